@@ -1,0 +1,1 @@
+"""What users hold: models, sample variograms and validations."""

@@ -1,0 +1,199 @@
+"""Gap filling: a model from parts of the raster, applied window by window."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from xkrige.analysis.base import request_levels
+from xkrige.analysis.building import fit_samples, variogram_notes
+from xkrige.analysis.model import KrigingModel
+from xkrige.analysis.preparation import check_domain, make_request
+from xkrige.compiled.jit import Array
+from xkrige.errors import FitWarning, InputError, check_choice, check_number, warn
+from xkrige.fitting.fit import Recipe
+from xkrige.fitting.gaps import Trial, judge
+from xkrige.geo.crs import Frame
+from xkrige.geo.gaps import IMAGE, FillJob, cell_size
+from xkrige.geo.grid import Grid, outline, raster_dims
+from xkrige.geo.placing import Placer
+from xkrige.geo.rasters import Raster, as_rasters, covariate_layers, decoded, is_lazy, layers_of
+from xkrige.geo.results import Labels
+from xkrige.geo.samples import Samples, arrange
+from xkrige.geo.sources import Source, Steps, array_of, without_lone_band
+from xkrige.geo.targets import run_job
+from xkrige.geo.trend import covariate_names
+from xkrige.kriging.columns import Scaled
+from xkrige.kriging.neighborhood import Neighborhood
+from xkrige.kriging.system import Rules
+from xkrige.parallel import Progress, batches
+
+REACH = 256  # cells
+_NEIGHBORHOOD = Neighborhood(max_count=128, sectors=8)
+_STUDIED = 600_000  # cells, over all steps, from which the model is fitted
+_SHIFTS = ((0.5, 0.5), (0.31, 0.17), (0.77, 0.29), (0.13, 0.71), (0.61, 0.87), (0.4, 0.05))
+
+Window = tuple[slice, slice]
+
+
+def _study(image: Raster, steps: int) -> list[tuple[Window, Array]]:
+    """Windows spread over the raster, with their values (steps, rows, columns)."""
+    budget, (rows, columns) = max(_STUDIED // steps, 4_096), image.grid.shape
+    side = max(rows, columns) if rows * columns <= budget else min(math.isqrt(budget // 4), 256)
+    windows = list(itertools.product(batches(rows, side), batches(columns, side)))
+    found, seen = [], 0.0
+    # Windows without data do not count, so a raster that is mostly sea is searched further.
+    for index in np.random.default_rng(0).permutation(len(windows)):
+        values = np.asarray(image.values[(..., *windows[index])], float)
+        values = values.reshape(steps, *values.shape[-2:])
+        if not np.isnan(values).all():
+            found.append((windows[index], values))
+            seen += values[0].size
+        if seen >= budget:
+            break
+    if not found:
+        raise InputError("There is nothing to fill from: every cell is missing.")
+    return found
+
+
+def _source(
+    array: xr.DataArray, grid: Grid, steps: Steps, study: list[tuple[Window, Array]],
+    covariates: Mapping[str, Raster], error: float,
+) -> Source:  # fmt: skip
+    parts = []
+    for (rows, columns), values in study:
+        step, row, column = np.nonzero(~np.isnan(values))
+        parts.append((values[step, row, column], step, row + rows.start, column + columns.start))
+    values, step, row, column = map(np.concatenate, zip(*parts, strict=True))
+    if np.isinf(values).any():
+        raise InputError("The raster holds infinite values; set them to NaN to have them filled.")
+    x, y = grid.x.centers()[column], grid.y.centers()[row]
+    source = Source(
+        "value" if array.name is None else str(array.name), array.attrs.get("units") or None, grid.crs,
+        steps, pd.RangeIndex(math.prod(grid.shape), name="cell"), x, y, values, np.full(len(x), error),
+        step, row * grid.x.size + column, {n: r.read(x, y, grid.crs) for n, r in covariates.items()},
+    )  # fmt: skip
+    for name in covariates:
+        source = source.without(pd.isna(source.columns[name]), f"value of the covariate {name!r}")
+    return source
+
+
+def _trials(model: KrigingModel, grid: Grid, study: list[tuple[Window, Array]]) -> list[Trial]:
+    """Each trial moves the real gaps to another place, where the truth is known."""
+    samples, trials = model._samples, []
+    factors = [scaled.variogram.sill / model.variogram.sill for scaled in model._fit.members[0]]
+    steps = [i for i, step in enumerate(samples.steps) if len(step) > 50 and factors[i]]
+    for number, shift in enumerate(_SHIFTS if steps else ()):
+        step, cells = steps[number * len(steps) // len(_SHIFTS)], []
+        for (rows, columns), values in study:
+            gaps = np.isnan(values[step])
+            moved = np.roll(gaps, np.multiply(shift, gaps.shape).astype(int), (0, 1))
+            row, column = np.nonzero(moved[::-1] if number % 2 else moved)
+            cells.append((row + rows.start) * grid.x.size + column + columns.start)
+        hidden = np.isin(samples.source.position[samples.rows[step]], np.concatenate(cells))
+        if hidden.any() and (~hidden).sum() > 20:
+            trials.append(Trial(model._steps[step], hidden, factors[step]))
+    return trials if sum(trial.hidden.sum() for trial in trials) >= 200 else []
+
+
+def _judged(
+    model: KrigingModel, trials: list[Trial], rules: Rules
+) -> tuple[KrigingModel, dict[str, Any]]:
+    options = [c.variogram for c in model._fit.candidates if c.variogram.structures]
+    verdicts = judge(options, trials, rules)
+    if not verdicts:
+        return model, {}
+    best = verdicts[0]
+    # Beside a given measurement error, the error's share of the variance cannot be rescaled.
+    inflation = best.inflation if not model._samples.source.error.any() else 1.0
+    variogram, pooled = best.variogram * inflation, model.variogram.sill
+    members = [[Scaled(variogram, s.variogram.sill / pooled) for s in model._fit.members[0]]]
+    record = {"method": "hidden gaps", "gap_rmse": best.rmse, "gap_inflation": inflation}
+    return replace(model, _fit=replace(model._fit, variogram=variogram, members=members)), record
+
+
+def _neighborhood(neighbors: Any, grid: Grid) -> Neighborhood:
+    if isinstance(neighbors, str):
+        check_choice("neighbors", neighbors, ("auto", "all"))
+        if neighbors == "all":
+            return Neighborhood()
+        neighbors = _NEIGHBORHOOD
+    rule = neighbors if isinstance(neighbors, Neighborhood) else Neighborhood(max_count=neighbors)
+    middle = slice(grid.y.size // 2, grid.y.size // 2 + 1)
+    return rule if rule.radius else replace(rule, radius=REACH * max(cell_size(grid, middle)))
+
+
+def fill(
+    data: Any, value: Any, *, quantiles: Any, thresholds: Any, variance: bool, chunks: Any,
+    progress: Progress, trend: Any = None, covariates: Any = None, mean: Any = None,
+    transform: Any = None, error_variance: Any = 0, neighbors: Any = "auto", **fit_options: Any,
+) -> xr.Dataset:  # fmt: skip
+    if isinstance(data, pd.DataFrame) or not raster_dims(data):
+        raise InputError("fill closes the gaps of a raster; for scattered samples use predict.")
+    if {"by", "duplicates"} & set(fit_options):
+        raise InputError(
+            "A raster has no duplicates, and its dimensions are its steps; leave out by= and duplicates=."
+        )
+    array, recipe = without_lone_band(array_of(data, value)), Recipe(**fit_options)
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"fill needs numbers, not {array.dtype} values.")
+    request, grid = make_request(quantiles, thresholds, variance), Grid.of(array)
+    space, error = (grid.y.name, grid.x.name), check_number("error_variance", error_variance, 0)
+    steps, rule = Steps.of(array, space), _neighborhood(neighbors, grid)
+    image = Raster(grid, decoded(array).transpose(*steps.sizes, *space).data)
+    layers = covariate_layers(covariates) | layers_of(data)
+    rasters = as_rasters(layers, covariate_names(trend, layers), grid.crs)
+    unread = (
+        is_lazy(array) and recipe.given and not trend and transform in (None, "log") and rule.radius
+    )
+    # With nothing to learn from a lazy raster, a stand-in cell spares reading any of it.
+    study = (
+        [((slice(0, 1),) * 2, np.ones((len(steps), 1, 1)))] if unread else _study(image, len(steps))
+    )
+    source = _source(array, grid, steps, study, rasters, error)  # type: ignore[arg-type]
+    check_domain(source, transform)
+    samples: Samples = arrange(
+        source, trend, rasters, None, Frame.around(*outline(grid.bounds()), grid.crs)
+    )
+    model = fit_samples(samples, recipe, transform, mean, rule)
+    rules, record = model._rules, dict[str, Any]()
+    if (
+        recipe.automatic
+        and recipe.pooled
+        and not recipe.fixed
+        and not model.posterior
+        and model.variogram.structures
+    ):
+        model, record = _judged(model, _trials(model, grid, study), rules)  # type: ignore[arg-type]
+    for note in [] if record or recipe.given else variogram_notes(model._fit, samples):
+        warn(note, FitWarning)
+    members = model._fit.members
+    if sum(values[0].size for _, values in study) < math.prod(grid.shape) and not recipe.given:
+        # A step that is constant in the studied windows need not be so elsewhere.
+        members = [
+            [s if s.factor else Scaled(model.variogram) for s in member] for member in members
+        ]
+    job = FillJob(
+        grid,
+        Placer(samples.frame, samples.trend, grid.crs),
+        members,
+        rules,
+        model.transform,
+        request,
+        error,
+    )
+    record = model._record() | {"neighborhood": str(rule)} | record
+    labels = Labels(source.name, source.units, steps, request_levels(request), record)
+    token = samples.token, repr(members), record, rules.known, error, vars(request)
+    result = run_job(job, labels, {IMAGE: image, **rasters}, array, chunks, progress, token)
+    if not is_lazy(result) and (left := int(result["prediction"].isnull().sum())):
+        warn(
+            f"{left:,} cells stay NaN: they lack a covariate, their step is empty, or they have no "
+            f"observed cell among {rule}. To reach farther, give neighbors=xk.Neighborhood(radius=...)."
+        )
+    return result

@@ -1,0 +1,70 @@
+"""Functions of lanes that the C library offers one value at a time, or not at all."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numba.extending import overload
+
+from xkrige.compiled.jit import Array, inline
+from xkrige.compiled.lanes import (
+    OCTAVES,
+    PIECE_BITS,
+    WIDTH,
+    Lanes,
+    Pointer,
+    maximum,
+    minimum,
+    piecewise,
+    rounded,
+    splat,
+)
+
+_SMALLEST, _LARGEST = 2.0**-OCTAVES, math.nextafter(2.0**OCTAVES, 0)
+_SINE = tuple((-1) ** k * math.tau ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10))
+
+
+def tabulate(function: Callable[[Array], Array]) -> Array:
+    """Polynomial pieces for `lookup` of a function that is 0 at 0 and smooth between powers of 2.
+
+    Pieces shrink with the argument, so a singularity at 0 costs no accuracy.
+    """
+    pieces = 1 << PIECE_BITS
+    nodes = np.cos(np.pi * (np.arange(WIDTH) + 0.5) / WIDTH) / 2
+    mantissas = 1 + (np.arange(pieces)[:, None] + 0.5 + nodes) / pieces
+    values = function(np.multiply.outer(2.0 ** np.arange(-OCTAVES, OCTAVES), mantissas))
+    values = values.reshape(-1, WIDTH)
+    level = values.mean(axis=1, keepdims=True)
+    table = np.linalg.solve(np.vander(nodes, increasing=True), (values - level).T).T
+    table[:, :1] += level
+    table[0] = 0
+    return table.ravel()
+
+
+@inline
+def lookup(table: Pointer, value: Lanes) -> Lanes:
+    """The function behind a table from `tabulate`."""
+    return piecewise(table, minimum(maximum(value, _SMALLEST), _LARGEST))
+
+
+@inline
+def sine_of_turns(turns: Lanes) -> Lanes:
+    """sin(2π · turns)."""
+    turns = turns - rounded(turns)
+    turns = maximum(minimum(turns, 0.5 - turns), -0.5 - turns)
+    square = turns * turns
+    series = splat(_SINE[9])
+    for k in range(8, -1, -1):
+        series = series * square + _SINE[k]
+    return series * turns
+
+
+def sine(angle: Any) -> Any:
+    """The sine of an array in Python and of lanes in a kernel, so that one formula serves both."""
+    return np.sin(angle)
+
+
+@overload(sine)
+def _compiled_sine(angle):  # type: ignore[no-untyped-def]  # numba compares the two signatures
+    return lambda angle: sine_of_turns(angle * (1 / math.tau))

@@ -1,0 +1,255 @@
+"""Eight float64 values as one number, for use inside kernels.
+
+Kriging's loops are too short for an auto-vectorizer, so the vectors are explicit. LLVM maps them
+to whatever the processor has: one AVX-512 register, two of AVX2, four of NEON. `+ - * /` work on
+lanes and floats alike. Memory is reached through bare pointers, unchecked and uncounted, so every
+buffer is allocated and sized by the Python caller.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+WIDTH = 8
+
+# Stand-ins for annotations: these types exist only in compiled code.
+Lanes = Any
+Pointer = Any
+
+_INT32, _INT64 = ir.IntType(32), ir.IntType(64)
+_FLOATS, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(_INT64, WIDTH)
+_INDICES = ir.VectorType(_INT32, WIDTH)
+
+
+class _LanesType(types.Type):
+    def __init__(self) -> None:
+        super().__init__(name="xkrige.Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, numba_type: Any) -> None:
+        super().__init__(manager, numba_type, _FLOATS)
+
+
+_LANES = _LanesType()
+
+
+def _shuffle(builder: Any, left: Any, right: Any, picks: list[int]) -> Any:
+    return builder.shuffle_vector(left, right, ir.Constant(_INDICES, picks))
+
+
+def _splat(builder: Any, value: Any) -> Any:
+    empty = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
+    return _shuffle(builder, builder.insert_element(empty, value, _INT32(0)), empty, [0] * WIDTH)
+
+
+def _bits(number: int) -> Any:
+    return ir.Constant(_BITS, [number] * WIDTH)
+
+
+def _convert(context: Any, builder: Any, value: Any, given: Any, wanted: str) -> Any:
+    if wanted == "i":
+        return context.cast(builder, value, given, types.int64)
+    if wanted == "v" and given != _LANES:
+        return _splat(builder, context.cast(builder, value, given, types.float64))
+    return value
+
+
+def _instruction(kinds: str, returns: Any = _LANES) -> Callable[[Callable[..., Any]], Any]:
+    """Make an intrinsic of an IR emitter. Kinds: `v` lanes or a float, `i` integer, `p` pointer."""
+
+    def define(emit: Callable[..., Any]) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            given = zip(
+                cgutils.unpack_tuple(builder, arguments[0]), signature.args[0], kinds, strict=True
+            )
+            result = emit(builder, *(_convert(context, builder, *each) for each in given))
+            return context.get_dummy_value() if returns == types.none else result
+
+        def typer(context: Any, *arguments: Any) -> Any:
+            plain = [types.unliteral(argument) for argument in arguments]
+            return returns(types.StarArgTuple.from_types(plain)), generate
+
+        typer.__name__, typer.__doc__ = emit.__name__, emit.__doc__
+        return intrinsic(typer)
+
+    return define
+
+
+def _arithmetic(function: Any, instruction: str) -> None:
+    @type_callable(function)
+    def _(context: Any) -> Any:
+        return lambda left, right: _LANES if _LANES in (left, right) else None
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        given = zip(arguments, signature.args, "vv", strict=True)
+        operands = [_convert(context, builder, *each) for each in given]
+        return getattr(builder, instruction)(*operands, flags=("contract",))
+
+    for pair in (_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType):
+        lower_builtin(function, *pair)(generate)
+
+
+for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _arithmetic(getattr(operator, _name), _code)
+    _arithmetic(getattr(operator, "i" + _name), _code)
+
+
+def _call(builder: Any, name: str, value: Any) -> Any:
+    kind = ir.FunctionType(_FLOATS, [_FLOATS])
+    function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, [value])
+
+
+def _address(builder: Any, start: Any, offset: Any) -> Any:
+    return builder.bitcast(builder.gep(start, [offset]), _FLOATS.as_pointer())
+
+
+@intrinsic
+def pointer(context: Any, array: Any) -> Any:
+    """The start of a contiguous array that outlives the kernel."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.make_array(array)(context, builder, arguments[0]).data
+
+    return (types.CPointer(array.dtype)(array), generate) if array.layout == "C" else None
+
+
+@_instruction("pi", types.CPointer(types.float64))
+def shifted(builder: Any, start: Any, offset: Any) -> Any:
+    return builder.gep(start, [offset])
+
+
+@_instruction("v")
+def splat(builder: Any, value: Any) -> Any:
+    """One float in every lane."""
+    return value
+
+
+@_instruction("pi")
+def load(builder: Any, start: Any, offset: Any) -> Any:
+    return builder.load(_address(builder, start, offset), align=8)
+
+
+@_instruction("piv", types.none)
+def store(builder: Any, start: Any, offset: Any, value: Any) -> None:
+    builder.store(value, _address(builder, start, offset), align=8)
+
+
+@_instruction("pv")
+def gather(builder: Any, start: Any, offsets: Any) -> Any:
+    """The value at each lane's own offset."""
+    offsets, result = builder.fptosi(offsets, _INDICES), ir.Constant(_FLOATS, ir.Undefined)
+    for lane in map(_INT32, range(WIDTH)):
+        value = builder.load(builder.gep(start, [builder.extract_element(offsets, lane)]))
+        result = builder.insert_element(result, value, lane)
+    return result
+
+
+@_instruction("vvvv")
+def if_less(builder: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), then, otherwise)
+
+
+@_instruction("vv", types.boolean)
+def any_less(builder: Any, left: Any, right: Any) -> Any:
+    mask = builder.bitcast(builder.fcmp_ordered("<", left, right), ir.IntType(WIDTH))
+    return builder.icmp_unsigned("!=", mask, mask.type(0))
+
+
+@_instruction("vv")
+def minimum(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), left, right)
+
+
+@_instruction("vv")
+def maximum(builder: Any, left: Any, right: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", left, right), left, right)
+
+
+@_instruction("v")
+def sqrt(builder: Any, value: Any) -> Any:
+    return _call(builder, "sqrt", value)
+
+
+@_instruction("v")
+def absolute(builder: Any, value: Any) -> Any:
+    return _call(builder, "fabs", value)
+
+
+@_instruction("v")
+def rounded(builder: Any, value: Any) -> Any:
+    return _call(builder, "rint", value)
+
+
+@_instruction("vi", types.float64)
+def lane(builder: Any, value: Any, index: Any) -> Any:
+    return builder.extract_element(value, index)
+
+
+@_instruction("v", types.float64)
+def total(builder: Any, value: Any) -> Any:
+    """The sum over the lanes."""
+    for step in 4, 2, 1:
+        value = builder.fadd(value, _shuffle(builder, value, value, [i ^ step for i in range(8)]))
+    return builder.extract_element(value, _INT32(0))
+
+
+TAG_BITS = 16
+
+
+@_instruction("vi")
+def tagged(builder: Any, value: Any, tag: Any) -> Any:
+    """Positive values rounded to 36 bits, with `tag` in the rest: sort keys that never tie."""
+    bits = builder.add(builder.bitcast(value, _BITS), _bits(1 << (TAG_BITS - 1)))
+    bits = builder.and_(bits, _bits(-1 << TAG_BITS))
+    return builder.bitcast(builder.or_(bits, _splat(builder, tag)), _FLOATS)
+
+
+@_instruction("v")
+def tag_of(builder: Any, value: Any) -> Any:
+    bits = builder.and_(builder.bitcast(value, _BITS), _bits((1 << TAG_BITS) - 1))
+    return builder.sitofp(builder.trunc(bits, _INDICES), _FLOATS)
+
+
+PIECE_BITS = 4
+OCTAVES = 100
+
+
+@_instruction("pv")
+def piecewise(builder: Any, table: Any, value: Any) -> Any:
+    """Evaluate a table of degree-7 polynomials, 16 to each octave from 2⁻¹⁰⁰ to 2¹⁰⁰.
+
+    A float's leading bits are its piece and the rest its place within the piece. The caller keeps
+    `value` within the table.
+    """
+    bits = builder.bitcast(value, _BITS)
+    piece = builder.lshr(bits, _bits(52 - PIECE_BITS))
+    piece = builder.sub(piece, _bits((1023 - OCTAVES) << PIECE_BITS))
+    offsets = builder.shl(piece, _bits(3))
+    fraction = builder.and_(builder.shl(bits, _bits(PIECE_BITS)), _bits((1 << 52) - 1))
+    place = builder.bitcast(builder.or_(fraction, _bits(1023 << 52)), _FLOATS)
+    place = builder.fsub(place, ir.Constant(_FLOATS, [1.5] * WIDTH))
+    rows = [
+        builder.load(_address(builder, table, builder.extract_element(offsets, _INT32(i))), align=8)
+        for i in range(WIDTH)
+    ]
+    # Eight row loads and a transpose cost far less than eight gathers.
+    for step in 4, 2, 1:
+        low = [8 + i - step if i & step else i for i in range(WIDTH)]
+        high = [8 + i if i & step else i + step for i in range(WIDTH)]
+        for i in (i for i in range(WIDTH) if not i & step):
+            pair = rows[i], rows[i + step]
+            rows[i], rows[i + step] = _shuffle(builder, *pair, low), _shuffle(builder, *pair, high)
+    fuse = {"flags": ("contract",)}
+    while len(rows) > 1:
+        pairs = zip(rows[::2], rows[1::2], strict=True)
+        rows = [builder.fadd(a, builder.fmul(b, place, **fuse), **fuse) for a, b in pairs]
+        place = builder.fmul(place, place)
+    return rows[0]

@@ -1,0 +1,137 @@
+"""A posterior for the range, the nugget's share and the sill, on a grid."""
+
+import itertools
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from xkrige.compiled.jit import Array
+from xkrige.errors import FitError, IllConditionedError, InputError, check_choice
+from xkrige.fitting.empirical import residuals
+from xkrige.fitting.likelihood import Likelihood
+from xkrige.kriging.columns import Scaled
+from xkrige.kriging.data import Observations
+from xkrige.parallel import thread_map
+from xkrige.variogram.model import Variogram, combine
+from xkrige.variogram.structures import Bounded
+
+AXES = ("range", "nugget_share", "sill")
+MEMBERS = 64
+_DEFAULTS = {
+    "range": "uniform in its logarithm, from 1/100 to 2 times the extent of the samples",
+    "nugget_share": "uniform from 0 to 1",
+    "sill": "uniform in its logarithm",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class GridPosterior:
+    """Probabilities (ranges, shares, sills) of the nodes on `axes`, and the priors in words."""
+
+    axes: tuple[Array, ...]
+    probability: Array
+    priors: dict[str, str]
+
+    def draws(self) -> Array:
+        """Equally likely nodes (MEMBERS, 3), spread evenly: also any leading part is."""
+        from scipy.stats import qmc
+
+        draws = np.empty((MEMBERS, 3))
+        for draw, levels in zip(draws, qmc.Sobol(3, scramble=False).random(MEMBERS), strict=True):
+            table = self.probability
+            for axis, level in enumerate((levels + 0.5 + 0.5 / MEMBERS) % 1):
+                mass = np.cumsum(table.reshape(len(table), -1).sum(axis=1))
+                node = np.searchsorted(mass, level * mass[-1])
+                draw[axis], table = self.axes[axis][node], table[node]
+        return draws
+
+
+def shape_at(structure: Bounded, range_: float, share: float) -> Variogram:
+    """The structure's family and anisotropy with a sill of 1."""
+    none: Any = None
+    return combine(share, (replace(structure, partial_sill=1 - share, range=range_, scale=none),))
+
+
+def members(posterior: GridPosterior, structure: Bounded) -> list[Scaled]:
+    return [
+        Scaled(shape_at(structure, r, share), sill) for r, share, sill in posterior.draws().tolist()
+    ]
+
+
+def _density(name: str, prior: Any) -> Callable[[Array], Array]:
+    function = getattr(prior, "pdf", prior)
+    if not callable(function):
+        raise InputError(
+            f"The prior for {name!r} must be a SciPy distribution or a density function, not {prior!r}."
+        )
+    return function
+
+
+def _describe(prior: Any) -> str:
+    if hasattr(prior, "dist"):
+        given = [*map(repr, prior.args), *(f"{k}={v!r}" for k, v in prior.kwds.items())]
+        return f"{prior.dist.name}({', '.join(given)})"
+    return "a density given by the user"
+
+
+def grid_posterior(
+    step: Observations, structure: Bounded, fixed: Mapping[str, Any], priors: Mapping[str, Any]
+) -> GridPosterior:
+    """The trend has a flat prior. The grid closes in on where the probability is."""
+    for name in priors:
+        check_choice("A key of priors", name, AXES)
+    if fixed.get("nugget") or "partial_sill" in fixed:
+        raise InputError(
+            'With method="bayes" the sills are uncertain: hold only {"nugget": 0}, and state what '
+            "else is known through priors=."
+        )
+    likelihood, noisy = Likelihood([step], True, 600, 5_000), bool(step.error.any())
+    variance = np.mean(residuals(step).values ** 2)
+    spans = np.array(
+        [np.log([step.extent / 100, 2 * step.extent]), [0, 1], np.log(variance) + np.array([-6, 6])]
+    )
+    counts, logarithmic = [20, 16, 16 if noisy else 160], (True, False, True)
+    words = _DEFAULTS | {name: _describe(prior) for name, prior in priors.items()}
+    for axis, name in enumerate(AXES):
+        if hasattr(priors.get(name), "ppf"):
+            ends = np.clip(priors[name].ppf([1e-4, 1 - 1e-4]), 1e-300, None if axis != 1 else 1)
+            ends = np.log(ends) if logarithmic[axis] else ends
+            spans[axis] = ends[0] if axis == 1 else max(ends[0], ends[1] - 16), ends[1]
+    if "range" in fixed or "scale" in fixed:
+        spans[0], counts[0], words["range"] = np.log(structure.range), 1, "held"
+    if "nugget" in fixed:
+        spans[1], counts[1], words["nugget_share"] = 0, 1, "held at 0"
+
+    def over_sills(shape: Variogram, sills: Array) -> Array:
+        try:
+            if noisy:
+                return np.concatenate([likelihood(shape * sill).log_likelihood() for sill in sills])
+            return likelihood(shape).log_likelihood(sills)
+        except IllConditionedError:
+            return np.full(len(sills), -np.inf)
+
+    for _ in range(5):
+        edges = [np.linspace(*span, count + 1) for span, count in zip(spans, counts, strict=True)]
+        axes = [(edge[1:] + edge[:-1]) / 2 for edge in edges]
+        axes = [np.exp(axis) if log else axis for axis, log in zip(axes, logarithmic, strict=True)]
+        shapes = [shape_at(structure, *node) for node in itertools.product(*axes[:2])]
+        logs = np.reshape(thread_map(lambda s, a=axes: over_sills(s, a[2]), shapes), counts)  # type: ignore[misc]
+        for axis, name in enumerate(AXES):
+            if name in priors:
+                mass = _density(name, priors[name])(axes[axis]) * axes[axis] ** logarithmic[axis]
+                with np.errstate(divide="ignore", invalid="ignore"):
+                    logs += np.log(mass).reshape([-1 if a == axis else 1 for a in range(3)])
+        if not np.isfinite(logs.max()):
+            raise FitError("The priors give no weight to any variogram on the grid; widen them.")
+        probability = np.exp(logs - logs.max())
+        probability /= probability.sum()
+        before = spans.copy()
+        for axis, edge in enumerate(edges):
+            held = np.flatnonzero(np.moveaxis(probability, axis, 0).sum(axis=(1, 2)) > 1e-5)
+            spans[axis] = edge[max(held[0] - 1, 0)], edge[min(held[-1] + 2, counts[axis])]
+        sharp = 0.5 if noisy else 0.15  # the sill's axis is fine enough unless it is costly
+        if (np.diff(spans)[:, 0] >= np.diff(before)[:, 0] * [0.5, 0.5, sharp]).all():
+            break
+    return GridPosterior(tuple(axes), probability, words)

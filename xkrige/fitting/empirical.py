@@ -1,0 +1,168 @@
+"""Sample variograms, clouds and maps. Several steps are pooled; pairs never span steps."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import pdist
+
+from xkrige import limits
+from xkrige.compiled.jit import Array
+from xkrige.errors import FitError, InputError, check_choice, check_count, check_number
+from xkrige.fitting.pairs import binned_sums, lag_grid_sums
+from xkrige.kriging.data import Observations
+
+MAX_PAIRS = 2_000_000_000
+_PILOT = 2_000
+
+
+@dataclass(frozen=True, eq=False)
+class Binning:
+    """The options of a sample variogram."""
+
+    bins: Any = 15
+    max_distance: float | None = None
+    spacing: str = "width"
+    estimator: str = "matheron"
+    azimuth: Any = None
+    tolerance: float = 22.5
+    max_pairs: int = MAX_PAIRS
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        check_choice("spacing", self.spacing, ("width", "count"))
+        check_choice("estimator", self.estimator, ("matheron", "cressie"))
+        check_number("tolerance", self.tolerance, 0, 90, strict=True)
+        check_number("max_pairs", self.max_pairs, 1)
+        check_count("seed", self.seed, 0)
+
+
+class Empirical(NamedTuple):
+    """The bins that hold pairs."""
+
+    distance: Array
+    semivariance: Array
+    pairs: Array
+    azimuth: Array
+    tolerance: float  # 90 for all directions at once
+    sampled: bool
+    extent: float
+
+
+def residuals(step: Observations, coefficients: Array | None = None) -> Observations:
+    """The samples less their trend, by ordinary least squares unless it is given."""
+    if coefficients is None:
+        coefficients = np.linalg.lstsq(step.trend, step.values)[0]
+    return step.with_values(step.values - step.trend @ coefficients)
+
+
+def usable(steps: Sequence[Observations]) -> list[Observations]:
+    """The steps that hold a pair."""
+    if kept := [step for step in steps if len(step) > 1 and step.extent > 0]:
+        return kept
+    raise FitError("A sample variogram needs samples at 2 or more different places.")
+
+
+def cutoff(steps: Sequence[Observations], max_distance: float | None) -> float:
+    """The longest lag: by default a third of the bounding box's diagonal."""
+    if max_distance is None:
+        return max(step.extent for step in steps) / 3
+    return check_number("max_distance", max_distance, 0, strict=True)
+
+
+def _subset(step: Observations, count: int, seed: int) -> Observations:
+    if count >= len(step):
+        return step
+    return step[np.random.default_rng(seed).permutation(len(step))[:count]]
+
+
+def _edges(steps: Sequence[Observations], options: Binning) -> Array:
+    if np.ndim(options.bins):
+        edges = np.array([check_number("A bin's edge", edge, 0) for edge in options.bins])
+        if len(edges) < 2 or (np.diff(edges) <= 0).any():
+            raise InputError(f"bins must be a count, or two or more rising edges, not {edges}.")
+        if options.max_distance is not None or options.spacing != "width":
+            raise InputError("With the edges given in bins, leave out max_distance and spacing.")
+        return edges
+    shares = np.linspace(0, 1, check_count("bins", options.bins) + 1)
+    longest = cutoff(steps, options.max_distance)
+    if options.spacing == "count":
+        distances = pdist(_subset(max(steps, key=len), _PILOT, options.seed).coordinates)
+        if (distances <= longest).any():
+            inner = np.quantile(distances[distances <= longest], shares[1:-1])
+            return np.unique([0, *inner, longest])
+    return shares * longest
+
+
+def _thinning(step: Observations, edges: Array, budget: float, seed: int) -> Array:
+    """For each bin, by how much to divide the samples so that its pairs fit its share of the
+    budget. Short lags have few pairs, and so keep them all."""
+    if len(step) ** 2 / 2 <= budget:
+        return np.ones(len(edges) - 1, int)
+    pilot = _subset(step, 4 * _PILOT, seed)
+    found = binned_sums(pilot.coordinates, pilot.values, edges, False, 0, 90)[0]
+    excess = np.maximum(found * (len(step) / len(pilot)) ** 2 * len(found) / budget, 1)
+    thinning = 2 ** np.ceil(np.log2(excess) / 2).astype(int)
+    return np.maximum.accumulate(thinning)
+
+
+def sample_variogram(steps: Sequence[Observations], options: Binning) -> Empirical:
+    """The semivariance of the steps' values by distance, and perhaps by direction."""
+    steps = usable(steps)
+    edges, roots = _edges(steps, options), options.estimator == "cressie"
+    azimuths, tolerance = [0.0], 90.0
+    if options.azimuth is not None:
+        azimuths = [check_number("azimuth", a) for a in np.atleast_1d(options.azimuth).tolist()]
+        tolerance = options.tolerance
+    sums, sampled = np.zeros((3, len(azimuths), len(edges) - 1)), False
+    for step in steps:
+        thinning = _thinning(step, edges, options.max_pairs / len(steps), options.seed)
+        sampled |= bool(thinning.max() > 1)
+        for divisor in np.unique(thinning):
+            bins, part = np.flatnonzero(thinning == divisor), max(len(step) // divisor, 2)
+            kept, span = _subset(step, part, options.seed), edges[bins[0] : bins[-1] + 2]
+            for row, azimuth in enumerate(azimuths):
+                found = binned_sums(kept.coordinates, kept.values, span, roots, azimuth, tolerance)
+                sums[:, row, bins] += found
+    filled = sums[0] > 0
+    if not filled.any():
+        raise FitError(
+            f"No two samples are between {edges[0]:g} and {edges[-1]:g} apart. Raise max_distance."
+        )
+    pairs, distance, values = sums[:, filled]
+    semivariance = values / pairs / 2
+    if roots:
+        semivariance = (values / pairs) ** 4 / 2 / (0.457 + 0.494 / pairs + 0.045 / pairs**2)
+    direction = np.array(azimuths)[filled.nonzero()[0]]
+    extent = max(step.extent for step in steps)
+    return Empirical(
+        distance / pairs, semivariance, pairs.astype(int), direction, tolerance, sampled, extent
+    )
+
+
+def pair_cloud(steps: Sequence[Observations], max_distance: float | None) -> list[Array]:
+    """Each step's pairs (pairs, 2) within the distance."""
+    longest, expected = cutoff(usable(steps), max_distance), 0.0
+    for step in steps:
+        pilot = _subset(step, _PILOT, 0)
+        close = np.count_nonzero(pdist(pilot.coordinates) <= longest)
+        expected += close * (len(step) / max(len(pilot), 1)) ** 2
+    limits.CLOUD_PAIRS.check(round(expected))
+    found = [KDTree(step.coordinates).query_pairs(longest, output_type="ndarray") for step in steps]
+    return [pairs[np.lexsort(pairs.T[::-1])] for pairs in found]
+
+
+def variogram_map(
+    steps: Sequence[Observations], options: Binning
+) -> tuple[Array, Array, Array, bool]:
+    """The lags along each axis, the semivariance and pairs (north, east), and whether sampled."""
+    steps, half = usable(steps), check_count("bins", options.bins)
+    cell = cutoff(steps, options.max_distance) / half
+    most = max(2, int((2 * options.max_pairs / len(steps)) ** 0.5))
+    kept = [_subset(step, most, options.seed) for step in steps]
+    pairs, squares = sum(lag_grid_sums(k.coordinates, k.values, cell, half) for k in kept)  # type: ignore[misc]
+    semivariance = squares / np.where(pairs > 0, 2 * pairs, np.nan)
+    lags = np.arange(-half, half + 1) * cell
+    return lags, semivariance, pairs.astype(int), most < max(map(len, steps))

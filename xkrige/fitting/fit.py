@@ -1,0 +1,229 @@
+"""From the fit options and the steps' samples to a variogram for every step."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+from scipy.optimize import minimize_scalar
+
+from xkrige.compiled.jit import Array
+from xkrige.errors import FitError, InputError, check_choice
+from xkrige.fitting import bayes, selection
+from xkrige.fitting.empirical import residuals
+from xkrige.fitting.likelihood import Likelihood, independent_exponent
+from xkrige.fitting.selection import Candidate, Choice
+from xkrige.fitting.template import Template, check_fixed, parse_candidates, templates
+from xkrige.kriging.columns import Scaled
+from xkrige.kriging.data import Observations
+from xkrige.parallel import serial_blas, thread_map
+from xkrige.variogram.model import Nugget, Variogram
+from xkrige.variogram.structures import FAMILIES, Bounded
+
+_SPARE_SAMPLES = 4  # beyond the trend's terms
+_POOLED_LAYOUTS = 24  # a long series gets its shape from so many steps, spread over it
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """The options that decide how the variogram is found."""
+
+    variogram: Any = "auto"
+    method: str = "auto"
+    anisotropy: bool | None = None
+    fixed: Mapping[str, Any] | None = None
+    pooled: bool = True
+    priors: Mapping[str, Any] | None = None
+    priors_lost: bool = False  # they are code, which a saved model does not hold
+    sill: float | None = None  # to hold
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, ("auto", "wls", "ml", "reml", "bayes"))
+        check_choice("pooled", self.pooled, (True, False))
+        if self.priors is not None and self.method != "bayes":
+            raise InputError('priors belong to method="bayes"; add that, or leave them out.')
+        idle = self.method != "auto" or self.anisotropy is not None or self.fixed or not self.pooled
+        if self.given and idle:
+            raise InputError(
+                "A given variogram is used as it is, so method, anisotropy, fixed and pooled have "
+                "nothing to act on. Leave them out, or give a family's name to fit."
+            )
+
+    @property
+    def given(self) -> bool:
+        return isinstance(self.variogram, Variogram)
+
+    @property
+    def automatic(self) -> bool:
+        return isinstance(self.variogram, str) and self.variogram == "auto"
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """`members[m][s]` is the variogram of step s; only a posterior has several members."""
+
+    variogram: Variogram
+    members: list[list[Scaled]]
+    method: str
+    parameters: int = 0
+    exponent: float | None = None
+    candidates: list[Candidate] = field(default_factory=list)
+    posterior: bayes.GridPosterior | None = None
+
+
+def without_known_trend(steps: Sequence[Observations], known: Array | None) -> list[Observations]:
+    """Steps whose trend, if it is known, is taken off and has no terms left to estimate."""
+    if known is None:
+        return list(steps)
+    return [replace(residuals(step, known), trend=step.trend[:, :0]) for step in steps]
+
+
+def is_flat(step: Observations) -> bool:
+    """Whether the trend leaves nothing to explain."""
+    return not np.abs(residuals(step).values).max() > 1e-13 * np.abs(step.values).max()
+
+
+def _enough(step: Observations) -> bool:
+    return len(step) >= max(step.trend.shape[1], 1) + _SPARE_SAMPLES and step.extent > 0
+
+
+def fit_variogram(steps: Sequence[Observations], recipe: Recipe, boxcox: bool = False) -> Fit:
+    """With `boxcox`, the values are on the data's scale and the exponent is fitted too."""
+    if recipe.given:
+        return Fit(recipe.variogram, [[Scaled(recipe.variogram)] * len(steps)], "given")
+    if recipe.method == "bayes" and len(steps) > 1:
+        raise InputError('method="bayes" takes one step at a time; select one, or use "reml".')
+    method = "reml" if recipe.method == "auto" else recipe.method
+    rivals = _rivals(recipe, max(step.extent for step in steps if len(step)))
+    flat = [len(step) > max(step.trend.shape[1], 1) and is_flat(step) for step in steps]
+    useful = [i for i, step in enumerate(steps) if _enough(step) and not flat[i]]
+    if not useful and any(flat):
+        nothing = [[Scaled(Nugget(0))] * len(steps)]
+        return Fit(Nugget(0), nothing, method, exponent=1.0 if boxcox else None)
+    if not useful:
+        largest = max(steps, key=len)
+        raise FitError(
+            f"Fitting a variogram needs at least {max(largest.trend.shape[1], 1) + _SPARE_SAMPLES} "
+            f"samples at different places (and 50 or more to be reliable); there are "
+            f"{len(largest)}. Add samples, or give the variogram: variogram=xk.Spherical(...)."
+        )
+    with serial_blas():  # small factorizations run faster so, and round alike on any machine size
+        choice = _choose(_spread_out([steps[i] for i in useful]), recipe, rivals, method, boxcox)
+        if boxcox:
+            steps = [s.with_values(special.boxcox(s.values, choice.exponent)) for s in steps]
+        scaled = [Scaled(choice.variogram, 0.0 if is_constant else 1.0) for is_constant in flat]
+        fitted = [steps[i] for i in useful]
+        for index, own in zip(useful, _each_step(fitted, recipe, choice, method), strict=True):
+            scaled[index] = own
+        count = choice.template.count
+        count += boxcox + (len(useful) - 1) * (choice.template.scalable if recipe.pooled else count)
+        variogram = choice.variogram
+        if recipe.pooled:
+            variogram *= float(np.mean([scaled[i].factor for i in useful]))
+        for index in set(range(len(steps))) - set(useful):
+            if not flat[index]:  # too few samples for a sill of its own
+                scaled[index] = Scaled(variogram)
+        fit = Fit(variogram, [scaled], method, count, choice.exponent, choice.candidates)
+        return _with_posterior(fit, steps[0], recipe, choice) if method == "bayes" else fit
+
+
+def _rivals(recipe: Recipe, extent: float) -> list[Template]:
+    names = (
+        sorted({name for name, _ in selection.AUTOMATIC}) if recipe.automatic else recipe.variogram
+    )
+    families = parse_candidates(names)
+    rivals = templates(families, extent, recipe.anisotropy, check_fixed(recipe.fixed, families))
+    rivals = [replace(template, sill=recipe.sill) for template in rivals]
+    if recipe.automatic:
+        rivals = selection.automatic_templates(rivals[0])
+        return [t for t in rivals if t.families or recipe.method != "bayes"]
+    unbounded = any(not FAMILIES[name]._bounded for t in rivals for name in t.families)
+    if recipe.method == "ml" and unbounded:
+        raise InputError('A variogram without a sill has no plain likelihood; use method="reml".')
+    if recipe.method == "bayes" and (unbounded or any(len(t.families) != 1 for t in rivals)):
+        raise InputError('method="bayes" needs one structure with a sill, such as "exponential".')
+    return rivals
+
+
+def _spread_out(steps: list[Observations]) -> list[Observations]:
+    if len(steps) <= _POOLED_LAYOUTS:
+        return steps
+    if len({step.layout for step in steps}) <= 2 and len(steps[0]) * len(steps) < 200_000:
+        return steps
+    return [steps[i] for i in np.linspace(0, len(steps) - 1, _POOLED_LAYOUTS).round().astype(int)]
+
+
+def _choose(
+    steps: list[Observations], recipe: Recipe, rivals: list[Template], method: str, boxcox: bool
+) -> Choice:
+    weigh = recipe.automatic and recipe.anisotropy is None and not rivals[0].anisotropic
+    if method == "wls":
+        exponent = independent_exponent(steps) if boxcox else None
+        if boxcox:
+            steps = [step.with_values(special.boxcox(step.values, exponent)) for step in steps]
+        if len(steps) > 1 and rivals[0].scalable:  # or the wildest step would set the shape
+            spreads = np.array([residuals(step).values.std() for step in steps])
+            ratios = np.sqrt(np.mean(spreads**2)) / spreads
+            steps = [s.with_values(s.values * r) for s, r in zip(steps, ratios, strict=True)]
+        return selection.by_least_squares(steps, rivals, weigh)._replace(exponent=exponent)
+    if not boxcox:
+        return selection.by_likelihood(steps, rivals, method != "ml", weigh, False)
+    if not rivals[0].scalable:
+        raise InputError(
+            'Variances cannot be held while transform="boxcox" changes their scale. Give the '
+            "exponent, as in xk.BoxCox(0.5)."
+        )
+    middle = math.exp(np.log(np.concatenate([step.values for step in steps])).mean())
+    relative = [step.with_values(step.values / middle) for step in steps]
+    choice = selection.by_likelihood(relative, rivals, method != "ml", weigh, True)
+    assert choice.exponent is not None
+    factor = middle ** (2 * choice.exponent)
+    candidates = [c._replace(variogram=c.variogram * factor) for c in choice.candidates]
+    return choice._replace(variogram=choice.variogram * factor, candidates=candidates)
+
+
+def _each_step(
+    steps: list[Observations], recipe: Recipe, choice: Choice, method: str
+) -> list[Scaled]:
+    """Each step's own sill, or without pooling its own parameters for the chosen family."""
+    shape = choice.variogram
+    if not recipe.pooled:
+        own = replace(recipe, anisotropy=False)  # the template has settled that
+
+        def refit(step: Observations) -> Scaled:
+            return Scaled(_choose([step], own, [choice.template], method, False).variogram)
+
+        return thread_map(refit, steps, "auto", "fitting")
+    alone = len(steps) == 1 and (method == "wls" or len(steps[0]) <= selection.POLISH_TERMS)
+    if alone or recipe.sill or not choice.template.scalable or not shape.sill:
+        return [Scaled(shape)] * len(steps)
+    if not any(step.error.any() for step in steps):
+        return [Scaled(shape, f) for f in Likelihood(steps, method != "ml")(shape).factor.tolist()]
+
+    def rescale(step: Observations) -> Scaled:
+        likelihood = Likelihood([step], method != "ml", terms=selection.POLISH_TERMS)
+        found = minimize_scalar(
+            lambda log: -likelihood(shape * math.exp(log)).log_likelihood()[0],
+            bounds=(-9, 6),
+            options={"xatol": 1e-3},
+        )
+        return Scaled(shape, math.exp(found.x))
+
+    return thread_map(rescale, steps, "auto", "fitting")
+
+
+def _with_posterior(fit: Fit, step: Observations, recipe: Recipe, choice: Choice) -> Fit:
+    structure = choice.variogram.structures[:1] or choice.template.structures(
+        choice.template.starts()[0]
+    )
+    assert isinstance(structure[0], Bounded)
+    posterior = bayes.grid_posterior(step, structure[0], recipe.fixed or {}, recipe.priors or {})
+    range_, share, sill = np.median(posterior.draws(), axis=0).tolist()
+    return replace(
+        fit,
+        variogram=bayes.shape_at(structure[0], range_, share) * sill,
+        members=[[member] for member in bayes.members(posterior, structure[0])],
+        posterior=posterior,
+    )

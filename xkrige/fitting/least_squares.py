@@ -1,0 +1,90 @@
+"""Weighted least squares on a sample variogram."""
+
+import numpy as np
+from scipy.optimize import least_squares, nnls
+
+from xkrige.compiled.jit import Array
+from xkrige.errors import FitError, check_choice
+from xkrige.fitting.empirical import Empirical
+from xkrige.fitting.template import Template
+from xkrige.variogram.model import Structure, Variogram
+
+WEIGHTS = ("none", "pairs", "pairs/distance2", "cressie")
+
+
+def _curves(structures: list[Structure], sample: Empirical) -> Array:
+    """Each term's semivariance (bins, 1 + structures), averaged over each bin's directions."""
+    angles = np.radians(sample.azimuth[:, None] + sample.tolerance * np.linspace(-6, 6, 7) / 7)
+    lags = np.stack([np.sin(angles), np.cos(angles)], axis=-1) * sample.distance[:, None, None]
+    scaled = [np.linalg.norm(lags @ s._matrix(2).T, axis=-1) for s in structures]
+    curves = [s._amount * s._curve(u).mean(axis=1) for s, u in zip(structures, scaled, strict=True)]
+    return np.column_stack([np.ones(len(lags)), *curves])
+
+
+def penalized(template: Template, misfit: float) -> float:
+    """More parameters always fit a little better, so each has to cut the misfit by a third."""
+    return misfit * 1.5**template.count
+
+
+def fit_least_squares(
+    sample: Empirical, template: Template, weights: str = "pairs/distance2", error: float = 0.0
+) -> tuple[Variogram, float]:
+    """The best variogram, and its weighted mean squared misfit relative to the mean semivariance.
+
+    The variances are solved for directly, so only the geometry is searched. `error` is the mean
+    measurement error, which the sample variogram includes and the model does not.
+    """
+    check_choice("weights", weights, WEIGHTS)
+    apart = sample.distance > 0
+    sample = Empirical(*(column[apart] for column in sample[:4]), *sample[4:])  # type: ignore[index,arg-type]
+    if len(sample.distance) < template.count:
+        raise FitError(
+            f"A {template.name} model has {template.count} free parameters, but only "
+            f'{len(sample.distance)} bins hold pairs. Use more bins, fixed=, or method="reml".'
+        )
+    if len(set(sample.azimuth % 180)) < 3 and any(
+        p.key[0] in ("elongation", "azimuth") for p in template.parameters
+    ):
+        raise FitError(
+            "Fitting anisotropy needs three or more directions: compute the sample variogram with "
+            "azimuth=[0, 45, 90, 135]."
+        )
+    unit = sample.semivariance.mean() or 1.0
+    weight = np.ones(len(sample.pairs)) if weights == "none" else sample.pairs.astype(float)
+    if weights == "pairs/distance2":
+        weight /= sample.distance**2
+
+    def solve(geometry: Array, root: Array) -> tuple[Array, Array]:
+        structures = template.structures(geometry)
+        curves = _curves(structures, sample)
+        rest = (sample.semivariance - error - curves @ template.held_amounts(structures)) / unit
+        free = curves[:, template.free]
+        design, wanted = free * root[:, None], rest * root
+        if template.sill and template.scalable:  # one more bin, at infinity, that outweighs all
+            design = np.vstack([design, np.full(free.shape[1], 1e3)])
+            wanted = np.append(wanted, 1e3 * template.sill / unit)
+        amounts = nnls(design, wanted)[0] if free.size else np.empty(0)
+        return amounts * unit, rest - free @ amounts
+
+    def search(starts: list[Array], root: Array) -> Array:
+        def misfit(geometry: Array) -> Array:
+            return solve(geometry, root)[1] * root
+
+        if not template.parameters:
+            return starts[0]
+        bounds = np.transpose([(p.low, p.high) for p in template.parameters])
+        best = sorted(starts, key=lambda start: np.linalg.norm(misfit(start)))[:4]
+        runs = [least_squares(misfit, s, bounds=bounds, ftol=1e-12, gtol=1e-12) for s in best]
+        return min(runs, key=lambda run: round(run.cost, 13)).x
+
+    root = np.sqrt(weight / weight.sum())
+    geometry = search(template.starts(), root)
+    for _ in range(20 if weights == "cressie" else 0):  # its weights depend on the model
+        fitted = np.maximum(sample.semivariance / unit - solve(geometry, root)[1], 1e-6)
+        previous, root = root, np.sqrt(weight / weight.sum()) / fitted
+        geometry = search([geometry], root)
+        if np.allclose(root, previous, rtol=1e-6):
+            break
+    amounts, misfit = solve(geometry, root)
+    variogram = template.variogram(template.structures(geometry), amounts)
+    return variogram, float(np.sum((misfit * root) ** 2))

@@ -1,0 +1,168 @@
+"""The Gaussian likelihood, profiled over the trend's coefficients and the sill, and its maximum."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+from scipy.optimize import minimize, minimize_scalar
+
+from xkrige.compiled.jit import Array
+from xkrige.errors import IllConditionedError
+from xkrige.fitting.empirical import residuals
+from xkrige.fitting.template import Template
+from xkrige.kriging.data import Observations
+from xkrige.kriging.whitening import EXACT_UP_TO, Regression, Whitener, regress
+from xkrige.variogram.model import Variogram
+from xkrige.variogram.packed import Packed
+
+_KNEE = 0.01  # variances are searched on a scale that is linear below this share, and log above
+_REFUSED = 1e10
+
+
+class Terms(NamedTuple):
+    """The parts of each step's log-likelihood."""
+
+    freedom: Array
+    log_determinant: Array
+    squares: Array
+
+    def log_likelihood(self, factor: Array | float = 1.0) -> Array:
+        """With the covariance multiplied by `factor`."""
+        spread = self.freedom * np.log(math.tau * np.asarray(factor))
+        return -(spread + self.log_determinant + self.squares / factor) / 2
+
+    @property
+    def factor(self) -> Array:
+        """The most likely factor."""
+        return np.maximum(self.squares / np.maximum(self.freedom, 1), 1e-300)
+
+
+class Likelihood:
+    """Of independent steps with one variogram; `restricted` makes it REML."""
+
+    def __init__(
+        self, steps: Sequence[Observations], restricted: bool, exact_up_to: int = EXACT_UP_TO,
+        terms: int | None = None,
+    ):  # fmt: skip
+        self.steps, self.restricted = steps, restricted
+        groups: dict[int, list[int]] = {}
+        for index, step in enumerate(steps):
+            groups.setdefault(step.layout if len(steps) > 1 else 0, []).append(index)
+        share = None if terms is None else max(terms // len(groups), 500)
+        self._groups = [
+            (Whitener(steps[rows[0]], exact_up_to, share), rows, np.array([steps[r].values for r in rows]).T)
+            for rows in groups.values()
+        ]  # fmt: skip
+
+    @property
+    def exact(self) -> bool:
+        return all(whitener.sets is None for whitener, _, _ in self._groups)
+
+    def regressions(
+        self, variogram: Variogram, exponent: float | None = None
+    ) -> tuple[Terms, list[Regression]]:
+        """Each step's terms and trend; with an `exponent`, of its Box-Cox transform."""
+        model = Packed(variogram, self.steps[0].coordinates.shape[1])
+        terms, fits = np.empty((3, len(self.steps))), {}
+        for whitener, rows, values in self._groups:
+            trend = whitener.samples.trend
+            values = values if exponent is None else special.boxcox(values, exponent)
+            columns, determinant = whitener(model, np.hstack([trend, values]))
+            fit = regress(columns, trend.shape[1])
+            terms[0, rows] = len(columns) - self.restricted * fit.rank
+            terms[1, rows] = determinant + self.restricted * fit.log_information
+            terms[2, rows] = fit.squares
+            for column, row in enumerate(rows):
+                fits[row] = fit._replace(coefficients=fit.coefficients[:, column])
+        return Terms(*terms), [fits[row] for row in range(len(self.steps))]
+
+    def __call__(self, variogram: Variogram, exponent: float | None = None) -> Terms:
+        return self.regressions(variogram, exponent)[0]
+
+
+class Optimum(NamedTuple):
+    """`position` holds the geometry, the variances, and the Box-Cox exponent if there is one."""
+
+    template: Template
+    position: Array
+    variogram: Variogram
+    exponent: float | None
+    log_likelihood: float
+
+
+class Objective:
+    """The negative log-likelihood as a function of a template's free parameters.
+
+    With `boxcox`, the values must have a geometric mean of 1, which cancels the Jacobian.
+    """
+
+    def __init__(self, likelihood: Likelihood, template: Template, boxcox: bool):
+        self.likelihood, self.template, self.boxcox = likelihood, template, boxcox
+        steps = likelihood.steps
+        self.profiled = template.scalable and not any(step.error.any() for step in steps)
+        self._variances = int(template.free.sum()) - self.profiled
+        self._unit = float(np.mean([np.mean(residuals(step).values ** 2) for step in steps]))
+        self._level = 0.0
+
+    def evaluate(self, position: Array) -> Optimum:
+        template, size = self.template, len(self.template.parameters)
+        amounts = _KNEE * np.expm1(position[size : size + self._variances])
+        # When the sill is profiled out, the last variance is the measure of the others.
+        amounts = np.append(amounts, 1.0) if self.profiled else amounts * self._unit
+        variogram = template.variogram(template.structures(position[:size]), amounts)
+        exponent = float(position[-1]) if self.boxcox else None
+        terms = self.likelihood(variogram, exponent)
+        factor = terms.factor if self.profiled and not template.sill else np.ones(1)
+        value = float(terms.log_likelihood(factor).sum())
+        return Optimum(template, position, variogram * float(factor.mean()), exponent, value)
+
+    def __call__(self, position: Array) -> float:
+        try:
+            return self._level - self.evaluate(position).log_likelihood
+        except IllConditionedError:
+            return _REFUSED
+
+    def starts(self) -> list[Array]:
+        starts = []
+        for nugget in (0.05, 0.7) if self.template.free[0] and self._variances else (1.0,):
+            shares = np.where(np.arange(len(self.template.free)) == 0, nugget, 1.0)
+            variances = np.log1p(shares[self.template.free][: self._variances] / _KNEE)
+            tail = [*variances, *[0.3] * self.boxcox]
+            starts += [np.append(geometry, tail) for geometry in self.template.starts()]
+        return starts
+
+    def maximize(self, starts: Sequence[Array] | None = None, tolerance: float = 1e-7) -> Optimum:
+        """Climb from the best start; from the best two where the likelihood is bumpy."""
+        bounds = [(p.low, p.high) for p in self.template.parameters]
+        bounds += [(0.0, math.log1p(1e4 / _KNEE))] * self._variances + [(-3.0, 3.0)] * self.boxcox
+        ranked = sorted(
+            ((self(start), start) for start in starts or self.starts()), key=lambda s: s[0]
+        )
+        if not bounds or ranked[0][0] == _REFUSED:
+            return self.evaluate(ranked[0][1])
+        # Measured from the start, the objective and so the path are the same in any unit.
+        self._level -= ranked[0][0] + 1000
+        bumpy = len(self.template.families) > 1 or {"spherical", "wave"} & {*self.template.families}
+        options = {"ftol": tolerance / 1000, "gtol": 1e-4, "eps": 1e-6, "maxiter": 100}
+        runs = [
+            minimize(self, start, method="L-BFGS-B", bounds=bounds, options=options)
+            for _, start in ranked[: 2 if bumpy else 1]
+        ]
+        return self.evaluate(min(runs, key=lambda run: round(run.fun, 4)).x)
+
+
+def independent_exponent(steps: Sequence[Observations]) -> float:
+    """The Box-Cox exponent that is most likely if the samples are independent."""
+    steps = [step for step in steps if len(step) > step.trend.shape[1] and np.ptp(step.values)]
+
+    def deviance(exponent: float) -> float:
+        value = 0.0
+        for step in steps:
+            relative = step.values / np.exp(np.log(step.values).mean())
+            rest = residuals(step.with_values(special.boxcox(relative, exponent))).values
+            value += len(step) * math.log(rest @ rest + 1e-300)
+        return value
+
+    return float(minimize_scalar(deviance, bounds=(-3, 3), method="bounded").x) if steps else 1.0

@@ -1,0 +1,138 @@
+"""Fitting rival variograms and choosing among them."""
+
+import dataclasses
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xkrige.errors import IllConditionedError
+from xkrige.fitting.empirical import Binning, residuals, sample_variogram
+from xkrige.fitting.least_squares import fit_least_squares, penalized
+from xkrige.fitting.likelihood import Likelihood, Objective, Optimum
+from xkrige.fitting.template import Template
+from xkrige.kriging.data import Observations
+from xkrige.kriging.whitening import EXACT_UP_TO
+from xkrige.parallel import thread_map
+from xkrige.variogram.model import Variogram
+
+AUTOMATIC = [("exponential", None), ("spherical", None), ("matern", 1.5), ("matern", 2.5)]
+# Added to the AIC. Being the best of several tries, these win by chance more often than AIC allows.
+STRUCTURE_MARGIN = 4.0
+ANISOTROPY_MARGIN = 4.0
+_SCREEN_EXACT_UP_TO, _SCREEN_TERMS, POLISH_TERMS = 500, 4_000, 50_000
+
+
+class Candidate(NamedTuple):
+    """A fitted rival. The lowest score wins."""
+
+    family: str
+    anisotropic: bool
+    variogram: Variogram
+    log_likelihood: float
+    aic: float
+    score: float
+
+
+class Choice(NamedTuple):
+    template: Template
+    variogram: Variogram
+    exponent: float | None
+    candidates: list[Candidate]
+
+
+def automatic_templates(base: Template) -> list[Template]:
+    """The families that `variogram="auto"` weighs, with `base`'s anisotropy and held values."""
+    found = {}
+    for family, smoothness in AUTOMATIC:
+        fixed: dict[str, Any] = {"smoothness": smoothness} if smoothness else {}
+        template = dataclasses.replace(base, families=(family,), fixed=fixed | dict(base.fixed))
+        found[template.name] = template
+    if not base.fixed:
+        found["nugget"] = Template((), base.extent, sill=base.sill)
+    return list(found.values())
+
+
+def _with_anisotropy(template: Template) -> Template:
+    return dataclasses.replace(template, anisotropic=True)
+
+
+def by_likelihood(
+    steps: Sequence[Observations], rivals: Sequence[Template], restricted: bool,
+    weigh_anisotropy: bool, boxcox: bool,
+) -> Choice:  # fmt: skip
+    """Compare the rivals on a cheap likelihood, then refine the winner on an accurate one."""
+    screen = Likelihood(steps, restricted, _SCREEN_EXACT_UP_TO, _SCREEN_TERMS)
+
+    def climb(template: Template) -> list[Optimum]:
+        try:
+            found = [Objective(screen, template, boxcox).maximize(tolerance=1e-4)]
+        except IllConditionedError:
+            if template is rivals[0]:
+                raise
+            return []  # too smooth for these samples with the nugget held
+        if weigh_anisotropy and template.families:
+            start = np.insert(found[0].position, len(template.parameters), [0, 0])
+            found.append(
+                Objective(screen, _with_anisotropy(template), boxcox).maximize([start], 1e-4)
+            )
+        return found
+
+    optima = [
+        optimum for found in thread_map(climb, rivals, "auto", "fitting") for optimum in found
+    ]
+    candidates = []
+    for template, _, variogram, _, value in optima:
+        aic = 2 * (template.count + boxcox) - 2 * value
+        margin = STRUCTURE_MARGIN * bool(template.families)
+        margin += ANISOTROPY_MARGIN * (template.anisotropic and weigh_anisotropy)
+        candidates.append(
+            Candidate(template.name, template.anisotropic, variogram, value, aic, aic + margin)
+        )
+    order = sorted(range(len(optima)), key=lambda i: candidates[i].score)
+    accurate = screen if screen.exact else Likelihood(steps, restricted, EXACT_UP_TO, POLISH_TERMS)
+    best = optima[order[0]]
+    tolerance = 1e-10 if screen.exact else 1e-3  # in log-likelihood; large fits pay for each step
+    best = Objective(accurate, best.template, boxcox).maximize([best.position], tolerance)
+    return Choice(best.template, best.variogram, best.exponent, [candidates[i] for i in order])
+
+
+def by_least_squares(
+    steps: Sequence[Observations], rivals: Sequence[Template], weigh_anisotropy: bool
+) -> Choice:
+    """Fit to the sample variogram of the residuals, which are updated by generalized least
+    squares until the trend settles. Rivals are compared by their misfit."""
+    error = float(np.mean([step.error.mean() for step in steps]))
+    directional = any(template.anisotropic for template in rivals)
+    likelihood = (
+        Likelihood(steps, True, terms=POLISH_TERMS) if steps[0].trend.shape[1] > 1 else None
+    )
+
+    def fit(rest: list[Observations], templates: Sequence[Template], turned: bool) -> list[Any]:
+        sample = sample_variogram(rest, Binning(azimuth=[0, 45, 90, 135] if turned else None))
+        found = [(t, *fit_least_squares(sample, t, error=error)) for t in templates]
+        return sorted(found, key=lambda f: penalized(f[0], f[2]))
+
+    rest = [residuals(step) for step in steps]
+    found = fit(rest, rivals, directional)
+    if weigh_anisotropy and found[0][0].families:
+        turned = fit(rest, [found[0][0], _with_anisotropy(found[0][0])], True)
+        directional = turned[0][0].anisotropic
+        found = turned if directional else found
+    template, variogram, _ = found[0]
+    for _ in range(20 if likelihood and variogram.sill else 0):
+        assert likelihood
+        fits = likelihood.regressions(variogram)[1]
+        previous = np.concatenate([step.values for step in rest])
+        rest = [residuals(s, f.coefficients) for s, f in zip(steps, fits, strict=True)]
+        variogram = fit(rest, [template], directional)[0][1]
+        if (
+            np.abs(np.concatenate([s.values for s in rest]) - previous).max()
+            < 1e-5 * previous.std()
+        ):
+            break
+    candidates = [
+        Candidate(t.name, t.anisotropic, v, np.nan, np.nan, penalized(t, misfit))
+        for t, v, misfit in found
+    ]
+    return Choice(template, variogram, None, candidates)

@@ -1,0 +1,224 @@
+"""A variogram with free parameters, in units that suit an optimizer."""
+
+import functools
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xkrige.compiled.jit import Array
+from xkrige.errors import InputError, check_choice, check_number, listing, suggestion
+from xkrige.variogram.model import Structure, Variogram, combine
+from xkrige.variogram.structures import FAMILIES
+
+LONGEST_RANGE = 10.0  # in extents of the samples
+_SHORTEST_RANGE = 1e-5
+_MOST_ELONGATION = math.log(20)
+_SHAPES = {
+    "matern": (0.1, 1.0, 8.0),
+    "powered_exponential": (0.2, 1.0, 2.0),
+    "power": (0.1, 1.0, 1.95),
+}
+
+
+class Parameter(NamedTuple):
+    key: tuple[str, int]
+    low: float
+    high: float
+    starts: tuple[float, ...]
+
+
+def parse_families(name: Any) -> tuple[str, ...]:
+    """The structures in a name such as "spherical" or "exponential+spherical"."""
+    if not isinstance(name, str):
+        raise InputError(
+            f"Expected a variogram, a family's name or a list of names, not {name!r}. The families "
+            f"are {listing(FAMILIES)}."
+        )
+    parts = [p.strip().lower().replace("é", "e").replace(" ", "_") for p in name.split("+")]
+    for part in parts:
+        check_choice("variogram", part, [*FAMILIES, "nugget"])
+    return tuple(part for part in parts if part != "nugget")
+
+
+def parse_candidates(names: Any) -> list[tuple[str, ...]]:
+    """One name, or a list of rivals."""
+    rivals = list(map(parse_families, names if isinstance(names, list | tuple) else [names]))
+    if not rivals or len(set(rivals)) < len(rivals):
+        raise InputError(
+            f"A list holds different families, of which the best is kept, not {names!r}. To nest "
+            'structures, join them: "spherical+spherical".'
+        )
+    return rivals
+
+
+def check_fixed(fixed: Any, rivals: Sequence[tuple[str, ...]]) -> dict[str, Any]:
+    """Refuse a held parameter that none of the families has."""
+    if fixed is not None and not isinstance(fixed, Mapping):
+        raise InputError(f'fixed maps parameters to values, as in {{"nugget": 0}}, not {fixed!r}.')
+    known = {"nugget", "azimuth", "ratio"}
+    for family in (FAMILIES[name] for name in itertools.chain(*rivals)):
+        known |= {family._amount_name, *filter(None, [family._shape_name])}
+        known |= {"range", "scale"} if family._bounded else set()
+    for name in fixed or {}:
+        if name not in known:
+            raise InputError(
+                f"fixed holds {name!r}, but this model's parameters are {listing(sorted(known))}."
+                + suggestion(name, known)
+            )
+    return {name: np.asarray(value, object).tolist() for name, value in (fixed or {}).items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Template:
+    """A nugget and some structures that share one anisotropy.
+
+    The geometry (ranges, shapes, anisotropy) is a vector of `parameters`. The variances enter
+    linearly and are handled apart, as `amounts`: the nugget, then one for each structure.
+    """
+
+    families: tuple[str, ...]
+    extent: float
+    anisotropic: bool = False
+    fixed: Mapping[str, Any] = field(default_factory=dict)
+    sill: float | None = None  # the sum of all amounts, if it is held
+
+    @property
+    def name(self) -> str:
+        smoothness = self.fixed.get("smoothness") if self.families == ("matern",) else None
+        return ("+".join(self.families) or "nugget") + (f" {smoothness}" if smoothness else "")
+
+    def _held(self, name: str | None, index: int = 0) -> Any:
+        value = self.fixed.get(name or "")
+        if not isinstance(value, list):
+            return value
+        if len(value) != len(self.families) or name in ("nugget", "azimuth", "ratio"):
+            raise InputError(
+                f"fixed[{name!r}] must be one number, or for a nested model's own parameters a list "
+                f"with one per structure (None leaves it free), not {value}."
+            )
+        return value[index]
+
+    @functools.cached_property
+    def parameters(self) -> list[Parameter]:
+        found = []
+        for i, name in enumerate(self.families):
+            family = FAMILIES[name]
+            if (
+                family._bounded
+                and self._held("range", i) is None
+                and self._held("scale", i) is None
+            ):
+                ends = math.log(_SHORTEST_RANGE), math.log(LONGEST_RANGE)
+                starts = np.log(np.geomspace(0.01, 1, 12 if name == "wave" else 6))
+                found.append(Parameter(("range", i), *ends, tuple(starts)))
+            if family._shape_name and self._held(family._shape_name, i) is None:
+                low, start, high = np.log(_SHAPES[name])
+                found.append(Parameter(("shape", i), low, high, (start,)))
+        if self.anisotropic and self.families:
+            free = [name for name in ("azimuth", "ratio") if self._held(name) is None]
+            if len(free) == 2:  # in Cartesian form, which is smooth through isotropy
+                ends = -_MOST_ELONGATION, _MOST_ELONGATION
+                found += [Parameter(("elongation", i), *ends, (0.0,)) for i in range(2)]
+            elif free == ["azimuth"]:
+                starts = np.arange(4) * math.pi / 4
+                found.append(Parameter(("azimuth", 0), -math.tau, math.tau, tuple(starts)))
+            elif free:
+                found.append(Parameter(("ratio", 0), -_MOST_ELONGATION, 0, (-0.3,)))
+        return found
+
+    def starts(self) -> list[Array]:
+        """A coarse grid of geometries; nested structures start at different ranges."""
+        ranges = [i for i, p in enumerate(self.parameters) if p.key[0] == "range"]
+        grid = [np.array(s) for s in itertools.product(*(p.starts for p in self.parameters))]
+        distinct = [start for start in grid if len(set(start[ranges])) == len(ranges)]
+        if len(set(self.families)) == 1:
+            distinct = [start for start in distinct if (np.diff(start[ranges]) > 0).all()]
+        return distinct or grid[:1]
+
+    def _anisotropy(self, free: Mapping[tuple[str, int], float]) -> tuple[float, float]:
+        if ("elongation", 0) in free:
+            a, b = free["elongation", 0], free["elongation", 1]
+            return math.degrees(math.atan2(b, a)) / 2 % 180, math.exp(-math.hypot(a, b))
+        if not self.anisotropic:
+            return 0.0, 1.0
+        azimuth = math.degrees(free.get(("azimuth", 0), 0)) % 180
+        ratio = math.exp(free.get(("ratio", 0), 0))
+        return self.fixed.get("azimuth", azimuth), self.fixed.get("ratio", ratio)
+
+    def structures(self, geometry: Array) -> list[Structure]:
+        """The structures for an amount of 1: a sill, or the value at a third of the extent."""
+        free = {p.key: float(value) for p, value in zip(self.parameters, geometry, strict=True)}
+        azimuth, ratio = self._anisotropy(free)
+        built = []
+        for i, name in enumerate(self.families):
+            family, given = FAMILIES[name], {"azimuth": azimuth, "ratio": ratio}
+            if family._shape_name:
+                held = self._held(family._shape_name, i)
+                given[family._shape_name] = math.exp(free["shape", i]) if held is None else held
+            if ("range", i) in free:  # the free parameter is the mean of both axes
+                stretch = math.sqrt(check_number("ratio", ratio, 0, 1, strict=True))
+                given["range"] = self.extent * math.exp(free["range", i]) / stretch
+            elif family._bounded:
+                given |= {"range": self._held("range", i), "scale": self._held("scale", i)}
+            amount = 1.0 if family._bounded else (self.extent / 3) ** -given.get("exponent", 1)
+            built.append(family(**{family._amount_name: amount}, **given))
+        return built
+
+    @functools.cached_property
+    def _held_amounts(self) -> Array:
+        names = [("nugget", 0)] + [
+            (FAMILIES[f]._amount_name, i) for i, f in enumerate(self.families)
+        ]
+        held = [(name, self._held(name, index)) for name, index in names]
+        return np.array([np.nan if v is None else check_number(name, v, 0) for name, v in held])
+
+    @property
+    def free(self) -> Array:
+        """Which amounts are fitted."""
+        return np.isnan(self._held_amounts)
+
+    @property
+    def scalable(self) -> bool:
+        """Whether all variances may be multiplied by one factor."""
+        return bool(self.free.any() and not np.nansum(self._held_amounts))
+
+    @property
+    def count(self) -> int:
+        """The number of fitted parameters."""
+        return len(self.parameters) + int(self.free.sum())
+
+    def held_amounts(self, structures: Sequence[Structure]) -> Array:
+        """The amounts, with 0 for the free ones."""
+        return np.nan_to_num(self._held_amounts / [1, *(s._amount for s in structures)])
+
+    def variogram(self, structures: Sequence[Structure], free_amounts: Array) -> Variogram:
+        amounts = self.held_amounts(structures)
+        amounts[self.free] = free_amounts
+        if self.free[0] and any(_is_smooth(s) for s in structures):
+            amounts[0] = max(amounts[0], 1e-6 * amounts.sum())  # keeps close samples solvable
+        if self.sill and self.scalable:
+            amounts *= self.sill / amounts.sum()
+        scaled = (s._scaled(float(a)) for s, a in zip(structures, amounts[1:], strict=True) if a)
+        return combine(float(amounts[0]), tuple(scaled))
+
+
+def _is_smooth(structure: Structure) -> bool:
+    family = structure._family
+    return family in ("gaussian", "wave") or structure._shape > (
+        0.75 if family == "matern" else 1.5
+    )
+
+
+def templates(
+    rivals: Sequence[tuple[str, ...]], extent: float, anisotropy: bool | None, fixed: dict[str, Any]
+) -> list[Template]:
+    """A template for each rival. Holding the azimuth or the ratio implies anisotropy."""
+    check_choice("anisotropy", anisotropy, (None, True, False))
+    implied = "azimuth" in fixed or "ratio" in fixed
+    if implied and anisotropy is False:
+        raise InputError("anisotropy=False forbids a fixed azimuth or ratio; leave one out.")
+    return [Template(families, extent, bool(anisotropy) or implied, fixed) for families in rivals]

@@ -1,0 +1,202 @@
+"""Choosing the points of a block: the fewest with which its kriging variance has settled."""
+
+import functools
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import shapely
+
+from xkrige import limits
+from xkrige.compiled.jit import Array
+from xkrige.errors import AccuracyWarning, InputError, check_count, warn
+from xkrige.geo.crs import is_geographic, meters_per_unit, reproject, reproject_geometry
+from xkrige.geo.grid import Grid, outline
+from xkrige.geo.placing import Covariates, Placer, Rectangle
+from xkrige.geo.quadrature import covered_cells, rectangle
+from xkrige.geo.rasters import Raster
+from xkrige.kriging.data import Targets
+from xkrige.kriging.system import System
+from xkrige.variogram.model import search_metric
+
+_SETTLED = 0.005  # the estimated relative error of a block variance that is accepted
+_SIDES = (2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
+_COUNTS = tuple(4**power for power in range(4, 11))
+_FINEST_COVARIATE = 256  # points along a rectangle's side at which covariates are read
+
+
+def lattice_size(discretization: Any) -> tuple[int, int]:
+    if np.shape(discretization) not in ((), (2,)):
+        raise InputError(f"discretization is a count or (columns, rows), not {discretization!r}.")
+    counts = np.broadcast_to(np.asarray(discretization, object), 2)
+    columns, rows = (check_count("discretization", count) for count in counts)
+    limits.BLOCK_POINTS.check(columns * rows)
+    return columns, rows
+
+
+def _variance(system: System, blocks: Targets) -> Array:
+    return system.solve(blocks, np.zeros(1, int)).variance
+
+
+def _change(coarse: Array, fine: Array, system: System) -> float:
+    floor = 1e-9 * system.variogram(system.samples.extent) + 1e-300
+    return float(np.nan_to_num(np.abs(coarse - fine) / (fine + floor)).max())
+
+
+def _settle(levels: Iterable[int], error: Callable[[int], float]) -> int:
+    for level in levels:
+        if (latest := error(level)) <= _SETTLED:
+            return level
+    warn(
+        "A block is so large against the range or the sample spacing that its variance is still "
+        f"uncertain by {latest:.1%} with the most points allowed. Split it into smaller ones.",
+        AccuracyWarning,
+    )
+    return level
+
+
+def discretize_rectangle(
+    placer: Placer, block: Rectangle, discretization: Any, system: System, anchors: Array,
+    rasters: Iterable[Raster], grid: Grid | None,
+) -> Rectangle:  # fmt: skip
+    """The block with its points, which are tried on the hardest case: blocks with a sample inside.
+    `anchors` (2, n) are some samples' coordinates."""
+    if discretization is not None:
+        counts = np.where(np.array(block.size) > 0, lattice_size(discretization), 1)
+        return replace(block, offsets=rectangle(*counts))
+    x, y = reproject(anchors[0], anchors[1], placer.frame.crs, placer.crs)
+    sides = np.nan_to_num(placer.sides(x, y, block))
+    shifts = (np.arange(len(x))[:, None] * [0.7549, 0.5698] + 0.5) % 1 - 0.5
+    shifts[1:2] = 0.5 / math.sqrt(3)
+    centers = placer.frame(anchors[0], anchors[1]) + np.einsum("ts,tsa->ta", shifts, sides)
+    nearest = [np.abs(system.samples.coordinates[:, 0] - c[0]).argmin() for c in centers]
+    metric = search_metric(system.variogram, sides.shape[2], float(np.abs(sides).max()))
+    lengths = np.linalg.norm(sides @ metric.T, axis=2).mean(axis=0)
+    aspect = np.clip(np.sqrt(lengths / np.maximum(lengths[::-1], 1e-100)), 1 / 8, 8)
+    congruent = bool(np.allclose(sides, sides[0], rtol=0, atol=1e-9 * lengths.max()))
+
+    def offsets(side: int) -> Array:
+        counts = np.where(lengths > 0, 2 * np.maximum(np.round(side * aspect / 2), 1), 1)
+        return rectangle(*counts.astype(int), gauss=True)
+
+    @functools.cache
+    def variance(side: int) -> Array:
+        points = centers[:, None] + offsets(side) @ sides
+        weights = np.full(points.shape[1], 1 / points.shape[1])
+        trend = system.samples.trend[nearest]
+        return _variance(system, Targets(centers, trend, points, weights, True, congruent))
+
+    side = _settle(_SIDES, lambda n: _change(variance(n), variance(2 * n), system))
+    trend_offsets = _covariate_offsets(placer, x[:1], y[:1], block, rasters, grid)
+    return replace(block, offsets=offsets(side), trend_offsets=trend_offsets)
+
+
+def _covariate_offsets(
+    placer: Placer,
+    x: Array,
+    y: Array,
+    block: Rectangle,
+    rasters: Iterable[Raster],
+    grid: Grid | None,
+) -> Array | None:
+    counts = np.zeros(2)
+    corners = placer.spread(x, y, block, rectangle(2, 2) * 2)
+    for own in (raster.grid for raster in rasters):
+        u, v = reproject(*corners, placer.frame.crs, own.crs)
+        spans = np.nan_to_num([np.ptp(own.x.position(own.unwrap(u))), np.ptp(own.y.position(v))])
+        cells = np.maximum(np.ceil(spans - 1e-6), 1)
+        if not (block.is_cell and grid and grid.nests_with(own)):
+            cells *= np.maximum(np.ceil(8 / cells), 3)  # to weigh partly covered cells fairly
+        counts = np.maximum(counts, cells)
+    return rectangle(*np.minimum(counts, _FINEST_COVARIATE).astype(int)) if counts.any() else None
+
+
+def discretize_shape(
+    placer: Placer, geometry: Any, covariates: Covariates, discretization: Any, system: System
+) -> tuple[Targets, float]:
+    """A polygon or a line as one block, and its area or length."""
+    frame = placer.frame
+    shape = reproject_geometry(geometry, placer.crs, frame.crs)
+    low, high = np.reshape(shape.bounds, (2, 2))
+    stretch = np.array(meters_per_unit((low[1] + high[1]) / 2, frame.crs))
+    ground = shapely.transform(shape, lambda points: points * stretch)
+    metric = search_metric(system.variogram, 2, float(np.hypot(*(high - low) * stretch)))
+    skew = np.linalg.norm(metric, axis=0) / math.sqrt(abs(np.linalg.det(metric)))
+
+    def nodes(size: Array) -> tuple[Array, Array, Array]:
+        points, weights = covered_cells(shape, low, size)
+        if shape.area:
+            east, north = meters_per_unit(points[:, 1], frame.crs)
+            weights = weights * east * north * size.prod()
+        elif is_geographic(frame.crs):  # lengths must be measured with both axes in meters
+            points, weights = covered_cells(ground, low * stretch, size * stretch)
+            points, weights = points / stretch, weights * _length(shape, placer) / weights.sum()
+        return points[None, :, 0], points[None, :, 1], weights
+
+    @functools.cache
+    def about(count: int) -> tuple[Array, Array, Array]:
+        edge = ground.length / (2 if ground.area else 1)
+        side = (edge + math.sqrt(edge**2 + 4 * count * ground.area)) / (2 * count)
+        size = side / stretch / skew
+        span = np.where(high > low, high - low, size)
+        return nodes(span / np.ceil(span / size))
+
+    def block(x: Array, y: Array, weights: Array) -> Targets:
+        points, weights = frame(x, y), weights / weights.sum()
+        return Targets(weights @ points, trend, points, weights, block=True, covered=True)
+
+    @functools.cache
+    def variance(count: int) -> Array:
+        return _variance(system, block(*about(count)))
+
+    if discretization is None:
+        x, y, weights = _covariate_nodes(placer, shape, covariates) or about(_COUNTS[0])
+    else:
+        x, y, weights = nodes(np.where(high > low, high - low, 1) / lattice_size(discretization))
+    trend = np.average(placer.terms(x, y, covariates), axis=1, weights=weights)
+    if discretization is None:
+        count = _COUNTS[0]
+        if not np.isnan(trend).any():
+            corners, samples = frame(*outline(shape.bounds, 3)), system.samples.coordinates
+            near = slice(
+                *np.searchsorted(samples[:, 0], [corners[:, 0].min(), corners[:, 0].max()])
+            )
+            north = samples[near, 1]
+            crowd = np.count_nonzero((north > corners[:, 1].min()) & (north < corners[:, 1].max()))
+            crowd *= shape.area and shape.area / np.prod(high - low)
+            counts = [n for n in _COUNTS if n >= min(8 * crowd, _COUNTS[-1])]
+            # Four times the points leave at most half the change as error.
+            count = _settle(counts, lambda n: _change(variance(n // 4), variance(n), system) / 2)
+        x, y, weights = about(count)
+        if not any(isinstance(source, Raster) for source in covariates.values()):
+            trend = np.average(placer.terms(x, y, covariates), axis=1, weights=weights)
+    return placer.with_point_trend(block(x, y, weights), x, y, covariates), float(weights.sum())
+
+
+def _length(line: Any, placer: Placer) -> float:
+    parts = shapely.get_parts(shapely.segmentize(line, line.length / 256))
+    steps = [np.diff(placer.frame(*shapely.get_coordinates(part).T), axis=0) for part in parts]
+    return float(np.linalg.norm(np.vstack(steps), axis=1).sum())
+
+
+def _covariate_nodes(
+    placer: Placer, shape: Any, covariates: Covariates
+) -> tuple[Array, Array, Array] | None:
+    """Points and weights that give each cell of the finest covariate its share of a shape."""
+    options = []
+    for grid in (source.grid for source in covariates.values() if isinstance(source, Raster)):
+        there = reproject_geometry(shape, placer.frame.crs, grid.crs)
+        size = np.abs([grid.x.step, grid.y.step])
+        across = math.sqrt(there.area / size.prod() + there.length / size.min())
+        options.append((across, there, size, grid))
+    if not options:
+        return None
+    across, there, size, grid = max(options, key=lambda option: option[0])
+    # Cells are split, or merged, until there are a fair number of them.
+    size = size * math.ceil(across / 1024) if across > 32 else size / math.ceil(32 / across)
+    corner = np.array(grid.bounds()[:2])
+    points, shares = covered_cells(there, corner + (there.bounds[:2] - corner) // size * size, size)
+    x, y = reproject(points[None, :, 0], points[None, :, 1], grid.crs, placer.frame.crs)
+    return x, y, shares * meters_per_unit(points[:, 1], grid.crs)[0]

@@ -1,0 +1,162 @@
+"""Filling the gaps of a raster, window by window.
+
+Neighbors are sought within a radius, so a window needs only a margin around it, and the result is
+the same for any chunks.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from xkrige.compiled.jit import Array
+from xkrige.errors import InputError
+from xkrige.geo.crs import meters_per_unit
+from xkrige.geo.grid import Grid
+from xkrige.geo.placing import Placer
+from xkrige.geo.rasters import Raster
+from xkrige.geo.tiles import Sizes, placeable, predict_into
+from xkrige.kriging.columns import Scaled
+from xkrige.kriging.data import Observations
+from xkrige.kriging.predictor import GaussianPredictor, Layers, Request, member_columns
+from xkrige.kriging.system import Rules
+from xkrige.kriging.transforms import Transform
+from xkrige.parallel import Progress, batches, thread_map
+
+IMAGE = "\0image"  # the key of the raster to fill among the rasters
+_GAPS_AT_ONCE = 4_096
+
+
+def cell_size(grid: Grid, rows: slice = slice(None)) -> tuple[float, float]:
+    """The smallest height and width of the cells in some rows, in units of distance."""
+    east, north = meters_per_unit(grid.y.centers(rows), grid.crs)
+    return float(np.min(north) * abs(grid.y.step)), float(np.min(east) * abs(grid.x.step))
+
+
+@dataclass(frozen=True, eq=False)
+class FillJob:
+    """`members[m][s]` is the variogram of step s, and `error` that of every observed cell."""
+
+    grid: Grid
+    placer: Placer
+    members: list[list[Scaled]]
+    rules: Rules
+    transform: Transform | None
+    request: Request
+    error: float
+
+    @property
+    def sizes(self) -> Sizes:
+        return self.request.sizes
+
+    def prepare(self) -> None:
+        """Each window builds its own tree."""
+
+    def _around(self, rows: slice, columns: slice) -> tuple[slice, slice]:
+        radius = 1.01 * (self.rules.neighborhood.radius or math.inf)
+
+        def widen(part: slice, cell: float, size: int) -> slice:
+            margin = math.ceil(min(radius / cell, size))
+            return slice(max(part.start - margin, 0), min(part.stop + margin, size))
+
+        rows = widen(rows, cell_size(self.grid)[0], self.grid.y.size)
+        columns = widen(columns, cell_size(self.grid, rows)[1], self.grid.x.size)
+        west, east = self.grid.x.edges()
+        around_the_world = self.grid.unwrap(
+            np.array(east + abs(self.grid.x.step))
+        ) < west + 2 * abs(self.grid.x.step)
+        if around_the_world and (columns.start == 0 or columns.stop == self.grid.x.size):
+            columns = slice(0, self.grid.x.size)
+        return rows, columns
+
+    def needs(self, name: str, raster: Raster, rows: slice, columns: slice) -> tuple[slice, slice]:
+        around = self._around(rows, columns)
+        return around if name == IMAGE else raster.window(self.grid.bounds(*around), self.grid.crs)
+
+    def compute(
+        self, steps: Array, rows: slice, columns: slice, rasters: Mapping[str, Raster],
+        progress: Progress = False,
+    ) -> Layers:  # fmt: skip
+        image = rasters[IMAGE]
+        top, left = image.corner
+        values = np.asarray(image.values, float).reshape(len(steps), *image.values.shape[-2:])
+        own = (
+            slice(rows.start - top, rows.stop - top),
+            slice(columns.start - left, columns.stop - left),
+        )
+        out = self._observed(values[:, own[0], own[1]])
+        x, y = np.meshgrid(
+            self.grid.x.centers(slice(left, left + values.shape[2])),
+            self.grid.y.centers(slice(top, top + values.shape[1])),
+        )
+        covariates = {name: rasters[name] for name in self.placer.trend.covariates}
+        for i, step in enumerate(steps):
+            gaps, seen = np.argwhere(np.isnan(values[i][own])), ~np.isnan(values[i])
+            if not len(gaps) or not seen.any():
+                continue
+            samples = self._samples(x[seen], y[seen], values[i][seen], covariates)
+            members = [[member[step]] for member in self.members]
+            predictor = GaussianPredictor(
+                member_columns([samples], members, self.rules),
+                len(members),
+                self.transform,
+                self.request,
+            )
+            predictor.prepare()
+            gaps = gaps[np.lexsort((gaps // 64).T)]  # by squares, whose cells share their work
+            layers = {name: array[..., i : i + 1, :, :] for name, array in out.items()}
+
+            def fill(
+                batch: slice,
+                gaps: Array = gaps,
+                layers: Layers = layers,
+                predictor: GaussianPredictor = predictor,
+            ) -> None:
+                where = tuple(gaps[batch].T)
+                targets = self.placer.targets(x[own][where], y[own][where], covariates, None)
+                if (usable := placeable(targets)).any():
+                    where = tuple(gaps[batch][usable].T)
+                    predict_into(
+                        layers,
+                        where,
+                        where[0].shape,
+                        predictor,
+                        targets[usable],
+                        np.zeros(1, int),
+                        None,
+                    )
+
+            thread_map(fill, batches(len(gaps), _GAPS_AT_ONCE), progress, "filling")
+        return out
+
+    def _observed(self, values: Array) -> Layers:
+        """The layers where a cell's value is known; NaN in the gaps."""
+        request = self.request
+        layers = {
+            "prediction": values.copy(),
+            "variance": 0 * np.abs(values),
+            "quantiles": np.repeat(values[None], len(request.probabilities), axis=0),
+            "exceedance": (values > request.thresholds[:, None, None, None]) + 0 * np.abs(values),
+        }
+        return {name: layers[name] for name in self.sizes}
+
+    def _samples(
+        self, x: Array, y: Array, values: Array, covariates: Mapping[str, Raster]
+    ) -> Observations:
+        if self.transform:
+            with np.errstate(all="ignore"):
+                values = self.transform.forward(values)
+        if not np.isfinite(values).all():
+            bad = np.isfinite(values).argmin()
+            raise InputError(
+                f"The cell at ({x[bad]:g}, {y[bad]:g}) is infinite, or outside what the transform "
+                "takes. Set such cells to NaN to have them filled."
+            )
+        # Ties go to the lower row, so every window must order its cells alike.
+        order = np.lexsort((y, x))
+        places = self.placer.targets(x[order], y[order], covariates, None)
+        samples = Observations(
+            places.centers, values[order], places.trend, np.full(len(x), self.error)
+        )
+        return replace(samples, tolerance=self.placer.frame.tolerance)[placeable(places)]

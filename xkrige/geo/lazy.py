@@ -1,0 +1,172 @@
+"""A grid job as a dask graph.
+
+One task holds the samples and builds the tree or the factor; every chunk depends on it, so it
+reaches a worker once. A chunk's task computes all layers together and knows only its position.
+"""
+
+import functools
+import itertools
+import math
+import operator
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.base import tokenize
+from dask.delayed import Delayed
+from dask.highlevelgraph import HighLevelGraph
+
+from xkrige import limits
+from xkrige.compiled.jit import Array
+from xkrige.errors import InputError, listing
+from xkrige.geo.grid import Grid
+from xkrige.geo.rasters import Raster, is_lazy
+from xkrige.geo.tiles import GridJob, check_memory
+from xkrige.kriging.predictor import Layers
+from xkrige.parallel import one_core
+
+Chunks = tuple[tuple[int, ...], ...]
+
+_SIDE = 1_024
+_CHUNK_VALUES = 2**23  # of a series, unless its chunks are given
+
+
+def choose_chunks(job: GridJob, steps: Mapping[Hashable, int], given: Any) -> Chunks:
+    """Chunks for (*steps, rows, columns), from a size, (rows, columns), or sizes by dimension."""
+    space = job.grid.y.name, job.grid.x.name
+    if given is True or (isinstance(given, str) and given == "auto"):
+        given = {}
+    elif not isinstance(given, Mapping):
+        pair = given if isinstance(given, tuple | list) and len(given) == 2 else (given, given)
+        given = dict(zip(space, pair, strict=True))
+    if unknown := set(given) - {*steps, *space}:
+        raise InputError(f"chunks names {listing(unknown)}; there are {listing([*steps, *space])}.")
+
+    def split(dim: Hashable, size: int, default: int) -> tuple[int, ...]:
+        asked = given.get(dim, "auto")
+        asked = default if isinstance(asked, str) and asked == "auto" else asked
+        if isinstance(asked, tuple | list) and sum(asked) == size and min(asked) > 0:
+            return tuple(asked)
+        asked = size if asked in (-1, None) else asked
+        if not isinstance(asked, int | np.integer) or isinstance(asked, bool) or asked < 1:
+            raise InputError(f'A chunk size is a whole number, -1 or "auto", not {asked!r}.')
+        return (int(asked),) * (size // asked) + (size % int(asked),) * bool(size % asked)
+
+    chunks = [split(dim, size, _SIDE) for dim, size in zip(space, job.grid.shape, strict=True)]
+    layers = sum(map(math.prod, job.sizes.values()))
+    for dim, size in reversed(list(steps.items())):
+        held = layers * math.prod(map(max, chunks))
+        chunks.insert(0, split(dim, size, max(1, _CHUNK_VALUES // held)))
+    limits.CHUNKS.check(math.prod(map(len, chunks)))
+    check_memory(job.sizes, 1, math.prod(map(max, chunks)))
+    return tuple(chunks)
+
+
+@dataclass(frozen=True, eq=False)
+class _Plan:
+    job: GridJob
+    edges: list[list[int]]
+    names: list[str]  # of the rasters
+    token: str
+
+    def __dask_tokenize__(self) -> str:
+        return self.token
+
+    def __sizeof__(self) -> int:
+        return 2**20  # keeps the scheduler from thinking it free to move
+
+    def window(self, position: Sequence[int]) -> list[slice]:
+        return [slice(e[i], e[i + 1]) for e, i in zip(self.edges, position, strict=True)]
+
+
+def _prepare(plan: _Plan) -> _Plan:
+    plan.job.prepare()
+    return plan
+
+
+def _compute(plan: _Plan, *rasters: Raster, block_id: tuple[int, ...]) -> Layers:
+    *leading, rows, columns = plan.window(block_id)
+    counts = [edges[-1] for edges in plan.edges[:-2]]
+    steps = np.arange(math.prod(counts)).reshape(counts)[tuple(leading)]
+    with one_core():
+        layers = plan.job.compute(
+            np.ravel(steps), rows, columns, dict(zip(plan.names, rasters, strict=True))
+        )
+    return {
+        name: array.reshape(*array.shape[:-3], *steps.shape, *array.shape[-2:])
+        for name, array in layers.items()
+    }
+
+
+def _assemble(grid: Grid, window: list[slice], corners: list[Any], blocks: list[Array]) -> Raster:
+    """A window (..., rows, columns) of a raster, from the blocks that it touches."""
+    values = np.empty(
+        [part.stop - part.start for part in window], blocks[0].dtype if blocks else float
+    )
+    for corner, block in zip(corners, blocks, strict=True):
+        spans = [
+            (max(w.start, c), min(w.stop, c + n))
+            for w, c, n in zip(window, corner, block.shape, strict=True)
+        ]
+        into = tuple(
+            slice(a - w.start, b - w.start) for (a, b), w in zip(spans, window, strict=True)
+        )
+        values[into] = block[
+            tuple(slice(a - c, b - c) for (a, b), c in zip(spans, corner, strict=True))
+        ]
+    if values.ndim > 2:
+        values = values.reshape(-1, *values.shape[-2:])
+    return Raster(grid, values, (window[-2].start, window[-1].start))
+
+
+def _windows(plan: _Plan, name: str, raster: Raster, chunks: Chunks) -> da.Array:
+    """An array whose every block is the part of a raster that one chunk reads."""
+    source, key = raster.values, f"read-{tokenize(plan.token, name)}"
+    edges = [np.cumsum([0, *sizes]).tolist() for sizes in source.chunks]
+    tasks = {}
+    for position in itertools.product(*(range(len(sizes)) for sizes in chunks)):
+        *leading, rows, columns = plan.window(position)
+        window = [*leading[: source.ndim - 2], *plan.job.needs(name, raster, rows, columns)]
+        touched = [
+            range(
+                np.searchsorted(e, w.start, "right") - 1,
+                np.searchsorted(e, w.stop) * (w.stop > w.start),
+            )
+            for e, w in zip(edges, window, strict=True)
+        ]
+        blocks = list(itertools.product(*touched))
+        corners = [[e[i] for e, i in zip(edges, block, strict=True)] for block in blocks]
+        read = functools.partial(_assemble, raster.grid, window, corners)
+        tasks[key, *position] = read, [(source.name, *block) for block in blocks]
+    graph = HighLevelGraph.from_collections(key, tasks, dependencies=[source])
+    return da.Array(graph, key, chunks, meta=np.empty((0,) * len(chunks)))
+
+
+def run_lazily(
+    job: GridJob, chunks: Chunks, rasters: Mapping[str, Raster], identity: Any
+) -> dict[str, da.Array]:
+    """Layers (*sizes, *steps, rows, columns). `identity` is all that the job depends on."""
+    rasters = {
+        name: r if is_lazy(r.values) else Raster(r.grid, da.from_array(r.values, _SIDE))
+        for name, r in rasters.items()
+    }
+    sources = [(name, repr(r.grid), r.values.name) for name, r in rasters.items()]
+    token = tokenize(identity, repr(job.grid), chunks, sources)
+    plan = _Plan(job, [np.cumsum([0, *c]).tolist() for c in chunks], list(rasters), token)
+    key = f"prepare-{token}"
+    prepared = Delayed(key, HighLevelGraph.from_collections(key, {key: (_prepare, plan)}))
+    windows = [_windows(plan, name, raster, chunks) for name, raster in rasters.items()]
+    meta = np.empty((0,) * len(chunks))
+    together = da.map_blocks(
+        _compute, prepared, *windows, chunks=chunks, meta=meta, name=f"krige-{token}"
+    )
+    axes, layers = tuple(range(1, len(chunks) + 1)), {}
+    for name, size in job.sizes.items():
+        layers[name] = da.blockwise(
+            operator.getitem, (0,) * len(size) + axes, together, axes, name, None,
+            new_axes={0: size[0]} if size else None, name=f"{name}-{token}", align_arrays=False,
+            meta=np.empty((0,) * (len(size) + len(axes))),
+        )  # fmt: skip
+    return layers

@@ -1,0 +1,112 @@
+"""From coordinates to the targets that the kriging system takes."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from xkrige.compiled.jit import Array
+from xkrige.geo.crs import Frame, Wkt, is_geographic, meters_per_unit, reproject, same_crs
+from xkrige.geo.grid import Bounds, outline
+from xkrige.geo.rasters import Raster
+from xkrige.geo.trend import Trend
+from xkrige.kriging.data import Targets
+
+Covariates = Mapping[str, Raster | Array]  # rasters, or one value for each target
+
+
+@dataclass(frozen=True, eq=False)
+class Rectangle:
+    """A block around each target: a cell of the target's grid, or a size in units of distance."""
+
+    size: tuple[float, float]
+    is_cell: bool
+    offsets: Array = field(default_factory=lambda: np.zeros((1, 2)))  # as shares of the size
+    trend_offsets: Array | None = None  # where covariates vary faster than `offsets` can follow
+
+
+@dataclass(frozen=True, eq=False)
+class Placer:
+    """Places targets that are given in `crs`. With `pointwise`, blocks keep each point's trend."""
+
+    frame: Frame
+    trend: Trend
+    crs: Wkt
+    pointwise: bool = False
+
+    def terms(self, x: Array, y: Array, covariates: Covariates) -> Array:
+        """The trend at places (targets, ...) in the samples' CRS."""
+        columns = {
+            name: source.read(x, y, self.frame.crs)
+            if isinstance(source, Raster)
+            else source.reshape(-1, *[1] * (x.ndim - 1))
+            for name, source in covariates.items()
+        }
+        return self.trend(x, y, columns)
+
+    def spread(self, x: Array, y: Array, block: Rectangle, offsets: Array) -> tuple[Array, Array]:
+        """The points (targets, offsets) of each block, in the samples' CRS."""
+        east, north = (offsets * block.size).T
+        if block.is_cell:
+            return reproject(x[:, None] + east, y[:, None] + north, self.crs, self.frame.crs)
+        x, y = reproject(x[:, None], y[:, None], self.crs, self.frame.crs)
+        along_x, along_y = meters_per_unit(y, self.frame.crs)
+        return x + east / along_x, y + north / along_y
+
+    def targets(
+        self, x: Array, y: Array, covariates: Covariates, block: Rectangle | None
+    ) -> Targets:
+        """Points, or blocks around them. What cannot be placed, or lacks a covariate, is NaN."""
+        own = reproject(x, y, self.crs, self.frame.crs)
+        if block is None:
+            return Targets.at(self.frame(*own), self.terms(*own, covariates))
+        points = self.spread(x, y, block, block.offsets)
+        offsets = block.trend_offsets
+        terms = self.terms(
+            *(points if offsets is None else self.spread(x, y, block, offsets)), covariates
+        )
+        undistorted = not block.is_cell or same_crs(self.crs, self.frame.crs)
+        targets = Targets(
+            self.frame(*own),
+            terms.mean(axis=1),
+            self.frame(*points),
+            np.full(len(block.offsets), 1 / len(block.offsets)),
+            block=True,
+            congruent=undistorted and not is_geographic(self.frame.crs),
+        )
+        return self.with_point_trend(targets, *points, covariates)
+
+    def with_point_trend(
+        self, blocks: Targets, x: Array, y: Array, covariates: Covariates
+    ) -> Targets:
+        """Add the terms at the blocks' points, shifted so that their mean is each block's own."""
+        if not self.pointwise:
+            return blocks
+        terms = self.terms(x, y, covariates)
+        return replace(blocks, point_trend=terms + (blocks.trend - blocks.weights @ terms)[:, None])
+
+    def sides(self, x: Array, y: Array, block: Rectangle) -> Array:
+        """Each block's two sides (targets, 2, axes), as tangent vectors in the frame."""
+        ends = self.frame(*self.spread(x, y, block, np.vstack([np.eye(2), -np.eye(2)]) / 16))
+        return (ends[:, :2] - ends[:, 2:]) * 8
+
+    def areas(self, x: Array, y: Array, block: Rectangle) -> Array:
+        first, second = self.sides(x, y, block).swapaxes(0, 1)
+        squared = (
+            np.vecdot(first, first) * np.vecdot(second, second) - np.vecdot(first, second) ** 2
+        )
+        return np.sqrt(np.maximum(squared, 0))
+
+    def reach(self, cells: Bounds, block: Rectangle | None) -> tuple[Bounds, Wkt]:
+        """A box, and its CRS, that holds the blocks of the cells within some bounds."""
+        if block is None or block.is_cell:
+            return cells, self.crs
+        x, y = self.spread(*outline(cells), block, np.array([[-0.6, -0.6], [0.6, 0.6]]))
+        x = self.frame.unwrap(x)
+        margin = (np.ptp(x) + np.ptp(y)) / 16 * (not same_crs(self.crs, self.frame.crs))
+        return (
+            x.min() - margin,
+            y.min() - margin,
+            x.max() + margin,
+            y.max() + margin,
+        ), self.frame.crs

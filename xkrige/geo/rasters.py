@@ -1,0 +1,124 @@
+"""Rasters that are read by coordinate: covariates, boolean borders and images with gaps."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from xkrige.compiled.jit import Array
+from xkrige.errors import InputError, listing
+from xkrige.geo.crs import Wkt, check_both_or_neither, reproject, same_crs
+from xkrige.geo.grid import Bounds, Grid, Labeled, outline, raster_dims
+
+
+def is_lazy(data: Any) -> bool:
+    return hasattr(data, "__dask_graph__") and data.__dask_graph__() is not None
+
+
+def decoded(array: xr.DataArray) -> xr.DataArray:
+    """Numbers with NaN for nodata, and any scale and offset applied. Stays lazy."""
+    if array.dtype.kind not in "iuf":
+        return array
+    attrs = array.attrs
+    for name in "_FillValue", "missing_value", "nodata", "nodatavals":
+        for value in np.ravel(attrs.get(name, []))[:1]:
+            if value is not None and value == value:
+                array = array.where(array != np.asarray(value).astype(array.dtype))
+    scale, offset = attrs.get("scale_factor", 1), attrs.get("add_offset", 0)
+    return array if (scale, offset) == (1, 0) else array.astype(float) * scale + offset
+
+
+def variable_of(data: xr.Dataset, name: Any) -> xr.DataArray:
+    """One variable, with the CRS that the Dataset as a whole has."""
+    array = data[name]
+    if array.rio.crs is None and data.rio.crs is not None:
+        return array.rio.write_crs(data.rio.crs)
+    return array
+
+
+@dataclass(frozen=True, eq=False)
+class Raster:
+    """Values (..., y, x) on a grid, or on the part of it that starts at `corner`."""
+
+    grid: Grid
+    values: Any  # a NumPy or dask array
+    corner: tuple[int, int] = (0, 0)
+
+    @classmethod
+    def of(cls, array: Any, what: str, crs: Wkt) -> "Raster":
+        """A single layer, to be used with samples in `crs`."""
+        if not isinstance(array, xr.DataArray):
+            raise InputError(f"Expected a DataArray for {what}, not {type(array).__name__}.")
+        grid = Grid.of(array, what)
+        check_both_or_neither(crs, grid.crs, what)
+        others = [dim for dim in array.dims if dim not in (grid.x.name, grid.y.name)]
+        if several := [dim for dim in others if array.sizes[dim] > 1]:
+            raise InputError(
+                f"There are several layers in {what}, along {listing(several)}. It must be the same "
+                "for every step; select one."
+            )
+        return cls(grid, decoded(array.squeeze(others)).transpose(grid.y.name, grid.x.name).data)
+
+    def read(self, x: Array, y: Array, crs: Wkt) -> Array:
+        """The value of the cell that holds each point; missing outside the grid."""
+        x, y = reproject(x, y, crs, self.grid.crs)
+        rows, columns = self.grid.y.cell(y), self.grid.x.cell(self.grid.unwrap(x))
+        inside = (rows >= 0) & (columns >= 0)
+        numeric = self.values.dtype.kind in "biuf"
+        out = np.full(inside.shape, np.nan if numeric else None)
+        if inside.any():
+            rows, columns = rows[inside] - self.corner[0], columns[inside] - self.corner[1]
+            if min(rows.min(), columns.min()) < 0:
+                raise IndexError("A point lies outside the window that was cut for it.")
+            source = self.values.vindex if is_lazy(self.values) else self.values
+            out[inside] = np.asarray(source[rows, columns])
+        return out
+
+    def window(self, bounds: Bounds, crs: Wkt) -> tuple[slice, slice]:
+        """The rows and columns that `read` may need for points within the bounds."""
+        x, y = reproject(*outline(bounds), crs, self.grid.crs)
+        window = []
+        for axis, coordinate in (self.grid.y, y), (self.grid.x, self.grid.unwrap(x)):
+            position = axis.position(coordinate)
+            if np.isnan(position).any():
+                window.append(slice(0, axis.size))
+                continue
+            margin = 1e-6 if same_crs(crs, self.grid.crs) else 1 + np.ptp(position) / 8
+            low, high = np.floor([position.min() - margin, position.max() + margin + 1])
+            window.append(slice(*np.clip([low, high], 0, axis.size).astype(int).tolist()))
+        return window[0], window[1]
+
+    def loaded(self, rows: slice, columns: slice) -> "Raster":
+        values = np.asarray(self.values[..., rows, columns])
+        return replace(self, values=values, corner=(rows.start, columns.start))
+
+
+def layers_of(data: Labeled) -> dict[str, xr.DataArray]:
+    """A raster's variables, by name."""
+    if isinstance(data, xr.DataArray):
+        layers = {str(name): data[name] for name in data.coords}
+        layers |= {} if data.name is None else {str(data.name): data}
+    else:
+        layers = {str(name): variable_of(data, name) for name in data.variables}
+    return {name: layer for name, layer in layers.items() if raster_dims(layer)}
+
+
+def covariate_layers(covariates: Any) -> dict[str, Any]:
+    """The `covariates` option as a mapping from names to rasters."""
+    if covariates is None:
+        return {}
+    if isinstance(covariates, xr.Dataset | xr.DataArray) and (layers := layers_of(covariates)):
+        return layers
+    if isinstance(covariates, Mapping) and not isinstance(covariates, xr.Dataset):
+        return {str(name): layer for name, layer in covariates.items()}
+    raise InputError(
+        'covariates must be a Dataset of rasters or a mapping such as {"elevation": dem}, not '
+        f"this {type(covariates).__name__}."
+    )
+
+
+def as_rasters(layers: Mapping[str, Any], names: Any, crs: Wkt) -> dict[str, Raster]:
+    """Those of the named covariates that are among the layers."""
+    return {n: Raster.of(layers[n], f"the covariate {n!r}", crs) for n in names if n in layers}

@@ -1,0 +1,163 @@
+"""The long table of samples, made ready for kriging: framed, sorted, merged and split by step."""
+
+import functools
+import hashlib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from xkrige.compiled.jit import Array
+from xkrige.errors import InputError, check_choice, listing, warn
+from xkrige.geo.crs import Frame
+from xkrige.geo.grid import raster_dims
+from xkrige.geo.rasters import Raster, as_rasters, covariate_layers, layers_of
+from xkrige.geo.sources import Data, Source, column_names, read_source
+from xkrige.geo.trend import Trend, covariate_names
+from xkrige.kriging.data import Observations
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """`rows[s]` are the rows of `source` behind the observations `steps[s]`."""
+
+    source: Source
+    frame: Frame
+    trend: Trend
+    steps: list[Observations]
+    rows: list[Array]
+    covariates: Mapping[str, Raster]
+
+    def __len__(self) -> int:
+        return sum(map(len, self.steps))
+
+    @property
+    def extent(self) -> float:
+        return max(step.extent for step in self.steps if len(step))
+
+    @functools.cached_property
+    def token(self) -> str:
+        """A hash of the content, for stable task names."""
+        digest = hashlib.sha256(repr((self.frame, self.trend.text)).encode())
+        for step in self.steps:
+            digest.update(step.layout.to_bytes(32) + step.values.tobytes())
+        return digest.hexdigest()
+
+    def table(self, columns: Mapping[str, Array]) -> gpd.GeoDataFrame:
+        """Columns given over all steps' observations, under the user's labels and in their order."""
+        source, rows = self.source, np.concatenate(self.rows)
+        order = np.argsort(rows)
+        rows, labels = rows[order], {}
+        if source.steps.sizes:
+            steps = source.steps.index[source.step[rows]]
+            labels = {name: steps.get_level_values(name).to_numpy() for name in steps.names}
+        return gpd.GeoDataFrame(
+            labels | {name: column[order] for name, column in columns.items()},
+            index=source.index[source.position[rows]],
+            geometry=gpd.points_from_xy(source.x[rows], source.y[rows], crs=source.crs),
+        )
+
+
+def read_samples(
+    data: Data, value: Any, *, trend: Any = None, covariates: Any = None, numeric: bool = True,
+    by: Any = None, error_variance: Any = 0,
+) -> tuple[Source, dict[str, Raster]]:  # fmt: skip
+    """The table with every covariate that the trend needs, and the rasters that hold them."""
+    layers, own = covariate_layers(covariates), column_names(data)
+    names = covariate_names(trend, [*own, *layers])
+    if layers and not names:
+        raise InputError(
+            f"covariates holds {listing(layers)}, but the trend uses none of them. Name them in it, "
+            f"as in trend={next(iter(layers))!r}."
+        )
+    if not isinstance(data, pd.DataFrame) and raster_dims(data):
+        layers |= layers_of(data)
+    columns = [name for name in names if name in own]
+    source = read_source(
+        data, value, columns=columns, by=by, error_variance=error_variance, numeric=numeric
+    )
+    rasters = as_rasters(layers, names, source.crs)
+    read = {n: rasters[n].read(source.x, source.y, source.crs) for n in names if n not in columns}
+    source = replace(source, columns={**source.columns, **read})
+    for name in names:
+        source = source.without(pd.isna(source.columns[name]), f"value of the covariate {name!r}")
+    return source, rasters
+
+
+def arrange(
+    source: Source, trend: Any = None, covariates: Mapping[str, Raster] | None = None,
+    duplicates: str | None = "mean", frame: Frame | None = None,
+) -> Samples:  # fmt: skip
+    """Sort the samples by place, so that no result depends on the order of the rows.
+
+    Exact readings at one place are averaged; with `duplicates` None, without a word.
+    """
+    frame = frame or Frame.around(source.x, source.y, source.crs)
+    if not isinstance(trend, Trend):
+        order = np.lexsort((source.y, source.x)) if trend else slice(None)
+        columns = {name: column[order] for name, column in source.columns.items()}
+        trend = Trend(trend, frame, source.x[order], source.y[order], columns)
+    coordinates, terms = frame(source.x, source.y), trend(source.x, source.y, source.columns)
+    place = _places(coordinates, source.step, frame.tolerance)
+    if place.max(initial=-1) + 1 == len(place):
+        rows = np.empty_like(place)
+        rows[place] = np.arange(len(place))
+        everything = Observations(
+            coordinates.take(rows, 0), source.values[rows], terms.take(rows, 0), source.error[rows]
+        )
+    else:
+        everything, rows = _merge(source, place, coordinates, terms, duplicates)
+    everything = replace(everything, tolerance=frame.tolerance)
+    edges = np.searchsorted(source.step[rows], np.arange(len(source.steps) + 1))
+    parts = list(map(slice, edges[:-1], edges[1:]))
+    steps = [everything[part] for part in parts]
+    return Samples(source, frame, trend, steps, [rows[part] for part in parts], covariates or {})
+
+
+def _places(coordinates: Array, step: Array, tolerance: float) -> Array:
+    """The rank of each row's place: by step, then by each coordinate."""
+    place = step.copy()
+    for values in coordinates.T:
+        order = np.argsort(values)
+        if place.any():
+            order = order[np.argsort(place[order], kind="stable")]
+        new = (np.diff(place[order]) != 0) | (np.diff(values[order]) > tolerance)
+        place[order] = np.append(0, np.cumsum(new))[: len(order)]
+        if new.all():
+            break
+    return place
+
+
+def _merge(
+    source: Source, place: Array, coordinates: Array, terms: Array, duplicates: str | None
+) -> tuple[Observations, Array]:
+    """Readings with a measurement error stay apart: the system weighs them."""
+    order = np.lexsort((*coordinates.T, source.values, source.error, place))
+    place, error = place[order], source.error[order]
+    first = np.diff(place, prepend=-1) != 0
+    starts = np.flatnonzero(first | (error > 0))
+    counts = np.diff(starts, append=len(order))
+    if duplicates and (counts > 1).any():
+        check_choice("duplicates", duplicates, ("mean", "error"))
+        shown = zip(starts[counts > 1][:5], counts[counts > 1], strict=False)
+        groups = "; ".join(source.rows(np.sort(order[i : i + n])) for i, n in shown)
+        found = (
+            f"{counts[counts > 1].sum():,} samples are duplicates, at {(counts > 1).sum():,} "
+            f"place{'s' * int((counts > 1).sum() > 1)} (rows {groups}{'; ...' * int((counts > 1).sum() > 5)})."
+        )
+        advice = "If they differ by measurement error, give error_variance; if by date, by=."
+        if duplicates == "error":
+            raise InputError(
+                f'{found} Remove them, or average them with duplicates="mean". {advice}'
+            )
+        warn(f"{found} Each place gets their mean. {advice}")
+    merged = Observations(
+        coordinates[order[first]][place[starts]],
+        np.add.reduceat(source.values[order], starts) / counts,
+        np.add.reduceat(terms[order], starts) / counts[:, None],
+        error[starts],
+    )
+    return merged, np.minimum.reduceat(order, starts)

@@ -1,0 +1,336 @@
+"""Samples from a GeoDataFrame, stations or a raster, as one long table."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+import xarray as xr
+
+from xkrige.compiled.jit import Array
+from xkrige.errors import InputError, check_number, listing, suggestion, warn
+from xkrige.geo.crs import Wkt, as_wkt, check_latitudes, is_geographic
+from xkrige.geo.grid import Grid, Labeled, coordinate_names, crs_of, named_in_degrees, raster_dims
+from xkrige.geo.rasters import decoded, variable_of
+
+Data = gpd.GeoDataFrame | Labeled
+NODATA_CODES = (-999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -32768.0, -999999.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """The dimensions besides space, such as time. Steps are numbered in C order."""
+
+    sizes: Mapping[Hashable, int] = field(default_factory=dict)
+    coords: Mapping[Hashable, xr.Variable] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return math.prod(self.sizes.values())
+
+    @classmethod
+    def of(cls, array: xr.DataArray, space: Sequence[Hashable]) -> "Steps":
+        sizes = {dim: size for dim, size in array.sizes.items() if dim not in space}
+        coords = {
+            name: variable.to_base_variable()
+            for name, variable in array.coords.variables.items()
+            if set(variable.dims) <= set(sizes) and "crs_wkt" not in variable.attrs
+            and "GeoTransform" not in variable.attrs and name != "spatial_ref"
+        }  # fmt: skip
+        return cls(sizes, coords)
+
+    @property
+    def index(self) -> pd.Index:
+        """A label for each step."""
+        axes = [
+            self.coords[dim].to_index() if dim in self.coords else pd.RangeIndex(size, name=dim)
+            for dim, size in self.sizes.items()
+        ]
+        axes = [axis.rename(dim) for axis, dim in zip(axes, self.sizes, strict=True)]
+        return pd.MultiIndex.from_product(axes) if len(axes) > 1 else (*axes, pd.RangeIndex(1))[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One row for each value. `position` points into `index`, the labels of the user's rows,
+    stations or cells."""
+
+    name: str
+    units: str | None
+    crs: Wkt
+    steps: Steps
+    index: pd.Index
+    x: Array
+    y: Array
+    values: Array
+    error: Array
+    step: Array
+    position: Array
+    columns: Mapping[str, Array]
+
+    def __getitem__(self, rows: Array) -> "Source":
+        arrays = {
+            n: getattr(self, n)[rows] for n in ("x", "y", "values", "error", "step", "position")
+        }
+        return replace(self, **arrays, columns={n: c[rows] for n, c in self.columns.items()})
+
+    def rows(self, which: Array) -> str:
+        """Some rows' labels, for a message."""
+        return listing(self.index[pd.unique(self.position[which])])
+
+    def without(self, missing: Array, what: str) -> "Source":
+        """Leave rows out, and say so."""
+        if missing.all():
+            raise InputError(f"No sample is left: all {len(missing):,} have no {what}.")
+        if not missing.any():
+            return self
+        warn(
+            f"{missing.sum():,} of {len(missing):,} samples have no {what} and are left out (rows "
+            f"{self.rows(missing)})."
+        )
+        return self[~missing]
+
+
+def column_names(data: Data) -> list[str]:
+    if isinstance(data, pd.DataFrame):
+        return [str(name) for name in data.columns if name != data.active_geometry_name]
+    return [str(name) for name in (data.variables if isinstance(data, xr.Dataset) else data.coords)]
+
+
+def read_source(
+    data: Data, value: Any, *, columns: Sequence[str] = (), by: Any = None, error_variance: Any = 0,
+    numeric: bool = True,
+) -> Source:  # fmt: skip
+    """The values, and `columns` beside them. Without `numeric`, the values may be classes."""
+    named_error = isinstance(error_variance, str)
+    wanted = [*columns, *[error_variance] * named_error]
+    if isinstance(data, pd.DataFrame):
+        source = _from_frame(data, value, wanted, by)
+    elif by is not None:
+        raise InputError("by= splits a long table; in xarray data the dimensions are the steps.")
+    else:
+        source = _from_array(data, value, wanted)
+    source = source.without(np.isnan(source.x + source.y), "geometry")
+    source = source.without(source.step < 0, f"value of {by!r}")
+    source = source.without(pd.isna(source.values), f"value of {source.name!r}")
+    if not np.isfinite(source.x + source.y).all():
+        rows = source.rows(np.isinf(source.x + source.y))
+        raise InputError(f"The coordinates are infinite in rows {rows}; check their CRS.")
+    check_latitudes(source.y, source.crs, "the samples")
+    if numeric:
+        source = replace(source, values=_numbers(source, source.values, source.name))
+        if (coded := nodata_codes(source.values)).any():
+            warn(
+                f"{source.name!r} is {source.values[coded][0]:g} in rows {source.rows(coded)}, which "
+                "looks like a code for no data but is used as a value. If it is one, set it to NaN."
+            )
+    if named_error:
+        error = _numbers(source, source.columns[error_variance], error_variance)
+        if not (error >= 0).all():
+            raise InputError(
+                f"The error variance {error_variance!r} is negative or missing in rows "
+                f"{source.rows(~(error >= 0))}; give each sample one, 0 if it is exact."
+            )
+    else:
+        error = np.full(len(source.x), check_number("error_variance", error_variance, 0))
+    return replace(source, error=error, columns={name: source.columns[name] for name in columns})
+
+
+def nodata_codes(values: Array) -> Array:
+    """Values such as -9999 that stand far from all the others."""
+    coded, huge = np.isin(values, NODATA_CODES), np.abs(values) >= 1e21
+    others = values[~(coded | huge | np.isnan(values))]
+    return huge | (coded & (values / 2 < others.min(initial=0)))
+
+
+def _numbers(source: Source, values: Array, name: str) -> Array:
+    if values.dtype == object:
+        text = np.array(
+            [not isinstance(v, int | float | np.number) and v is not None for v in values]
+        )
+        if text.any() and pd.isna(converted := pd.to_numeric(values[text], errors="coerce")).any():
+            text[text] = pd.isna(converted)
+            raise InputError(
+                f"{name!r} must hold numbers, but has {listing(pd.unique(values[text]), 3)} in rows "
+                f"{source.rows(text)}. Replace them (read_points has below_detection= for values "
+                "such as <0.5), or for classes use fit_indicator."
+            )
+    values = values.astype(float)
+    if np.isinf(values).any():
+        raise InputError(
+            f"{name!r} is infinite in rows {source.rows(np.isinf(values))}; correct or remove them."
+        )
+    return values
+
+
+def plain_values(column: Any, name: Any) -> Array:
+    """A column as floats with NaN or, if it holds text or classes, objects with None."""
+    series = pd.Series(column, copy=False)
+    if series.dtype.kind in "biuf":
+        return series.to_numpy(float, na_value=np.nan)
+    if series.dtype.kind in "mMc":
+        raise InputError(f"{name!r} holds {series.dtype} values; convert them to real numbers.")
+    values = series.astype(object).to_numpy(object, copy=True, na_value=None)
+    numeric = pd.api.types.infer_dtype(values) in (
+        "floating",
+        "integer",
+        "mixed-integer-float",
+        "decimal",
+    )
+    return values.astype(float) if numeric and series.dtype == object else values
+
+
+def _check_name(name: Any, known: Sequence[Any], kind: str) -> None:
+    if not isinstance(name, Hashable) or name not in known:
+        problem = (
+            f"Name the {kind} to krige" if name is None else f"There is no {kind} {name!r:.60}"
+        )
+        raise InputError(f"{problem}.{suggestion(name, known)} There are {listing(known, 20)}.")
+
+
+def geometries_of(frame: Any, what: str) -> Array:
+    if isinstance(frame, pd.DataFrame) and frame.active_geometry_name not in frame:
+        raise InputError(
+            f"There is no active geometry on {what}; choose one with .set_geometry(...)."
+        )
+    return np.asarray(frame.geometry.array)
+
+
+def point_coordinates(geometries: Array, what: str = "Samples") -> tuple[Array, Array]:
+    kinds = shapely.get_type_id(geometries)
+    present = (kinds >= 0) & ~shapely.is_empty(geometries)
+    lone = (kinds == shapely.GeometryType.MULTIPOINT) & (
+        shapely.get_num_geometries(geometries) == 1
+    )
+    if (wrong := present & (kinds != shapely.GeometryType.POINT) & ~lone).any():
+        raise InputError(
+            f"{what} must be points, but {wrong.sum():,} of them are of the type "
+            f"{geometries[wrong][0].geom_type}. To use their centroids: "
+            "data.set_geometry(data.centroid)."
+        )
+    coordinates = np.full((len(geometries), 2), np.nan)
+    coordinates[present] = shapely.get_coordinates(geometries[present])
+    return coordinates[:, 0], coordinates[:, 1]
+
+
+def _from_frame(frame: gpd.GeoDataFrame, value: Any, columns: Sequence[str], by: Any) -> Source:
+    x, y = point_coordinates(geometries_of(frame, "the samples"))
+    known = [name for name in frame.columns if name != frame.active_geometry_name]
+    for name in value, *columns, *[by] * (by is not None):
+        _check_name(name, known, "column")
+        if known.count(name) > 1:
+            raise InputError(f"Several columns are named {name!r}; rename all but one.")
+    if not len(frame):
+        raise InputError("There are no samples: the table is empty.")
+    step, steps = np.zeros(len(frame), int), Steps()
+    if by is not None:
+        step, labels = pd.factorize(frame[by], sort=True)
+        steps = Steps({by: len(labels)}, {by: xr.Variable([by], _step_labels(labels))})
+    units = frame.attrs.get("units")
+    return Source(
+        str(value), units.get(value) if isinstance(units, Mapping) else units, as_wkt(frame.crs),
+        steps, frame.index, x, y, plain_values(frame[value], value), np.zeros(len(frame)), step,
+        np.arange(len(frame)), {name: plain_values(frame[name], name) for name in columns},
+    )  # fmt: skip
+
+
+def _step_labels(labels: pd.Index) -> Array:
+    """Labels in a form that NetCDF and Zarr take; times with a zone become UTC."""
+    labels = pd.Index(list(labels))
+    if isinstance(labels, pd.PeriodIndex):
+        labels = labels.to_timestamp()
+    if labels.inferred_type in ("date", "datetime", "datetime64"):
+        return pd.to_datetime(labels, utc=True).tz_localize(None).to_numpy()
+    return labels.to_numpy() if labels.dtype.kind in "biufm" else np.array([*map(str, labels)])
+
+
+def array_of(data: Labeled, value: Any) -> xr.DataArray:
+    """The variable to krige."""
+    if isinstance(data, xr.Dataset):
+        _check_name(value, [name for name in data.data_vars if data[name].ndim], "variable")
+        return variable_of(data, value)
+    if value is not None and value != data.name:
+        raise InputError(f"A DataArray is its own value; leave out {value!r:.60}.")
+    return data
+
+
+def _stations(data: Labeled, array: xr.DataArray) -> tuple[Hashable, Array, Array, Wkt]:
+    for name, coordinate in array.coords.items():
+        if coordinate.ndim == 1 and coordinate.size and coordinate.dtype.kind == "O":
+            geometries = np.asarray(coordinate.values, object)
+            if shapely.is_geometry(geometries).any():
+                crs = getattr(array.xindexes.get(name), "crs", None) or coordinate.attrs.get("crs")
+                return (
+                    coordinate.dims[0],
+                    *point_coordinates(geometries),
+                    as_wkt(crs or data.rio.crs),
+                )
+    pairs = [
+        p
+        for p in coordinate_names(data)
+        if data[p[0]].ndim == 1 and data[p[0]].dims == data[p[1]].dims
+    ]
+    pairs = [pair for pair in pairs if data[pair[0]].dims[0] in array.dims]
+    if not pairs:
+        raise InputError(
+            "No places were found. Stations need x and y (or lon and lat) coordinates, or shapely "
+            f"points, along one dimension; a raster needs x and y dimensions. There are the "
+            f"coordinates {listing(array.coords) or 'none'}."
+        )
+    crs = as_wkt(data.rio.crs)
+    in_degrees = crs is None or is_geographic(crs)  # then lon and lat say more than x and y
+    x, y = min(pairs, key=lambda pair: named_in_degrees(data[pair[0]]) != in_degrees)
+    return (
+        data[x].dims[0],
+        data[x].values.astype(float),
+        data[y].values.astype(float),
+        crs_of(data, x),
+    )
+
+
+def _from_array(data: Labeled, value: Any, columns: Sequence[str]) -> Source:
+    array = array_of(data, value)
+    if raster_dims(array):
+        grid = Grid.of(array)
+        space = [grid.y.name, grid.x.name]
+        x, y = (a.ravel() for a in np.meshgrid(grid.x.centers(), grid.y.centers()))
+        crs, index = grid.crs, pd.RangeIndex(len(x), name="cell")
+        array = without_lone_band(array)
+    else:
+        dim, x, y, crs = _stations(data, array)
+        space, index = [dim], array.get_index(dim)
+        if index.dtype.kind == "O" and len(index) and shapely.is_geometry(index[0]):
+            index = pd.RangeIndex(len(x), name=dim)
+    steps = Steps.of(array, space)
+
+    def flat(variable: xr.DataArray) -> Array:
+        variable = decoded(variable).variable.squeeze(
+            [dim for dim in variable.dims if dim not in array.dims and variable.sizes[dim] == 1]
+        )
+        if extra := set(variable.dims) - set(array.dims):
+            raise InputError(f"A column has the dimension {listing(extra)}, which the values lack.")
+        spread = variable.set_dims(dict(array.sizes)).transpose(*steps.sizes, *space)
+        return plain_values(spread.to_numpy().ravel(), array.name)
+
+    for name in columns:
+        _check_name(name, column_names(data), "variable")
+    values = flat(array)
+    # Gaps are what rasters and series are expected to have; a lone missing station is reported.
+    rows = np.arange(len(values)) if array.ndim == 1 else np.flatnonzero(~pd.isna(values))
+    if not len(rows):
+        raise InputError("There are no samples: every value is missing.")
+    step, position = np.divmod(rows, len(x))
+    units = array.attrs.get("units")
+    return Source(
+        "value" if array.name is None else str(array.name), str(units) if units else None, crs, steps,
+        index, x[position], y[position], values[rows], np.zeros(len(rows)), step, position,
+        {name: flat(data[name])[rows] for name in columns},
+    )  # fmt: skip
+
+
+def without_lone_band(array: xr.DataArray) -> xr.DataArray:
+    """The one band of a file is not a series."""
+    return array.squeeze("band", drop=True) if array.sizes.get("band") == 1 else array

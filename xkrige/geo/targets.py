@@ -1,0 +1,283 @@
+"""Where to predict: the target options, checked and run."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+import xarray as xr
+
+from xkrige.compiled.jit import Array
+from xkrige.errors import CRSError, InputError, check_choice, check_number, listing, warn
+from xkrige.geo import crs as crss
+from xkrige.geo.border import Border, make_border
+from xkrige.geo.discretization import discretize_rectangle, lattice_size
+from xkrige.geo.grid import Bounds, Grid, outline
+from xkrige.geo.lazy import choose_chunks, run_lazily
+from xkrige.geo.placing import Placer, Rectangle
+from xkrige.geo.rasters import Raster, as_rasters, covariate_layers, is_lazy, layers_of
+from xkrige.geo.results import Labels, raster_result, vector_result
+from xkrige.geo.samples import Samples
+from xkrige.geo.sources import geometries_of, plain_values
+from xkrige.geo.tiles import MASK, GridJob, PredictionJob, check_memory, run_eagerly
+from xkrige.geo.vectors import predict_geometries, sort_geometries
+from xkrige.kriging.predictor import Predictor
+from xkrige.parallel import Progress
+
+_PROBES = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Where:
+    """The options that `predict` and `simulate` share."""
+
+    target: Any = None
+    resolution: Any = None
+    bounds: Any = None
+    crs: Any = None
+    border: Any = None
+    buffer: float = 0.0
+    block: Any = False
+    discretization: Any = None
+    total: bool = False
+    covariates: Any = None
+    chunks: Any = None
+    progress: Progress = "auto"
+
+    def __post_init__(self) -> None:
+        check_choice("progress", self.progress, (True, False, "auto"))
+        check_choice("total", self.total, (True, False))
+        extra = [n for n in ("resolution", "bounds", "crs") if getattr(self, n) is not None]
+        if self.target is not None and extra:
+            raise InputError(
+                f"The target sets the grid; leave out {listing(extra)}, or the target."
+            )
+        if self.buffer and (self.border is None or isinstance(self.border, xr.DataArray)):
+            raise InputError('buffer= widens a hull or polygons; add border="convex_hull", say.')
+        if self.discretization is not None:
+            lattice_size(self.discretization)
+        known = xr.DataArray | xr.Dataset | gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry
+        if self.target is not None and not isinstance(self.target, known):
+            raise InputError(
+                "The target is a raster (DataArray or Dataset), a GeoDataFrame or a GeoSeries, not "
+                f"this {type(self.target).__name__}. For a new grid, give resolution=."
+            )
+
+    @property
+    def is_raster(self) -> bool:
+        return self.target is None or isinstance(self.target, xr.DataArray | xr.Dataset)
+
+
+def evaluate(
+    samples: Samples, predictor: Predictor, labels: Labels, where: Where, token: Any
+) -> Any:
+    """The labeled result. `token` stands for all that the predictor depends on."""
+    unit = crss.distance_unit(samples.frame.crs)
+    labels = replace(labels, measure=unit and f"{unit}^2")
+    run = _on_grid if where.is_raster else _on_geometries
+    return run(samples, predictor, labels, where, token)
+
+
+def border_of(samples: Samples, where: Where) -> tuple[Border | None, dict[str, Raster]]:
+    """The border as polygons, or as a raster under the key MASK."""
+    if not isinstance(where.border, xr.DataArray):
+        return None if where.border is None else make_border(
+            where.border, where.buffer, samples
+        ), {}
+    if where.border.dtype.kind not in "biu":
+        raise InputError(
+            f"A raster border must be boolean, not {where.border.dtype}: use raster.notnull() or a "
+            "comparison such as raster > 0."
+        )
+    return None, {MASK: Raster.of(where.border, "the border", samples.frame.crs)}
+
+
+def grid_of(
+    samples: Samples, where: Where, border: Border | None, masks: Mapping[str, Raster]
+) -> Grid:
+    own = samples.frame.crs
+    if where.target is not None:
+        grid = Grid.of(where.target, "the target")
+        crss.check_both_or_neither(own, grid.crs, "the target")
+        return grid
+    if where.crs is not None and own is None:
+        raise CRSError("crs= needs samples that have a CRS. Set theirs with .set_crs(...).")
+    if isinstance(where.crs, str) and where.crs.lower() == "utm":
+        crs = crss.utm_zone(*samples.frame.center, own)
+    else:
+        crs = crss.as_wkt(where.crs) or own
+    if where.bounds is not None:
+        return Grid.covering(_checked_bounds(where.bounds, crs), where.resolution, crs, snap=False)
+    if border:
+        x, y = shapely.get_coordinates(crss.reproject_geometry(border.geometry, border.crs, crs)).T
+    elif masks:
+        x, y = crss.reproject(*outline(masks[MASK].grid.bounds(), 33), masks[MASK].grid.crs, crs)
+    else:
+        x, y = crss.reproject(samples.source.x, samples.source.y, own, crs)
+    if np.isnan(x).any():
+        raise CRSError(f"Some samples lie where crs={where.crs!r} is not defined; choose another.")
+    x = crss.unwrap(x, crs, crss.central_longitude(x, crs))
+    return Grid.covering((x.min(), y.min(), x.max(), y.max()), where.resolution, crs, snap=True)
+
+
+def _checked_bounds(bounds: Any, crs: crss.Wkt) -> Bounds:
+    if np.shape(bounds) != (4,):
+        raise InputError(f"bounds is (west, south, east, north), not {bounds!r}.")
+    west, south, east, north = (check_number("Each of bounds", edge) for edge in bounds)
+    if crss.is_geographic(crs) and west > 0 > east:  # across the antimeridian
+        east += 360
+    if west >= east or south >= north:
+        raise InputError(f"bounds is (west, south, east, north), but {tuple(bounds)} is empty.")
+    crss.check_latitudes(np.array([south, north]), crs, "the bounds")
+    return west, south, east, north
+
+
+def covariates_at(samples: Samples, where: Where) -> dict[str, Any]:
+    """Each covariate from the target itself, or else from the rasters given now or at the fit."""
+    names, target = samples.trend.covariates, where.target
+    layers = covariate_layers(where.covariates)
+    if where.is_raster and target is not None:
+        layers |= layers_of(target)
+    found: dict[str, Any] = {**samples.covariates, **as_rasters(layers, names, samples.frame.crs)}
+    if isinstance(target, gpd.GeoDataFrame):
+        found |= {name: plain_values(target[name], name) for name in names if name in target}
+    if missing := [name for name in names if name not in found]:
+        raise InputError(
+            f"The trend needs {listing(missing)} at the targets too. Give a target that has it, or "
+            f"a raster: covariates={{{missing[0]!r}: raster}}."
+        )
+    return {name: found[name] for name in names}
+
+
+def _rectangle(
+    samples: Samples, placer: Placer, predictor: Predictor, where: Where, covariates: Any,
+    grid: Grid | None,
+) -> Rectangle | None:  # fmt: skip
+    if where.block is None or where.block is False:
+        if where.total or where.discretization is not None:
+            raise InputError("total= and discretization= need blocks: polygons, lines or block=.")
+        return None
+    if where.block is True and grid is None:
+        raise InputError("Points have no cell for block=True; give block=(width, height).")
+    if where.block is True and grid:
+        block = Rectangle((abs(grid.x.step), abs(grid.y.step)), is_cell=True)
+    elif np.shape(where.block) == (2,) and np.any(where.block):
+        width, height = (check_number("A side of block", side, 0) for side in where.block)
+        block = Rectangle((width, height), is_cell=False)
+    else:
+        raise InputError(f"block is True or (width, height), not {where.block!r}.")
+    rows = max(samples.rows, key=len)
+    rows = rows[np.linspace(0, len(rows) - 1, _PROBES + 2).astype(int)[1:-1]]
+    anchors = np.array([samples.source.x[rows], samples.source.y[rows]])
+    rasters = [source for source in covariates.values() if isinstance(source, Raster)]
+    pilot = predictor.columns.pilot()
+    return discretize_rectangle(placer, block, where.discretization, pilot, anchors, rasters, grid)
+
+
+def run_job(
+    job: GridJob, labels: Labels, rasters: Mapping[str, Raster], template: Any, chunks: Any,
+    progress: Progress, token: Any,
+) -> xr.Dataset:  # fmt: skip
+    """Lazily if chunks are asked for, or any raster involved is lazy."""
+    steps, space = labels.steps.sizes, (job.grid.y.name, job.grid.x.name)
+    if chunks is None and template is not None and is_lazy(template):
+        arrays = template.data_vars.values() if isinstance(template, xr.Dataset) else [template]
+        own = max((array.chunksizes for array in arrays), key=lambda c: len(set(space) & set(c)))
+        shared = [dim for dim in steps if sum(own.get(dim, ())) == steps[dim]]
+        chunks = {dim: own[dim] for dim in (*shared, *space) if dim in own}
+    if chunks is None and not any(is_lazy(raster.values) for raster in rasters.values()):
+        layers: Mapping[str, Any] = run_eagerly(job, tuple(steps.values()), rasters, progress)
+        _check_not_empty(next(iter(layers.values())))
+    else:
+        sizes = choose_chunks(job, steps, "auto" if chunks is None else chunks)
+        layers = run_lazily(job, sizes, rasters, token)
+    return raster_result(layers, labels, job.grid, template)
+
+
+def _check_not_empty(layer: Array) -> None:
+    if layer.size and math.isnan(layer.flat[0]) and np.isnan(layer).all() and layer.size > 1:
+        warn(
+            "Every value of the result is NaN: no target is inside the border, has its covariates "
+            "and has enough samples within the radius. Check these, and each one's CRS."
+        )
+
+
+def _check_nearby(samples: Samples, x: Array, y: Array, crs: crss.Wkt) -> None:
+    """Targets a hundred times the samples' extent away are nearly always in a mislabeled CRS."""
+    distance = np.linalg.norm(samples.frame(*crss.reproject(x, y, crs, samples.frame.crs)), axis=1)
+    spread = np.nan_to_num(np.fmax.reduce(distance) - np.fmin.reduce(distance))
+    if len(samples) > 9 and not np.fmin.reduce(distance) < 100 * samples.extent + spread:
+        warn(
+            "All targets are more than 100 times the extent of the samples away from them, so the "
+            "result is just their mean or trend. Check the bounds, and the CRS of both."
+        )
+
+
+def _on_grid(
+    samples: Samples, predictor: Predictor, labels: Labels, where: Where, token: Any
+) -> Any:
+    border, masks = border_of(samples, where)
+    grid, covariates = grid_of(samples, where, border, masks), covariates_at(samples, where)
+    rasters = covariates | masks
+    if where.chunks is None and not any(
+        map(is_lazy, [where.target, *(r.values for r in rasters.values())])
+    ):
+        check_memory(predictor.sizes, len(labels.steps), math.prod(grid.shape))
+    if border and border.verdict(grid.bounds(), grid.crs) is False:
+        raise InputError(
+            f"The border does not overlap the grid, whose bounds are {grid.bounds()}. Check the CRS "
+            "of both; a bare shapely geometry is taken to be in the samples' CRS."
+        )
+    _check_nearby(samples, *outline(grid.bounds()), grid.crs)
+    placer = Placer(samples.frame, samples.trend, grid.crs, predictor.pointwise)
+    block = _rectangle(samples, placer, predictor, where, covariates, grid)
+    job = PredictionJob(grid, placer, predictor, len(labels.steps), border, block, where.total)
+    support = "point" if block is None else f"block of {len(block.offsets)} points"
+    labels = replace(labels, model={**labels.model, "support": support})
+    token = token, border, block and vars(block), where.total
+    return run_job(job, labels, rasters, where.target, where.chunks, where.progress, token)
+
+
+def _on_geometries(
+    samples: Samples, predictor: Predictor, labels: Labels, where: Where, token: Any
+) -> Any:
+    if where.chunks is not None:
+        raise InputError("chunks= makes a raster lazy; geometries are computed at once.")
+    target = where.target
+    if isinstance(target, shapely.Geometry):
+        target = gpd.GeoSeries([target], crs=samples.frame.crs)
+    geometries, crs = geometries_of(target, "the target"), crss.as_wkt(target.crs)
+    crss.check_both_or_neither(samples.frame.crs, crs, "the target")
+    covariates, (points, shapes) = covariates_at(samples, where), sort_geometries(geometries)
+    placer = Placer(samples.frame, samples.trend, crs, predictor.pointwise)
+    block = None
+    if points.any() or not shapes.any():
+        alone = replace(where, discretization=None) if shapes.any() and not where.block else where
+        block = _rectangle(samples, placer, predictor, alone, covariates, None)
+    elif not isinstance(where.block, bool | None):
+        raise InputError("Polygons and lines are their own blocks; leave out block=.")
+    if (present := points | shapes).any():
+        centers = geometries.copy()
+        centers[shapes] = shapely.point_on_surface(geometries[shapes])
+        x, y = shapely.get_coordinates(centers[present]).T
+        crss.check_latitudes(y, crs, "the target")
+        _check_nearby(samples, x, y, crs)
+        border, masks = border_of(samples, where)
+        if border or masks:
+            present[present] = (
+                border.covers(x, y, crs) if border else masks[MASK].read(x, y, crs) > 0
+            )
+    if shapes.any() and not shapely.area(geometries[shapes]).all():  # lines have lengths
+        lines = not points.any() and not shapely.area(geometries[shapes]).any()
+        labels = replace(labels, measure=crss.distance_unit(samples.frame.crs) if lines else None)
+    layers = predict_geometries(
+        geometries, points & present, shapes & present, placer, predictor, covariates, block,
+        steps=len(labels.steps), discretization=where.discretization, total=where.total,
+        progress=where.progress,
+    )  # fmt: skip
+    shape = *labels.steps.sizes.values(), len(geometries)
+    layers = {name: array.reshape(*array.shape[:-2], *shape) for name, array in layers.items()}
+    return vector_result(layers, labels, target.geometry)

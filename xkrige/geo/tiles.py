@@ -1,0 +1,183 @@
+"""Work on a grid, one window at a time. Eager and lazy results run the same code."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from xkrige import limits
+from xkrige.compiled.jit import Array
+from xkrige.geo.border import Border
+from xkrige.geo.grid import Grid
+from xkrige.geo.placing import Placer, Rectangle
+from xkrige.geo.rasters import Raster
+from xkrige.kriging.data import Targets
+from xkrige.kriging.predictor import Layers, Predictor
+from xkrige.parallel import Progress, batches, thread_map
+
+MASK = "\0border"  # the key of a boolean border among the rasters; no column has this name
+_VALUES_AT_ONCE = 2**21
+
+Sizes = Mapping[str, tuple[int, ...]]
+
+
+class GridJob(Protocol):
+    """Layers (*sizes[name], steps, rows, columns) for any window of a grid."""
+
+    @property
+    def grid(self) -> Grid: ...
+    @property
+    def sizes(self) -> Sizes: ...
+    def prepare(self) -> None: ...
+
+    def needs(self, name: str, raster: Raster, rows: slice, columns: slice) -> tuple[slice, slice]:
+        """The part of a raster that a window reads."""
+
+    def compute(
+        self, steps: Array, rows: slice, columns: slice, rasters: Mapping[str, Raster],
+        progress: Progress = False,
+    ) -> Layers: ...  # fmt: skip
+
+
+def check_memory(sizes: Sizes, steps: int, places: int) -> None:
+    limits.EAGER_VALUES.check(sum(map(math.prod, sizes.values())) * steps * places)
+
+
+def with_totals(sizes: Sizes, total: bool) -> dict[str, tuple[int, ...]]:
+    extra = {"total": ()} | ({"total_variance": ()} if "variance" in sizes else {})
+    return {**sizes, **(extra if total else {})}
+
+
+def predict_into(
+    out: Layers, where: tuple[slice | Array, ...], shape: tuple[int, ...], predictor: Predictor,
+    targets: Targets, steps: Array, measure: Array | float | None,
+) -> None:  # fmt: skip
+    """Fill `out[name][..., steps, *where]`, in batches of steps. `measure` is given for totals."""
+    points = targets.points.shape[1] if predictor.pointwise else 1
+    for batch in batches(len(steps), _VALUES_AT_ONCE // (len(targets) * points * predictor.depth)):
+        layers = predictor.predict(targets, steps[batch])
+        if measure is not None:
+            layers["total"] = layers["prediction"] * measure
+            layers["total_variance"] = layers.get("variance", 0) * np.square(measure)
+        for name, array in out.items():
+            array[(..., batch, *where)] = layers[name].reshape(*layers[name].shape[:-1], *shape)
+
+
+def placeable(targets: Targets) -> Array:
+    """The targets that have coordinates and every covariate."""
+    if not math.isnan(targets.points.sum() + targets.trend.sum()):
+        return np.ones(len(targets), bool)
+    return ~np.isnan(targets.points.sum(axis=(1, 2)) + targets.trend.sum(axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class PredictionJob:
+    grid: Grid
+    placer: Placer
+    predictor: Predictor
+    steps: int
+    border: Border | None
+    block: Rectangle | None
+    total: bool
+
+    @property
+    def sizes(self) -> Sizes:
+        return with_totals(self.predictor.sizes, self.total)
+
+    def prepare(self) -> None:
+        self.predictor.prepare()
+
+    def _inside(self, rows: slice, columns: slice) -> bool | None:
+        if self.border is None:
+            return True
+        return self.border.verdict(self.grid.bounds(rows, columns), self.grid.crs)
+
+    def needs(self, name: str, raster: Raster, rows: slice, columns: slice) -> tuple[slice, slice]:
+        if self._inside(rows, columns) is False:
+            return slice(0, 0), slice(0, 0)
+        return raster.window(*self.placer.reach(self.grid.bounds(rows, columns), self.block))
+
+    @property
+    def _side(self) -> int:
+        """Of a tile: large enough to hide Python, small enough to share out and to stay in cache."""
+        points = 1
+        if self.block:
+            offsets = self.block.offsets, self.block.trend_offsets
+            points = max(len(each) for each in offsets if each is not None)
+        cells = min(max(math.prod(self.grid.shape) / 16, 4096 / points), 2**20 / points, 2**16)
+        if self.steps > 1:
+            cells = min(cells, 2**14 if self.steps <= 128 else 2**12)
+        held = self.predictor.depth * (points if self.predictor.pointwise else 1)
+        return 2 ** max(round(math.log2(min(cells, _VALUES_AT_ONCE / held)) / 2), 0)
+
+    def compute(
+        self, steps: Array, rows: slice, columns: slice, rasters: Mapping[str, Raster],
+        progress: Progress = False,
+    ) -> Layers:  # fmt: skip
+        shape = len(steps), rows.stop - rows.start, columns.stop - columns.start
+        if self._inside(rows, columns) is False:
+            return {n: np.broadcast_to(np.nan, (*size, *shape)) for n, size in self.sizes.items()}
+        out = {name: np.empty((*size, *shape)) for name, size in self.sizes.items()}
+
+        def fill(tile: tuple[slice, slice]) -> None:
+            own = [
+                slice(w.start + t.start, w.start + t.stop)
+                for w, t in zip((rows, columns), tile, strict=True)
+            ]
+            self._tile(
+                {name: array[..., tile[0], tile[1]] for name, array in out.items()},
+                steps,
+                own[0],
+                own[1],
+                rasters,
+            )
+
+        side = self._side
+        thread_map(fill, list(itertools.product(*(batches(n, side) for n in shape[1:]))), progress)
+        return out
+
+    def _tile(
+        self, out: Layers, steps: Array, rows: slice, columns: slice, rasters: Mapping[str, Raster]
+    ) -> None:
+        x, y = np.meshgrid(self.grid.x.centers(columns), self.grid.y.centers(rows))
+        inside = self._inside(rows, columns)
+        keep = np.full(x.shape, bool(inside))
+        if inside is None and self.border:
+            keep = self.border.covers(x, y, self.grid.crs)
+        if MASK in rasters and keep.any():
+            keep &= rasters[MASK].read(x, y, self.grid.crs) > 0
+        x, y = x[keep], y[keep]
+        if len(x):
+            covariates = {name: rasters[name] for name in self.placer.trend.covariates}
+            targets = self.placer.targets(x, y, covariates, self.block)
+            if not (usable := placeable(targets)).all():
+                keep[keep], targets, x, y = usable, targets[usable], x[usable], y[usable]
+        where, shape = (slice(None), slice(None)), keep.shape
+        if not keep.all():
+            where, shape = keep.nonzero(), x.shape
+            for array in out.values():
+                array[...] = np.nan
+        if len(x):
+            areas = self.placer.areas(x, y, self.block) if self.total and self.block else None
+            predict_into(out, where, shape, self.predictor, targets, steps, areas)
+
+
+def run_eagerly(
+    job: GridJob, steps: tuple[int, ...], rasters: Mapping[str, Raster], progress: Progress
+) -> Layers:
+    """The whole grid now: layers (*sizes, *steps, rows, columns)."""
+    check_memory(job.sizes, math.prod(steps), math.prod(job.grid.shape))
+    job.prepare()
+    flat = {
+        n: replace(r, values=r.values.reshape(-1, *r.grid.shape)) if r.values.ndim > 2 else r
+        for n, r in rasters.items()
+    }
+    whole = slice(0, job.grid.y.size), slice(0, job.grid.x.size)
+    layers = job.compute(np.arange(math.prod(steps)), *whole, flat, progress)
+    return {
+        name: np.require(array, requirements="W").reshape(*job.sizes[name], *steps, *job.grid.shape)
+        for name, array in layers.items()
+    }

@@ -1,0 +1,200 @@
+"""The trend's terms at any place, scaled so that the systems stay well conditioned."""
+
+import re
+import warnings
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from xkrige.compiled.jit import Array
+from xkrige.errors import InputError, listing
+from xkrige.geo import formula as formulas
+from xkrige.geo.crs import Frame
+from xkrige.kriging.dense import orthonormalizer
+
+_POLYNOMIALS = {
+    None: ["Intercept"],
+    "linear": ["Intercept", "x", "y"],
+    "quadratic": ["Intercept", "x", "y", "x**2", "x:y", "y**2"],
+}
+_FUNCTIONS = {name: getattr(np, name) for name in (*formulas.ELEMENTWISE, *formulas.PAIRWISE)}
+
+
+def parse_trend(trend: Any, names: Collection[str]) -> formulas.Formula | None:
+    """The checked formula; None for the built-in trends."""
+    if trend is not None and not isinstance(trend, str):
+        raise InputError(
+            f'trend is None, "linear", "quadratic" or a formula such as "sqrt(dist)", not {trend!r}.'
+        )
+    return None if trend in _POLYNOMIALS else formulas.check_formula(trend, names)
+
+
+def covariate_names(trend: Any, names: Collection[str]) -> list[str]:
+    formula = parse_trend(trend, names)
+    return [name for name in formula.variables if name not in ("x", "y")] if formula else []
+
+
+def class_label(value: Any) -> str:
+    """One spelling for a class, which a table may hold as 2 or "2" and a raster as 2.0."""
+    if isinstance(value, float | np.floating | bool | np.bool_) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
+
+
+class Trend:
+    """Terms over the coordinates in the samples' CRS and the covariates, learned from the samples.
+
+    `to_raw` turns coefficients of the scaled terms into those of the terms as written.
+    """
+
+    def __init__(self, text: Any, frame: Frame, x: Array, y: Array, columns: Mapping[str, Array]):
+        self.text, self._frame = text, frame
+        self._formula = parse_trend(text, columns)
+        self.covariates = covariate_names(text, columns)
+        self._levels: dict[str, list[str]] = {}
+        self._spec: Any = None
+        if self._formula is None:
+            self.terms, self._origin = _POLYNOMIALS[text], (frame.middle_x, frame.center[1])
+        for name in self.covariates if self._formula else []:
+            if name in self._formula.categories or columns[name].dtype == object:  # type: ignore[union-attr]
+                found = sorted(pd.unique(columns[name]), key=lambda v: (isinstance(v, str), v))
+                if isinstance(found[0], float) and isinstance(found[-1], str):
+                    raise InputError(
+                        f"{name!r} mixes numbers with text such as {found[-1]!r}; make it one or the other."
+                    )
+                self._levels[name] = list(dict.fromkeys(map(class_label, found)))
+        raw = self._raw(x, y, columns)
+        if not np.isfinite(raw).all():
+            term = np.isfinite(raw).all(axis=0).argmin()
+            raise InputError(
+                f"The trend's term {self.terms[term]} is not finite at "
+                f"{(~np.isfinite(raw[:, term])).sum()} samples, as the log of 0 is not. Shift it, as "
+                "in log(a + 1), or leave these samples out."
+            )
+        low, high = raw.min(axis=0), raw.max(axis=0)
+        varies = high - low > 1e-12 * np.abs(high)
+        self._shift = np.append(0, (low + high)[1:] / 2)
+        self._scale = np.where(varies, (high - low) / 2, np.maximum(np.abs(high), 1))
+        self.to_raw = np.diag(1 / self._scale)
+        self.to_raw[0] -= self._shift / self._scale
+        if self._formula is None:
+            self.to_raw = _uncenter(*self._origin)[: len(low), : len(low)] @ self.to_raw
+
+    def __call__(self, x: Array, y: Array, columns: Mapping[str, Array]) -> Array:
+        """The scaled terms (*x.shape, terms); NaN where a covariate is missing or out of range."""
+        if len(self.terms) == 1:
+            return np.ones((*x.shape, 1))
+        flat = {name: np.broadcast_to(columns[name], x.shape).ravel() for name in self.covariates}
+        raw = self._raw(x.ravel(), y.ravel(), flat)
+        raw[np.isinf(raw)] = np.nan
+        return ((raw - self._shift) / self._scale).reshape(*x.shape, len(self.terms))
+
+    def check_rank(self, matrix: Array) -> None:
+        """Refuse terms that the samples cannot tell apart."""
+        if len(self.terms) == 1:
+            return
+        dependent = orthonormalizer(matrix)[1]
+        if dependent.size:
+            tied = np.array(self.terms)[np.abs(dependent[:, 0]) > 1e-6].tolist()
+            cause = (
+                f"its terms {listing(tied)} are collinear"
+                if len(tied) > 1
+                else f"{tied[0]} is constant"
+            )
+            if len(matrix) < len(self.terms):
+                cause = f"it has {len(self.terms)} terms, and there are only {len(matrix)} samples"
+            raise InputError(
+                f"The trend {self.text!r} cannot be estimated from these samples: {cause}. Leave a "
+                "term out."
+            )
+
+    def _raw(self, x: Array, y: Array, columns: Mapping[str, Array]) -> Array:
+        x = self._frame.unwrap(x)
+        if self._formula is None:
+            x, y = x - self._origin[0], y - self._origin[1]
+            terms = [np.ones(len(x))] + ([x, y] if self.text else [])
+            return np.array(terms + ([x * x, x * y, y * y] if self.text == "quadratic" else [])).T
+        given = {**columns, "x": x, "y": y}
+        table = pd.DataFrame(
+            {
+                f"v{i}": self._column(name, given[name])
+                for i, name in enumerate(self._formula.variables)
+            },
+            index=range(len(x)),
+        )
+        complete = table.notna().all(axis=1).to_numpy()
+        matrix = self._evaluate(table[complete]) if complete.any() else np.nan
+        raw = np.full((len(x), len(self.terms)), np.nan)
+        raw[complete] = matrix
+        return raw
+
+    def _column(self, name: str, values: Array) -> Any:
+        if name not in self._levels:
+            try:
+                return values.astype(float)
+            except (TypeError, ValueError) as error:
+                raise InputError(
+                    f"{name!r} is numeric at the samples but not at the target."
+                ) from error
+        codes, found = pd.factorize(values)
+        labels, levels = [class_label(value) for value in found], self._levels[name]
+        if unseen := [label for label in labels if label not in levels]:
+            raise InputError(
+                f"The target has the class {listing(unseen)} of {name!r}, which no sample has (they "
+                f"have {listing(levels)}), so its mean is unknown. Merge it with another class, or "
+                "set it to nodata."
+            )
+        codes = np.array([*map(levels.index, labels), -1])[codes]
+        return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
+
+    def _evaluate(self, table: pd.DataFrame) -> Array:
+        import formulaic
+
+        assert self._formula
+        with np.errstate(all="ignore"):
+            if self._spec is not None:
+                return np.asarray(self._spec.get_model_matrix(table, context=_FUNCTIONS), float)
+            self._check_size()
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    matrix = formulaic.model_matrix(
+                        formulaic.Formula(self._formula.text, _ordering="none"), table,
+                        context=_FUNCTIONS, output="numpy", na_action="ignore",
+                    )  # fmt: skip
+                values = np.asarray(matrix, float)
+            except Exception as error:
+                cause = self._rename(str(error.__cause__ or error).splitlines()[0])
+                raise InputError(f"The trend {self.text!r} cannot be evaluated: {cause}") from error
+        self._spec = matrix.model_spec
+        self.terms = [self._rename(name) for name in self._spec.column_names]
+        if self.terms[:1] != ["Intercept"] or len(self.terms) > formulas.MOST_TERMS:
+            raise InputError(
+                f"The trend {self.text!r} must have an intercept and at most {formulas.MOST_TERMS} terms."
+            )
+        return values
+
+    def _check_size(self) -> None:
+        for name, levels in self._levels.items():
+            if len(levels) > formulas.MOST_TERMS:
+                raise InputError(
+                    f"{name!r} is taken as {len(levels)} classes, too many for a trend. If it holds "
+                    "numbers written as text, convert it with pandas.to_numeric."
+                )
+
+    def _rename(self, text: str) -> str:
+        assert self._formula
+        names = self._formula.variables
+        # A class's label, in brackets, is the user's text and stays as it is.
+        pattern = r"\[[^\]]*\]|\bv(\d+)\b|(?<=\d)\.0\b"
+        return re.sub(pattern, lambda m: names[int(m[1])] if m[1] else m[0] * (m[0] != ".0"), text)
+
+
+def _uncenter(a: float, b: float) -> Array:
+    """Column j expands term j of a polynomial in (x - a, y - b) in the terms of one in (x, y)."""
+    matrix = np.eye(6)
+    matrix[0] = 1, -a, -b, a * a, a * b, b * b
+    matrix[1, 3:] = -2 * a, -b, 0
+    matrix[2, 3:] = 0, -a, -2 * b
+    return matrix

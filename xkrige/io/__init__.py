@@ -1,0 +1,1 @@
+"""Files: samples in, results and models out."""

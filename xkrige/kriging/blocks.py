@@ -1,0 +1,69 @@
+"""Semivariances averaged over blocks."""
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from xkrige.compiled.jit import Array
+from xkrige.kriging.data import Targets
+from xkrige.kriging.tree import build_tree, leaf_slots
+from xkrige.variogram.packed import Packed
+
+DIRECT_UP_TO = 4_096
+_LEAF = 64
+_NEAR = 1.6  # leaves within this many times the sum of their radii are summed point by point
+
+
+def within_blocks(model: Packed, targets: Targets) -> Array:
+    """The mean semivariance between the points of each block; 0 for point targets."""
+    if not targets.block or not len(targets):
+        return np.zeros(len(targets))
+    points = targets.points[:1] if targets.congruent else targets.points
+    pairs = np.repeat(np.arange(len(points)), 2).reshape(-1, 2)
+    return np.broadcast_to(model.pair_sums(points, targets.weights, pairs), len(targets))
+
+
+def double_sum(model: Packed, points: Array, weights: Array) -> float:
+    """Σᵢ Σⱼ wᵢ wⱼ γᵢⱼ for weights of either sign, with the nugget counted at i = j too.
+
+    Large sets take linear time: seen from afar, a leaf of the KD-tree is replaced by a few points
+    with its weight, center and spread.
+    """
+    points, weights = points[weights != 0], weights[weights != 0]
+    if not len(points):
+        return 0.0
+    tree = build_tree(points, _LEAF)
+    rows, real = leaf_slots(tree, int(np.diff(tree.edges).max()))
+    fine = points[rows], np.where(real, weights[rows], 0)
+    if len(points) <= DIRECT_UP_TO:
+        return _sum_pairs(model, *fine, np.column_stack(np.triu_indices(len(rows))))
+    halves = [_summarize(fine[0], np.maximum(sign * fine[1], 0), sign) for sign in (1, -1)]
+    coarse = [np.concatenate(parts, axis=1) for parts in zip(*halves, strict=True)]
+    near = _near_pairs(tree.boxes[len(rows) :])
+    overall = double_sum(model, coarse[0].reshape(-1, points.shape[1]), coarse[1].ravel())
+    return overall + _sum_pairs(model, *fine, near) - _sum_pairs(model, coarse[0], coarse[1], near)
+
+
+def _sum_pairs(model: Packed, points: Array, weights: Array, pairs: Array) -> float:
+    return float(model.pair_sums(points, weights, pairs) @ (1 + (pairs[:, 0] != pairs[:, 1])))
+
+
+def _summarize(points: Array, weights: Array, sign: int) -> tuple[Array, Array]:
+    """Two points on each principal axis of each leaf, which keep its first two moments."""
+    axes, mass = points.shape[2], weights.sum(axis=1)
+    shares = weights / np.where(mass > 0, mass, 1)[:, None]
+    center = np.einsum("lp,lpa->la", shares, points)[:, None]
+    scatter = np.einsum("lp,lpa,lpb->lab", shares, points - center, points - center)
+    variances, directions = np.linalg.eigh(scatter)
+    arms = (directions * np.sqrt(axes * np.maximum(variances, 0))[:, None]).swapaxes(1, 2)
+    summary = np.concatenate([center + arms, center - arms], axis=1)
+    return summary, np.repeat(sign * mass[:, None] / (2 * axes), 2 * axes, axis=1)
+
+
+def _near_pairs(boxes: Array) -> Array:
+    centers, radii = boxes.mean(axis=1), np.linalg.norm(boxes[:, 1] - boxes[:, 0], axis=1) / 2
+    found = KDTree(centers).query_ball_point(centers, 2 * _NEAR * radii)
+    first, second = np.repeat(np.arange(len(found)), list(map(len, found))), np.concatenate(found)
+    distance = np.linalg.norm(centers[first] - centers[second], axis=1)
+    larger = (radii[first] > radii[second]) | ((radii[first] == radii[second]) & (first <= second))
+    keep = larger & (distance <= _NEAR * (radii[first] + radii[second]))
+    return np.column_stack([first, second])[keep]

@@ -1,0 +1,111 @@
+"""Many columns of values, such as steps or thresholds, grouped into as few systems as possible."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from xkrige.compiled.jit import Array
+from xkrige.kriging.data import Estimate, Observations, Targets
+from xkrige.kriging.system import Rules, System
+from xkrige.parallel import thread_map
+from xkrige.variogram.model import Nugget, Variogram
+
+
+class Scaled(NamedTuple):
+    """A variogram as a shape, which steps may share, times a factor."""
+
+    shape: Variogram
+    factor: float = 1.0
+
+    @property
+    def variogram(self) -> Variogram:
+        return self.shape if self.factor == 1 else self.shape * self.factor
+
+
+class Column(NamedTuple):
+    """Values at samples, with the variogram to krige them by."""
+
+    samples: Observations
+    values: Array
+    scaled: Scaled
+    order: int = 1
+
+
+class Columns:
+    """Columns with one layout and one variogram shape have the same weights, and one system."""
+
+    def __init__(self, columns: Sequence[Column], rules: Rules):
+        self.columns, self.rules = columns, rules
+        self._systems: list[System] = []
+        self._group = np.full(len(columns), -1)
+        self._position = np.zeros(len(columns), int)
+        self._factor = np.ones(len(columns))
+
+    def prepare(self) -> None:
+        """Build the trees and factors."""
+        if self._systems:
+            return
+        groups: dict[tuple[int, Variogram, int], list[int]] = {}
+        for index, (samples, _, scaled, order) in enumerate(self.columns):
+            if not len(samples):
+                continue
+            if samples.error.any():  # then the sill changes the weights
+                scaled = Scaled(scaled.variogram)
+            if scaled.shape.sill == 0:
+                scaled = Scaled(Nugget(1e-12 * samples.error.max() or 1), 0.0)
+            layout = samples.layout if len(self.columns) > 1 else 0
+            groups.setdefault((layout, scaled.shape, order), []).append(index)
+            self._factor[index] = scaled.factor
+
+        def build(key: tuple[int, Variogram, int]) -> System:
+            members = [self.columns[index] for index in groups[key]]
+            values = np.column_stack([member.values for member in members])
+            return System(members[0].samples, values, key[1], self.rules, key[2])
+
+        for group, members in enumerate(groups.values()):
+            self._group[members], self._position[members] = group, np.arange(len(members))
+        self._systems = thread_map(build, list(groups))
+
+    def system(self, index: int) -> System:
+        self.prepare()
+        return self._systems[self._group[index]]
+
+    def pilot(self) -> System:
+        """The system that stands for all when a discretization is chosen."""
+        self.prepare()
+        return max(self._systems, key=lambda s: (bool(s.variogram.structures), len(s.samples)))
+
+    def estimate(self, targets: Targets, indices: Array, variance: bool = True) -> Estimate:
+        """Arrays (*indices.shape, m); NaN for a column without samples."""
+        self.prepare()
+        flat = indices.ravel()
+        groups, shape = self._group[flat], (*indices.shape, len(targets))
+        if groups[0] >= 0 and (groups == groups[0]).all():
+            mean, spread, deficit = self.system(flat[0]).solve(
+                targets, self._position[flat], variance
+            )
+        else:
+            mean, spread, deficit = np.full((3, len(flat), len(targets)), np.nan)
+            for group in np.unique(groups[groups >= 0]):
+                rows = np.flatnonzero(groups == group)
+                part = self._systems[group].solve(targets, self._position[flat[rows]], variance)
+                mean[rows], spread[rows], deficit[rows] = part
+        factor = self._factor[flat, None]
+        if (factor == 1).all():
+            spread, deficit = (np.broadcast_to(a, mean.shape) for a in (spread, deficit))
+        else:
+            spread, deficit = spread * factor, deficit * factor
+        return Estimate(mean.reshape(shape), spread.reshape(shape), deficit.reshape(shape))
+
+    def leave_one_out(self) -> list[Estimate]:
+        """For each column, its samples from one another."""
+        self.prepare()
+        results = [*thread_map(System.leave_one_out, self._systems)]
+        results.append(Estimate(np.empty((1, 0)), np.empty(0), np.empty(0)))  # for group -1
+        return [
+            Estimate(result.mean[position], result.variance * factor, result.deficit * factor)
+            for result, position, factor in zip(
+                (results[group] for group in self._group), self._position, self._factor, strict=True
+            )
+        ]

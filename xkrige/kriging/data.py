@@ -1,0 +1,91 @@
+"""What goes into a kriging system, and what comes out."""
+
+import functools
+import hashlib
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from xkrige.compiled.jit import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """The samples of one step, sorted by their coordinates."""
+
+    coordinates: Array  # (n, axes)
+    values: Array  # (n,)
+    trend: Array  # (n, terms); the first term is the constant
+    error: Array  # (n,) variances of measurement error
+    tolerance: float = 0.0  # points nearer than this are one place
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: Any) -> "Observations":
+        arrays = self.coordinates, self.values, self.trend, self.error
+        coordinates, values, trend, error = (array[rows] for array in arrays)
+        return Observations(coordinates, values, trend, error, self.tolerance)
+
+    def with_values(self, values: Array) -> Self:
+        return replace(self, values=values)
+
+    @functools.cached_property
+    def extent(self) -> float:
+        """The diagonal of the bounding box."""
+        return float(np.linalg.norm([np.ptp(column) for column in self.coordinates.T]))
+
+    @functools.cached_property
+    def layout(self) -> int:
+        """A hash of all but the values: steps that agree in it can share their weights."""
+        digest = hashlib.sha256()
+        for array in self.coordinates, self.trend, self.error:
+            digest.update(np.ascontiguousarray(array))
+        return int.from_bytes(digest.digest())
+
+
+@dataclass(frozen=True, eq=False)
+class Targets:
+    """Places to predict: points, or blocks that share the weights of their points."""
+
+    centers: Array  # (m, axes), from which neighbors are searched
+    trend: Array  # (m, terms), averaged over a block
+    points: Array  # (m, b, axes)
+    weights: Array = field(default_factory=lambda: np.ones(1))  # (b,), summing to 1
+    block: bool = False  # the nugget averages out
+    congruent: bool = True  # all blocks have one shape
+    covered: bool = False  # a large block takes the neighbors of all its parts
+    point_trend: Array | None = None  # (m, b, terms), for what is not linear in the block
+
+    @classmethod
+    def at(cls, points: Array, trend: Array, *, block: bool = False) -> Self:
+        return cls(points, trend, points[:, None], block=block)
+
+    def __len__(self) -> int:
+        return len(self.centers)
+
+    def __getitem__(self, rows: Any) -> Self:
+        return replace(
+            self,
+            centers=self.centers[rows],
+            trend=self.trend[rows],
+            points=self.points[rows],
+            point_trend=None if self.point_trend is None else self.point_trend[rows],
+        )
+
+    def scattered(self) -> "Targets":
+        """The points of all blocks, as targets that do not inherit the nugget of a sample."""
+        assert self.point_trend is not None
+        count = self.points.shape[0] * self.points.shape[1]
+        return Targets.at(
+            self.points.reshape(count, -1), self.point_trend.reshape(count, -1), block=True
+        )
+
+
+class Estimate(NamedTuple):
+    """Kriged values; targets run along the last axis."""
+
+    mean: Array
+    variance: Array
+    deficit: Array  # Var Y - Var Ŷ, which unbiased back-transforms add back

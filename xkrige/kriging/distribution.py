@@ -1,0 +1,151 @@
+"""What is believed about the value at a target: its mean, spread, quantiles and tail."""
+
+import math
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import special
+
+from xkrige.compiled.jit import Array
+from xkrige.kriging.data import Estimate
+from xkrige.kriging.transforms import Log, Transform
+
+_BLOCK_TERMS = 8
+
+
+class Distribution(Protocol):
+    """Results for several levels are stacked along a new first axis."""
+
+    def moments(self, variance: bool) -> tuple[Array, Any]: ...
+    def quantiles(self, probabilities: Array) -> Array: ...
+    def exceedance(self, thresholds: Array) -> Array: ...
+
+
+def _above(mean: Array, variance: Array, cutoff: Any) -> Array:
+    # At a sample the variance is 0; the floor keeps rounding from tipping a tie with the cutoff.
+    margin = mean - cutoff - 1e-12 * np.abs(mean) - 1e-14 * (variance == 0)
+    return special.ndtr(margin / np.sqrt(np.maximum(variance, 1e-200)))
+
+
+class Mixture:
+    """Equally likely normal members, along the first axis, seen through a transform's inverse.
+
+    Plain kriging has one member; Bayesian kriging has one for each draw of the variogram.
+    """
+
+    def __init__(self, estimate: Estimate, transform: Transform | None):
+        self._estimate, self._transform = estimate, transform
+
+    def moments(self, variance: bool) -> tuple[Array, Any]:
+        mean, spread, deficit = self._estimate
+        if self._transform:
+            center = self._transform._unbiased(mean, deficit).mean(axis=0)
+            if not variance:
+                return center, None
+            errors = self._transform._squared_error(mean, spread, center)
+            return center, np.where(spread == 0, 0, errors).mean(axis=0)
+        if len(mean) == 1:
+            return mean[0], spread[0]
+        return mean.mean(axis=0), spread.mean(axis=0) + mean.var(axis=0)
+
+    def quantiles(self, probabilities: Array) -> Array:
+        scores = np.array([self._quantile(probability) for probability in probabilities])
+        return self._transform.inverse(scores) if self._transform else scores
+
+    def _quantile(self, probability: float) -> Array:
+        mean, deviation = self._estimate.mean, np.sqrt(self._estimate.variance)
+        own = mean + deviation * special.ndtri(probability)
+        if len(own) == 1:
+            return own[0]
+        # Newton's method, kept between the members' own quantiles.
+        low, high, guess = own.min(axis=0), own.max(axis=0), own.mean(axis=0)
+        deviation = np.maximum(deviation, 1e-100)
+        for _ in range(8):
+            scores = (guess - mean) / deviation
+            excess = special.ndtr(scores).mean(axis=0) - probability
+            density = (np.exp(-(scores**2) / 2) / deviation).mean(axis=0) / math.sqrt(math.tau)
+            low, high = np.where(excess < 0, guess, low), np.where(excess < 0, high, guess)
+            step = guess - excess / np.maximum(density, 1e-200)
+            guess = np.where((low <= step) & (step <= high), step, (low + high) / 2)
+        return guess
+
+    def exceedance(self, thresholds: Array) -> Array:
+        cutoffs = self._transform._cutoff(thresholds) if self._transform else thresholds
+        mean, variance, _ = self._estimate
+        return np.array([_above(mean, variance, cutoff).mean(axis=0) for cutoff in cutoffs])
+
+
+class BlockMean:
+    """The mean of a transformed variable over blocks.
+
+    `points` (members, ..., blocks, points) is the kriged smooth part at each block's points, and
+    `variance` (members, ..., blocks) the block variance on the Gaussian scale. The variance on the
+    data's scale follows from each point's Hermite expansion; quantiles come from the lognormal
+    (or, for values of either sign, the normal) distribution with that mean and variance.
+    """
+
+    def __init__(
+        self, points: Estimate, nugget: Array, weights: Array, variance: Array, transform: Transform
+    ):
+        self._positive = transform._positive
+        means = transform._unbiased(points.mean, points.deficit) @ weights
+        whole = np.maximum(points.variance + nugget, 1e-300)
+        expansion = transform._expansion(points.mean, whole, _BLOCK_TERMS)
+        deviation = np.sqrt(points.variance)
+        # The mean correlation between the errors at two points of a block.
+        shared = np.clip(variance / np.maximum((deviation @ weights) ** 2, 1e-300), 0, 1)
+
+        def pooled(values: Array) -> Array:
+            return shared * (values @ weights) ** 2 + (1 - shared) * (values**2 @ weights)
+
+        # Powers of a correlation die out sooner than the correlation itself.
+        orders = sum(
+            pooled(expansion[k] * (points.variance / whole) ** (k / 2))
+            / (1 + (k - 1) * (1 - shared) / 2) ** 2
+            for k in range(1, _BLOCK_TERMS + 1)
+        )
+        spread = variance * orders / np.maximum(pooled(deviation), 1e-300)
+        self._mean, self._variance = means.mean(axis=0), spread.mean(axis=0) + means.var(axis=0)
+
+    def moments(self, variance: bool) -> tuple[Array, Any]:
+        return self._mean, self._variance
+
+    def _matched(self) -> Mixture:
+        mean, variance = self._mean[None], self._variance[None]
+        if not self._positive:
+            return Mixture(Estimate(mean, variance, variance), None)
+        mean = np.maximum(mean, 1e-100)
+        variance = np.log1p(variance / mean**2)
+        return Mixture(Estimate(np.log(mean) - variance / 2, variance, variance), Log())
+
+    def quantiles(self, probabilities: Array) -> Array:
+        return self._matched().quantiles(probabilities)
+
+    def exceedance(self, thresholds: Array) -> Array:
+        return self._matched().exceedance(thresholds)
+
+
+def order_exceedance(raw: Array) -> tuple[Array, Array]:
+    """Probabilities over rising thresholds (first axis), brought into [0, 1] and into order by
+    averaging an upward and a downward pass. Also returns how many changed."""
+    clipped = np.clip(raw, 0, 1)
+    upward = np.minimum.accumulate(clipped, axis=0)
+    ordered = (upward + np.maximum.accumulate(clipped[::-1], axis=0)[::-1]) / 2
+    return ordered, count_changes(raw, ordered)
+
+
+def count_changes(raw: Array, corrected: Array) -> Array:
+    """How many entries along the first axis moved by more than rounding."""
+    changes = np.abs(corrected - raw)
+    return np.where(np.isnan(changes).any(axis=0), np.nan, (changes > 1e-9).sum(axis=0))
+
+
+def invert_exceedance(levels: Array, exceedance: Array, probabilities: Array) -> Array:
+    """The levels at which an ordered exceedance curve, linear between `levels`, falls to 1 - p."""
+    results = []
+    for probability in probabilities:
+        after = np.clip((exceedance > 1 - probability).sum(axis=0), 1, len(levels) - 1)
+        high, low = (np.take_along_axis(exceedance, i[None], 0)[0] for i in (after - 1, after))
+        share = np.clip((high - (1 - probability)) / np.maximum(high - low, 1e-300), 0, 1)
+        results.append(levels[after - 1] + share * np.diff(levels)[after - 1])
+    return np.array(results)

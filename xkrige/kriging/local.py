@@ -1,0 +1,360 @@
+"""The local solver: nearby targets share most neighbors, and so most of the factorization.
+
+For one tile of targets, a matrix has a row per sample that any of them uses, and the columns
+
+    [ covariances among the samples | trend | values | covariances with the targets ].
+
+The *core* samples, which all use, come first and are eliminated once. Each target then factors
+the Schur complement of its own few *fringe* samples, eight targets in lockstep. With y = L⁻¹c,
+L⁻¹X and L⁻¹z at hand, prediction and variance are dot products.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from xkrige.compiled.cholesky import dot, eliminate, factor_lockstep, padded
+from xkrige.compiled.jit import Array, aligned, floats, kernel, routine
+from xkrige.compiled.lanes import (
+    WIDTH,
+    Pointer,
+    absolute,
+    gather,
+    if_less,
+    lane,
+    load,
+    maximum,
+    minimum,
+    pointer,
+    shifted,
+    splat,
+    sqrt,
+    store,
+    total,
+)
+from xkrige.kriging.data import Estimate, Observations, Targets
+from xkrige.kriging.search import TILE, Neighbors
+from xkrige.parallel import batches
+from xkrige.variogram.packed import Packed, add_row, ceiling, embed_point, is_bounded, pad
+
+_COLUMNS_AT_ONCE = 128  # more would leave the cache
+
+
+class _Problem(NamedTuple):
+    model: Array
+    coordinates: Array
+    error: Array
+    trend: Array
+    values: Array
+    points: Array  # (targets, points of a block, axes)
+    weights: Array
+    target_trend: Array
+    within: Array
+    block: bool
+
+
+class _Work(NamedTuple):
+    slots: Array  # per sample: its uses in this tile, then its row in the matrix
+    members: Array
+    samples: Array  # embedded
+    targets: Array
+    spread: Array
+    basis: Array  # (terms, samples then targets)
+    matrix: Array
+    products: Array  # of the core's trend columns with its trend and value columns
+    fringe: Array
+    lockstep: Array
+    small: Array
+
+
+class _Tile(NamedTuple):
+    start: int
+    count: int
+    size: int
+    core: int
+    extras_at: int
+    targets_at: int
+    stride: int
+
+
+def solve_local(
+    model: Packed, samples: Observations, values: Array, targets: Targets, within: Array,
+    neighbors: Neighbors,
+) -> tuple[Estimate, Array, float]:  # fmt: skip
+    """Krige `values` (samples, columns). Also returns the targets whose trend their neighbors
+    cannot estimate, and the smallest pivot relative to the sill."""
+    if values.shape[1] > _COLUMNS_AT_ONCE:
+        parts = [
+            solve_local(model, samples, values[:, part], targets, within, neighbors)
+            for part in batches(values.shape[1], _COLUMNS_AT_ONCE)
+        ]
+        means = np.concatenate([part[0].mean for part in parts])
+        return parts[0][0]._replace(mean=means), *parts[0][1:]
+    count, most = neighbors.rows.shape
+    terms, columns, rows = samples.trend.shape[1], values.shape[1], len(model.embedding)
+    room, extras = pad(min(len(values), 2 * most + 96)), terms + columns
+    problem = _Problem(
+        model.data,
+        *map(floats, (samples.coordinates, samples.error, samples.trend, values)),
+        *map(floats, (targets.points, targets.weights, targets.trend, within)),
+        targets.block,
+    )  # type: ignore[call-arg]
+    work = _Work(
+        np.zeros(len(values), np.int32),
+        np.empty(2 * room + most, np.int64),
+        aligned(rows, room),
+        aligned(rows, TILE),
+        aligned(rows, WIDTH),
+        aligned(terms, room + TILE),
+        aligned(room, room + pad(extras) + TILE + WIDTH),
+        aligned(terms, pad(extras)),
+        aligned(most + 1, WIDTH),
+        aligned(most + 1 + extras, most, WIDTH),
+        aligned(terms + 4, terms + 1, WIDTH),
+    )
+    out, unestimable = np.empty((columns + 2, count)), np.zeros(count, np.bool_)
+    pivot = _solve(problem, neighbors, work, out, unestimable)
+    return Estimate(out[:columns], out[-2], out[-1]), unestimable, pivot
+
+
+@routine
+def _gather_members(found: Neighbors, start: int, stop: int, work: _Work) -> tuple[int, int, int]:
+    """List the samples of as many targets as fit, core first. Returns (targets, samples, core)."""
+    slots, members, rows = pointer(work.slots), pointer(work.members), pointer(found.rows)
+    most, room = found.rows.shape[1], work.samples.shape[1]
+    size = active = 0
+    entry = start
+    while entry < stop:
+        first, before = entry * most, size
+        last = first + found.counts[entry]
+        for i in range(first, last):
+            members[room + size] = rows[i]
+            size += slots[rows[i]] == 0
+            slots[rows[i]] += 1
+        if size > room:
+            for i in range(first, last):
+                slots[rows[i]] -= 1
+            size = before
+            break
+        active += last > first
+        entry += 1
+    core, back = 0, size
+    for i in range(size):
+        sample = members[room + i]
+        if slots[sample] == active:
+            members[core], slots[sample] = sample, core
+            core += 1
+        else:
+            back -= 1
+            members[back], slots[sample] = sample, back
+    return entry - start, size, core
+
+
+@routine
+def _local_basis(problem: _Problem, order: Pointer, tile: _Tile, work: _Work) -> None:
+    """The trend's terms, made orthonormal over the tile's samples.
+
+    Terms that are nearly collinear in a small neighborhood would otherwise cost twice the digits.
+    """
+    basis, stride, width = pointer(work.basis), work.basis.shape[1], tile.extras_at
+    end = width + padded(tile.count)
+    for term in range(len(work.basis)):
+        row, before = term * stride, 0.0
+        for i in range(width):
+            basis[row + i] = problem.trend[work.members[i], term] if i < tile.size else 0.0
+            before += basis[row + i] * basis[row + i]
+        for i in range(padded(tile.count)):
+            target = order[tile.start + min(i, tile.count - 1)]
+            basis[row + width + i] = problem.target_trend[target, term]
+        for other in range(0, row, stride):
+            share = total(dot(basis, row, other, width // WIDTH)) / tile.size
+            for i in range(0, end, WIDTH):
+                store(basis, row + i, load(basis, row + i) - share * load(basis, other + i))
+        after = total(dot(basis, row, row, width // WIDTH))
+        varies = after > 1e-22 * before
+        scale = math.sqrt(tile.size / after) if varies else 1.0
+        for i in range(0, end, WIDTH):
+            store(basis, row + i, load(basis, row + i) * (scale if varies or i >= width else 0.0))
+
+
+@routine
+def _fill_matrix(problem: _Problem, order: Pointer, tile: _Tile, work: _Work) -> float:
+    """Set up the tile's matrix; returns the covariance at distance 0."""
+    model, matrix, spread = pointer(problem.model), pointer(work.matrix), pointer(work.spread)
+    samples, targets, room = pointer(work.samples), pointer(work.targets), work.samples.shape[1]
+    axes, points = problem.coordinates.shape[1], len(problem.weights)
+    size, stride = tile.size, tile.stride
+    zero, no = np.int64(0), np.bool_(False)  # plain literals would compile `add_row` twice
+    for i in range(size):
+        sample = shifted(pointer(problem.coordinates), work.members[i] * axes)
+        embed_point(model, sample, shifted(samples, i), room)
+    for at in range(0, size * stride, WIDTH):
+        store(matrix, at, 0.0)
+    for i in range(size):
+        add_row(model, shifted(samples, i), room, samples, room, i, size, -1.0, no,
+                spread, shifted(matrix, i * stride))  # fmt: skip
+    for point in range(points):
+        for i in range(tile.count):
+            at = (order[tile.start + i] * points + point) * axes
+            embed_point(model, shifted(pointer(problem.points), at), shifted(targets, i), TILE)
+        for i in range(size):
+            add_row(model, shifted(samples, i), room, targets, work.targets.shape[1], zero,
+                    tile.count, -problem.weights[point], problem.block,
+                    spread, shifted(matrix, i * stride + tile.targets_at))  # fmt: skip
+    largest = 0.0
+    if not is_bounded(model):
+        for i in range(size):
+            for j in range(i, size):
+                largest = max(largest, -matrix[i * stride + j])
+    sill = ceiling(model, largest)
+    for at in range(0, size * stride, WIDTH):
+        store(matrix, at, load(matrix, at) + sill)
+    terms = len(work.basis)
+    for i in range(size):
+        sample, extras = work.members[i], i * stride + tile.extras_at
+        matrix[i * stride + i] += problem.error[sample]
+        for term in range(terms):
+            matrix[extras + term] = work.basis[term, i]
+        for column in range(problem.values.shape[1]):
+            matrix[extras + terms + column] = problem.values[sample, column]
+    return sill
+
+
+@routine
+def _core_products(tile: _Tile, work: _Work) -> None:
+    matrix, width = shifted(pointer(work.matrix), tile.extras_at), work.products.shape[1]
+    for term in range(len(work.products)):
+        for column in range(0, width, WIDTH):
+            product = splat(0.0)
+            for row in range(0, tile.core * tile.stride, tile.stride):
+                product += matrix[row + term] * load(matrix, row + column)
+            store(pointer(work.products), term * width + column, product)
+
+
+@routine
+def _load_fringes(
+    found: Neighbors, first: int, tile: _Tile, extras: int, sill: float, work: _Work
+) -> int:
+    """Put eight targets' fringe systems side by side: the matrix, then the rows c, X and z.
+
+    Shorter fringes are padded with independent dummies. Returns the longest.
+    """
+    slots, rows, most = pointer(work.slots), pointer(found.rows), found.rows.shape[1]
+    fringe, matrix, out = pointer(work.fringe), pointer(work.matrix), pointer(work.lockstep)
+    lanes, size = min(WIDTH, tile.count - first), 0
+    for i in range(lanes):
+        size = max(size, found.counts[tile.start + first + i] - tile.core)
+    for i in range(WIDTH):
+        entry, at = tile.start + first + i, i
+        for j in range(entry * most, entry * most + (found.counts[entry] if i < lanes else 0)):
+            slot = slots[rows[j]]
+            fringe[at] = slot
+            at += WIDTH * (slot >= tile.core)
+        while at < size * WIDTH:
+            fringe[at] = -1
+            at += WIDTH
+        out[i] = tile.targets_at + first + i
+    own = load(out, 0)
+    for i in range(size):
+        real = if_less(load(fringe, i * WIDTH), 0.0, 0.0, 1.0)
+        slot_i = maximum(load(fringe, i * WIDTH), 0.0)
+        for j in range(i + 1):
+            slot_j = maximum(load(fringe, j * WIDTH), 0.0)
+            value = gather(matrix, minimum(slot_i, slot_j) * tile.stride + maximum(slot_i, slot_j))
+            store(out, (i * size + j) * WIDTH, if_less(real, 1.0, sill if i == j else 0.0, value))
+        row = slot_i * tile.stride
+        store(out, (size * size + i) * WIDTH, real * gather(matrix, row + own))
+        for extra in range(extras):
+            value = gather(shifted(matrix, tile.extras_at + extra), row)
+            store(out, ((size + 1 + extra) * size + i) * WIDTH, real * value)
+    return size
+
+
+@routine
+def _estimate(
+    problem: _Problem, found: Neighbors, first: int, size: int, tile: _Tile, sill: float,
+    work: _Work, out: Array, unestimable: Array,
+) -> None:  # fmt: skip
+    """Eight targets' results, from their whitened columns."""
+    matrix, fringes, small = pointer(work.matrix), pointer(work.lockstep), pointer(work.small)
+    terms, columns, products = len(work.basis), problem.values.shape[1], work.products
+    own, core_end, run = tile.targets_at + first, tile.core * tile.stride, size * WIDTH
+    y = size * run
+    explained = dot(fringes, y, y, size)
+    for row in range(0, core_end, tile.stride):
+        explained += load(matrix, row + own) * load(matrix, row + own)
+    # `small` holds R, the Cholesky factor of XᵀC⁻¹X with reciprocal diagonal, and four more rows.
+    line = (terms + 1) * WIDTH
+    fitted, gap, current = terms * line, (terms + 1) * line, (terms + 2) * line
+    lanes, order = min(WIDTH, tile.count - first), pointer(found.order)
+    flagged = level = splat(0.0)
+    for extra in range(terms + columns):
+        x = y + (1 + extra) * run
+        along = dot(fringes, x, y, size)
+        for row in range(0, core_end, tile.stride):
+            along += matrix[row + tile.extras_at + extra] * load(matrix, row + own)
+        at, known = (extra * line, extra) if extra < terms else (current, terms)
+        for j in range(known):
+            value = dot(fringes, x, y + (1 + j) * run, size) + products[j, extra]
+            value -= dot(small, at, j * line, j)
+            store(small, at + j * WIDTH, value * load(small, j * line + j * WIDTH))
+        if extra >= terms:
+            along += dot(small, at, gap, terms)
+            for i in range(lanes):
+                out[extra - terms, order[tile.start + first + i]] = lane(along, i)
+            continue
+        square = dot(fringes, x, x, size) + products[extra, extra]
+        level = square if extra == 0 else level
+        pivot, floor = square - dot(small, at, at, extra), 1e-10 * (square + level)
+        scale = if_less(floor, pivot, 1.0 / sqrt(pivot), 0.0)
+        wanted = load(pointer(work.basis), extra * work.basis.shape[1] + tile.extras_at + first)
+        missing = wanted - along - dot(small, at, gap, extra)
+        flagged += if_less(floor, pivot, 0.0, absolute(missing))
+        store(small, at + extra * WIDTH, scale)
+        store(small, fitted + extra * WIDTH, (along - dot(small, at, fitted, extra)) * scale)
+        store(small, gap + extra * WIDTH, missing * scale)
+    penalty = dot(small, gap, gap, terms)
+    variance = sill - explained + penalty
+    deficit = sill - explained - penalty - 2.0 * dot(small, fitted, gap, terms)
+    for i in range(lanes):
+        target = order[tile.start + first + i]
+        value = lane(variance, i) - problem.within[target]
+        out[columns, target] = value if value > 1e-14 * sill else 0.0
+        out[columns + 1, target] = lane(deficit, i)
+        unestimable[target] = lane(flagged, i) > 1e-8 and found.counts[tile.start + first + i] > 0
+
+
+@kernel
+def _solve(
+    problem: _Problem, found: Neighbors, work: _Work, out: Array, unestimable: Array
+) -> float:
+    order, extras = pointer(found.order), len(work.basis) + problem.values.shape[1]
+    smallest, start = 1.0, 0
+    for stop in found.tiles:
+        while start < stop:
+            count, size, core = _gather_members(found, start, stop, work)
+            targets_at = padded(size) + padded(extras)
+            columns = targets_at + padded(count)
+            # An odd number of cache lines keeps the rows out of each other's cache sets.
+            tile = _Tile(start, count, size, core, padded(size), targets_at, columns | WIDTH)
+            if size:
+                _local_basis(problem, order, tile, work)
+                sill = _fill_matrix(problem, order, tile, work)
+                pivots = splat(eliminate(pointer(work.matrix), tile.stride, size, columns, core))
+                _core_products(tile, work)
+                for first in range(0, count, WIDTH):
+                    fringe = _load_fringes(found, first, tile, extras, sill, work)
+                    rows = fringe + 1 + extras
+                    pivots = minimum(factor_lockstep(pointer(work.lockstep), fringe, rows), pivots)
+                    _estimate(problem, found, first, fringe, tile, sill, work, out, unestimable)
+                for i in range(WIDTH):
+                    smallest = min(smallest, lane(pivots, i) / sill)
+            for i in range(size):
+                work.slots[work.members[i]] = 0
+            for entry in range(start, start + count):
+                if found.counts[entry] == 0:
+                    for row in range(len(out)):
+                        out[row, order[entry]] = math.nan
+            start += count
+    return smallest

@@ -1,0 +1,125 @@
+"""Predictors turn targets into named layers. Everything above this layer treats them alike."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Protocol
+
+import numpy as np
+
+from xkrige.compiled.jit import Array
+from xkrige.kriging.columns import Column, Columns, Scaled
+from xkrige.kriging.data import Estimate, Observations, Targets
+from xkrige.kriging.distribution import BlockMean, Distribution, Mixture
+from xkrige.kriging.system import Rules
+from xkrige.kriging.transforms import Transform
+
+Layers = dict[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """What is asked for besides the prediction."""
+
+    variance: bool = True
+    probabilities: Array = field(default_factory=lambda: np.empty(0))
+    thresholds: Array = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def sizes(self) -> dict[str, tuple[int, ...]]:
+        sizes: dict[str, tuple[int, ...]] = {"prediction": ()}
+        if self.variance:
+            sizes["variance"] = ()
+        if len(self.probabilities):
+            sizes["quantiles"] = (len(self.probabilities),)
+        if len(self.thresholds):
+            sizes["exceedance"] = (len(self.thresholds),)
+        return sizes
+
+    def answer(self, distribution: Distribution) -> Layers:
+        layers = dict(
+            zip(("prediction", "variance"), distribution.moments(self.variance), strict=True)
+        )
+        if len(self.probabilities):
+            layers["quantiles"] = distribution.quantiles(self.probabilities)
+        if len(self.thresholds):
+            layers["exceedance"] = distribution.exceedance(self.thresholds)
+        return {name: layers[name] for name in self.sizes}
+
+
+class Predictor(Protocol):
+    """`predict` gives an array (*sizes[name], len(steps), len(targets)) for each name."""
+
+    @property
+    def columns(self) -> Columns:
+        """The systems behind it."""
+
+    @property
+    def sizes(self) -> dict[str, tuple[int, ...]]: ...
+
+    @property
+    def depth(self) -> int:
+        """Roughly how many values it holds per target and step, which sizes its batches."""
+
+    @property
+    def pointwise(self) -> bool:
+        """Whether a block is worked out point by point, and so needs the trend at each."""
+
+    def prepare(self) -> None: ...
+    def predict(self, targets: Targets, steps: Array) -> Layers: ...
+
+
+def member_columns(
+    steps: Sequence[Observations], members: Sequence[Sequence[Scaled]], rules: Rules
+) -> Columns:
+    """One column for each member and step; the steps run fastest."""
+    return Columns(
+        [
+            Column(step, step.values, scaled)
+            for member in members
+            for step, scaled in zip(steps, member, strict=True)
+        ],
+        rules,
+    )
+
+
+def layer_indices(layers: int, columns: Columns, steps: Array) -> Array:
+    """The columns (layers, steps) of some steps."""
+    return np.arange(layers)[:, None] * (len(columns.columns) // layers) + steps
+
+
+@dataclass(frozen=True, eq=False)
+class GaussianPredictor:
+    """Kriging on a Gaussian scale, mixed over `members` variograms and transformed back."""
+
+    columns: Columns
+    members: int
+    transform: Transform | None
+    request: Request
+
+    @property
+    def sizes(self) -> dict[str, tuple[int, ...]]:
+        return self.request.sizes
+
+    @property
+    def depth(self) -> int:
+        return self.members * (4 if self.transform else 1)
+
+    @property
+    def pointwise(self) -> bool:
+        return self.transform is not None
+
+    def prepare(self) -> None:
+        self.columns.prepare()
+
+    def predict(self, targets: Targets, steps: Array) -> Layers:
+        indices = layer_indices(self.members, self.columns, steps)
+        variance = bool(self.transform) or len(self.sizes) > 1
+        estimate = self.columns.estimate(targets, indices, variance)
+        if not (targets.block and self.transform):
+            return self.request.answer(Mixture(estimate, self.transform))
+        points = self.columns.estimate(targets.scattered(), indices)
+        points = Estimate(*(array.reshape(*estimate.mean.shape, -1) for array in points))
+        nuggets = [self.columns.columns[index].scaled.variogram.nugget for index in indices.flat]
+        nugget = np.reshape(nuggets, (*indices.shape, 1, 1))
+        mean = BlockMean(points, nugget, targets.weights, estimate.variance, self.transform)
+        return self.request.answer(mean)

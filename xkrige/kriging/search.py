@@ -1,0 +1,371 @@
+"""Compiled searches for each target's neighbors.
+
+Distances that agree to 36 bits count as tied, and a tie goes to the sample in the lower row. The
+answer is then the same whichever targets are searched together.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from xkrige.compiled.jit import Array, aligned, floats, inline, kernel, routine
+from xkrige.compiled.lanes import (
+    WIDTH,
+    Pointer,
+    any_less,
+    if_less,
+    lane,
+    load,
+    maximum,
+    minimum,
+    pointer,
+    shifted,
+    splat,
+    store,
+    tag_of,
+    tagged,
+)
+from xkrige.kriging.tree import Tree
+from xkrige.variogram.packed import pad
+
+TILE = 256
+_SLACK = 1 + 1e-9  # keeps pruning clear of rounded ties
+_FLOOR = 1e-290  # keeps keys normal numbers, which are fast
+# A tile's targets times its radius over its neighborhood's. Larger tiles share too little.
+_SPREAD = 30.0
+
+
+class Neighbors(NamedTuple):
+    """The neighbors of targets, which are listed tile by tile."""
+
+    order: Array  # the target behind each entry
+    tiles: Array  # tile j holds entries tiles[j]:tiles[j + 1]
+    rows: Array  # (entries, most) sample rows, in no particular order
+    counts: Array
+
+
+class _Work(NamedTuple):
+    nodes: Array  # the stack of a walk
+    keys: Array  # (sectors, quota) of the best so far, ascending
+    best: Array
+    filled: Array
+    candidates: Array
+    center: Array
+    targets: Array  # (axes, TILE)
+    ranking: Array
+
+
+def find_neighbors(
+    tree: Tree,
+    targets: Array,
+    most: int,
+    radius: float = math.inf,
+    sectors: int = 1,
+    skip: Array | None = None,
+) -> Neighbors:
+    """The `most` nearest within `radius`, shared out over sectors, but for each row of `skip`."""
+    count, axes = targets.shape
+    quota = -(-most // sectors)
+    work = _Work(
+        np.empty(128, np.int64),
+        np.empty((sectors, quota)),
+        np.empty((sectors, quota), np.int32),
+        np.empty(sectors, np.int64),
+        np.empty(8 * most + 64, np.int64),
+        np.empty(axes),
+        aligned(axes, pad(TILE)),
+        aligned(most, WIDTH),
+    )
+    found = Neighbors(
+        np.arange(count),
+        np.zeros(count + 1, np.int64),
+        np.empty((count, most), np.int32),
+        np.zeros(count, np.int32),
+    )
+    skip = np.empty(0, np.int64) if skip is None else np.array(skip, np.int64)
+    pending = np.empty(count + 1, np.int64)
+    tiles = _search(tree, floats(targets), float(radius), skip, found, work, pending)
+    return found._replace(tiles=found.tiles[: tiles + 1])
+
+
+@inline
+def _distance(left: Pointer, right: Pointer, axes: int) -> float:
+    squared = 0.0
+    for axis in range(axes):
+        squared += (left[axis] - right[axis]) * (left[axis] - right[axis])
+    return squared
+
+
+@inline
+def _box_distance(box: Pointer, point: Pointer, axes: int) -> float:
+    squared = 0.0
+    for axis in range(axes):
+        gap = max(box[axis] - point[axis], point[axis] - box[axes + axis], 0.0)
+        squared += gap * gap
+    return squared
+
+
+@inline
+def _key(squared: float) -> float:
+    return lane(tagged(squared + _FLOOR, 0), 0)
+
+
+@routine
+def _sector(east: float, north: float, sectors: int) -> int:
+    """Sectors run clockwise from the major axis; one on a boundary goes to the later."""
+    return math.floor(math.atan2(east, north) * (sectors / math.tau) + 1e-9) % sectors
+
+
+@routine
+def _box_bound(box: Pointer, point: Pointer, axes: int, keys: Array) -> float:
+    """The largest key still to be beaten in any sector that a box touches."""
+    sectors, last = keys.shape[0], keys.shape[1] - 1
+    west, east = box[0] - point[0], box[axes] - point[0]
+    south, north = box[1] - point[1], box[axes + 1] - point[1]
+    first, span = 0, sectors - 1
+    if west > 0 or east < 0 or south > 0 or north < 0:
+        # The box's outline, seen from the point, runs clockwise between these corners.
+        first = _sector(west if south > 0 or north >= 0 < west else east,
+                        north if west > 0 or east >= 0 > north else south, sectors)  # fmt: skip
+        final = _sector(east if south > 0 or north >= 0 > east else west,
+                        south if west > 0 or east >= 0 < south else north, sectors)  # fmt: skip
+        span = (final - first) % sectors
+    bound = 0.0
+    for step in range(span + 1):
+        bound = max(bound, keys[(first + step) % sectors, last])
+    return bound
+
+
+@routine
+def _nearest(tree: Tree, point: Pointer, limit: float, skip: int, work: _Work) -> None:
+    """Fill `work.keys`, `best` and `filled` with each sector's nearest, up to the key `limit`."""
+    sectors, quota = work.keys.shape
+    axes, leaves = tree.points.shape[1], len(tree.edges) - 1
+    points, boxes, rows = pointer(tree.points), pointer(tree.boxes), pointer(tree.rows)
+    keys, best, nodes = pointer(work.keys), pointer(work.best), pointer(work.nodes)
+    filled, edges = pointer(work.filled), pointer(tree.edges)
+    for sector in range(sectors):
+        filled[sector] = 0
+        keys[sector * quota + quota - 1], best[sector * quota + quota - 1] = limit, 2**31 - 1
+    nodes[0], depth, worst = 1, 1, limit
+    while depth:
+        depth -= 1
+        node = nodes[depth]
+        box = shifted(boxes, node * 2 * axes)
+        gap = _box_distance(box, point, axes)
+        if gap > worst * _SLACK:
+            continue
+        if sectors > 1 and gap > _box_bound(box, point, axes, work.keys) * _SLACK:
+            continue
+        if node < leaves:
+            left = shifted(boxes, node * 4 * axes)
+            right = shifted(left, 2 * axes)
+            nearer = int(_box_distance(right, point, axes) < _box_distance(left, point, axes))
+            nodes[depth], nodes[depth + 1] = 2 * node + 1 - nearer, 2 * node + nearer
+            depth += 2
+            continue
+        for i in range(edges[node - leaves], edges[node - leaves + 1]):
+            key, row = _key(_distance(shifted(points, i * axes), point, axes)), rows[i]
+            if key > worst or row == skip:
+                continue
+            sector = 0
+            if sectors > 1:
+                east, north = points[i * axes] - point[0], points[i * axes + 1] - point[1]
+                sector = _sector(east, north, sectors)
+            first = sector * quota
+            at = first + quota - 1
+            if key > keys[at] or (key == keys[at] and row > best[at]):
+                continue
+            if filled[sector] < quota:
+                at = first + filled[sector]
+                filled[sector] += 1
+            while at > first and (
+                keys[at - 1] > key or (keys[at - 1] == key and best[at - 1] > row)
+            ):
+                keys[at], best[at] = keys[at - 1], best[at - 1]
+                at -= 1
+            keys[at], best[at] = key, row
+        worst = 0.0
+        for sector in range(sectors):
+            worst = max(worst, keys[sector * quota + quota - 1])
+
+
+@routine
+def _keep_nearest(work: _Work, found: Neighbors, entry: int) -> None:
+    """Copy what `_nearest` found, less the farthest where the sectors hold too many."""
+    keys, best, filled = work.keys, work.best, work.filled
+    count = 0
+    for sector in range(len(filled)):
+        count += filled[sector]
+    for _ in range(count - found.rows.shape[1]):
+        farthest, key, row = 0, -1.0, 0
+        for sector in range(len(filled)):
+            last = filled[sector] - 1
+            if last >= 0 and (
+                keys[sector, last] > key or (keys[sector, last] == key and best[sector, last] > row)
+            ):
+                farthest, key, row = sector, keys[sector, last], best[sector, last]
+        filled[farthest] -= 1
+    count = 0
+    for sector in range(len(filled)):
+        for i in range(filled[sector]):
+            found.rows[entry, count] = best[sector, i]
+            count += 1
+    found.counts[entry] = count
+
+
+@routine
+def _collect(tree: Tree, inner: float, outer: float, work: _Work) -> tuple[int, int]:
+    """Points around `work.center`: those within `inner` at the end of `work.candidates`, the
+    others within `outer` at its start, by row. Returns their counts, or -1 if there is no room."""
+    axes, leaves, room = tree.points.shape[1], len(tree.edges) - 1, len(work.candidates)
+    points, boxes, rows = pointer(tree.points), pointer(tree.boxes), pointer(tree.rows)
+    center, nodes, candidates = pointer(work.center), pointer(work.nodes), pointer(work.candidates)
+    nodes[0], depth, sure, unsure = 1, 1, 0, 0
+    while depth:
+        depth -= 1
+        node = nodes[depth]
+        if _box_distance(shifted(boxes, node * 2 * axes), center, axes) > outer:
+            continue
+        if node < leaves:
+            nodes[depth], nodes[depth + 1] = 2 * node + 1, 2 * node
+            depth += 2
+            continue
+        for i in range(tree.edges[node - leaves], tree.edges[node - leaves + 1]):
+            squared = _distance(shifted(points, i * axes), center, axes)
+            if squared > outer:
+                continue
+            if sure + unsure == room:
+                return -1, -1
+            if squared < inner:
+                sure += 1
+                candidates[room - sure] = i
+            else:
+                at = unsure
+                while at and rows[candidates[at - 1]] > rows[i]:
+                    candidates[at] = candidates[at - 1]
+                    at -= 1
+                candidates[at] = i
+                unsure += 1
+    return sure, unsure
+
+
+@routine
+def _rank(
+    tree: Tree, sure: int, unsure: int, limit: float, work: _Work, found: Neighbors,
+    start: int, stop: int,
+) -> None:  # fmt: skip
+    """Give each target of a tile the sure candidates and its nearest unsure ones, eight at once."""
+    axes, most = tree.points.shape[1], found.rows.shape[1]
+    points, rows, candidates = pointer(tree.points), pointer(tree.rows), pointer(work.candidates)
+    targets, ranking, out = pointer(work.targets), pointer(work.ranking), pointer(found.rows)
+    need, room = min(most - sure, unsure), len(work.candidates)
+    beyond = lane(tagged(limit, len(work.candidates)), 0)
+    for first in range(start, stop, WIDTH):
+        for rank in range(need):
+            store(ranking, rank * WIDTH, beyond)
+        for slot in range(unsure if need else 0):
+            squared = splat(0.0)
+            for axis in range(axes):
+                lag = load(targets, axis * TILE + first - start)
+                lag -= points[candidates[slot] * axes + axis]
+                squared += lag * lag
+            key = tagged(squared + _FLOOR, slot)
+            if any_less(key, load(ranking, (need - 1) * WIDTH)):
+                # A branch-free insertion into each lane's sorted list.
+                below = splat(0.0)
+                for at in range(0, min(need, slot + 1) * WIDTH, WIDTH):
+                    here = load(ranking, at)
+                    store(ranking, at, minimum(here, maximum(below, key)))
+                    below = here
+        counts = splat(sure)
+        for at in range(0, need * WIDTH, WIDTH):
+            counts += if_less(load(ranking, at), beyond, 1.0, 0.0)
+            store(ranking, at, tag_of(load(ranking, at)))
+        for i in range(min(WIDTH, stop - first)):
+            count, at = int(lane(counts, i)), (first + i) * most
+            found.counts[first + i] = count
+            for j in range(sure):
+                out[at + j] = rows[candidates[room - 1 - j]]
+            for j in range(count - sure):
+                out[at + sure + j] = rows[candidates[int(ranking[j * WIDTH + i])]]
+
+
+@routine
+def _bound_tile(
+    targets: Array, order: Pointer, start: int, stop: int, center: Pointer
+) -> tuple[float, int]:
+    """Set the center of the targets' box; returns its half-diagonal and its longest axis."""
+    axes, points = targets.shape[1], pointer(targets)
+    squared, longest, widest = 0.0, 0, -1.0
+    for axis in range(axes):
+        low, high = math.inf, -math.inf
+        for i in range(start, stop):
+            value = points[order[i] * axes + axis]
+            low, high = value if value < low else low, value if value > high else high
+        center[axis] = (low + high) / 2
+        half = max(high - center[axis], center[axis] - low)
+        squared += half * half
+        if half > widest:
+            longest, widest = axis, half
+    return math.sqrt(squared), longest
+
+
+@routine
+def _split(targets: Array, order: Pointer, start: int, stop: int, axis: int, at: float) -> int:
+    axes, points, middle = targets.shape[1], pointer(targets), start
+    for i in range(start, stop):
+        target = order[i]
+        order[i], order[middle] = order[middle], target
+        middle += points[target * axes + axis] < at
+    return middle if start < middle < stop else (start + stop) // 2
+
+
+@kernel
+def _search(
+    tree: Tree, targets: Array, radius: float, skip: Array, found: Neighbors, work: _Work,
+    pending: Array,
+) -> int:  # fmt: skip
+    """Halve the targets until a tile is small against its neighborhood, then search it."""
+    order, center, axes = pointer(found.order), pointer(work.center), targets.shape[1]
+    sectors, quota = work.keys.shape
+    limit = _key(min(radius * radius, 1e300))
+    together = sectors == 1 and len(skip) == 0
+    start, tiles, depth, nobody = 0, 0, int(len(targets) > 0), -len(targets) - 1
+    pending[0] = len(targets)
+    while depth:
+        stop = pending[depth - 1]
+        count = stop - start
+        half, axis = _bound_tile(targets, order, start, stop, center)
+        small, sure, unsure = count == 1, -1, -1
+        if 1 < count <= TILE:
+            _nearest(tree, center, limit, nobody, work)
+            reach = radius
+            for sector in range(sectors):
+                reach = min(reach, math.sqrt(work.keys[sector, quota - 1]))
+            small = half * max(count, 24) <= _SPREAD * reach
+            if small and together:
+                # Every target's neighbors lie within `outer`; all use those within `inner`.
+                outer = min(reach + 2 * half, radius + half) * _SLACK + 1e-140
+                inner = max(reach / _SLACK - 2 * half * _SLACK, 0.0)
+                sure, unsure = _collect(tree, inner * inner, outer * outer, work)
+                small = sure >= 0 or count <= WIDTH
+        if not small:
+            pending[depth] = _split(targets, order, start, stop, axis, center[axis])
+            depth += 1
+            continue
+        if sure >= 0:
+            for axis in range(axes):
+                for i in range((count + WIDTH - 1) & -WIDTH):
+                    work.targets[axis, i] = targets[order[start + min(i, count - 1)], axis]
+            _rank(tree, sure, unsure, limit, work, found, start, stop)
+        else:
+            for entry in range(start, stop):
+                point = shifted(pointer(targets), order[entry] * axes)
+                _nearest(tree, point, limit, skip[order[entry]] if len(skip) else nobody, work)
+                _keep_nearest(work, found, entry)
+        tiles += 1
+        found.tiles[tiles] = start = stop
+        depth -= 1
+    return tiles

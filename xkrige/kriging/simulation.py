@@ -1,0 +1,82 @@
+"""Realizations: an unconditional field, plus the kriged misfit between it and the samples."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from xkrige.compiled.jit import Array
+from xkrige.kriging.columns import Column, Columns
+from xkrige.kriging.data import Targets
+from xkrige.kriging.field import Field, Places
+from xkrige.kriging.predictor import Layers
+from xkrige.kriging.transforms import Transform
+from xkrige.parallel import thread_map
+
+
+@dataclass(eq=False)
+class Simulator:
+    """Its steps are (realization, step of the model) pairs, flattened.
+
+    Realization r takes the variogram of member r modulo `members`. With `means`, the trend's
+    coefficients (steps, terms), the fields ignore the samples.
+    """
+
+    columns: Columns
+    members: int
+    transform: Transform | None
+    realizations: int
+    seed: int
+    extent: float
+    means: Array | None = None
+    pointwise: bool = True
+    depth: int = 2
+    sizes: dict[str, tuple[int, ...]] = field(default_factory=lambda: {"simulation": ()})
+    _misfits: Columns | None = None
+
+    @property
+    def _steps(self) -> int:
+        return len(self.columns.columns) // self.members
+
+    def _draw(self, index: int) -> tuple[Column, Field, np.random.Generator]:
+        realization, step = divmod(index, self._steps)
+        column = self.columns.columns[realization % self.members * self._steps + step]
+        rng = np.random.default_rng([self.seed, realization, step])
+        axes = column.samples.coordinates.shape[1]
+        return column, Field(column.scaled.variogram, axes, self.extent, rng), rng
+
+    def prepare(self) -> None:
+        if self.means is not None or self._misfits is not None:
+            return
+        sources: Sequence[Column] = self.columns.columns[: self._steps]
+        places = [Places(c.samples.coordinates, c.samples.tolerance) for c in sources]
+
+        def misfit(index: int) -> Column:
+            column, realization, rng = self._draw(index)
+            noise = np.sqrt(column.samples.error) * rng.normal(size=len(column.samples))
+            drawn = realization(places[index % self._steps]) + noise
+            return column._replace(values=column.values - drawn)
+
+        misfits = thread_map(misfit, range(self.realizations * self._steps))
+        conditioning = Columns(misfits, self.columns.rules)
+        conditioning.prepare()
+        self._misfits = conditioning
+
+    def predict(self, targets: Targets, steps: Array) -> Layers:
+        points = targets.scattered() if targets.block else targets
+        if self.means is None:
+            assert self._misfits
+            values = self._misfits.estimate(points, steps, variance=False).mean
+        else:
+            values = self.means[steps % self._steps] @ points.trend.T
+        places = Places(points.centers, self.columns.columns[0].samples.tolerance)
+        for row, index in zip(values, steps, strict=True):
+            column, realization, _ = self._draw(int(index))
+            row += realization.smooth(places) if targets.block else realization(places)
+            if self.transform and targets.block:  # the nugget averages out, but raises the mean
+                row[:] = self.transform._expectation(row, column.scaled.variogram.nugget)
+            elif self.transform:
+                row[:] = self.transform.inverse(row)
+        if targets.block:
+            values = values.reshape(len(steps), len(targets), -1) @ targets.weights
+        return {"simulation": values}

@@ -1,0 +1,179 @@
+"""Transforms that make skewed values Gaussian, and the way back."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from xkrige.compiled.jit import Array
+from xkrige.errors import check_number
+
+# Equal steps, since back-transforms have kinks that Gauss-Hermite nodes would stumble on.
+_NODES = np.linspace(-6, 6, 49)
+_WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
+
+
+def hermite(x: Any, terms: int) -> Array:
+    """The orthonormal Hermite polynomials of orders 0 to `terms`, along a new first axis."""
+    values = [np.ones_like(x, dtype=float), np.asarray(x, dtype=float)]
+    for k in range(1, terms):
+        values.append((x * values[k] - math.sqrt(k) * values[k - 1]) / math.sqrt(k + 1))
+    return np.array(values[: terms + 1])
+
+
+class Transform:
+    """An increasing map from the data's scale to a Gaussian one."""
+
+    @property
+    def _positive(self) -> bool:
+        """Whether values on the data's scale are never negative."""
+        return True
+
+    def forward(self, values: Array) -> Array:
+        """Data to the Gaussian scale."""
+        return values
+
+    def inverse(self, scores: Array) -> Array:
+        """Back to the data's scale."""
+        return scores
+
+    def _cutoff(self, thresholds: Array) -> Array:
+        """The scores above which the data exceed the thresholds."""
+        with np.errstate(divide="ignore"):
+            return np.where(thresholds < 0, -np.inf, self.forward(np.maximum(thresholds, 0)))
+
+    def _expansion(self, mean: Array, variance: Any, terms: int) -> Array:
+        """Hermite coefficients, orders 0 to `terms`, of the inverse of a normal variable."""
+        deviation, result = np.sqrt(variance), np.zeros((terms + 1, *np.shape(mean)))
+        for node, factors in zip(_NODES, (hermite(_NODES, terms) * _WEIGHTS).T, strict=True):
+            result += np.multiply.outer(factors, self.inverse(mean + deviation * node))
+        return result
+
+    def _expectation(self, mean: Array, variance: Any) -> Array:
+        return self._expansion(mean, variance, 0)[0]
+
+    def _squared_error(self, mean: Array, variance: Array, guess: Array) -> Array:
+        """The expected squared distance between the inverse of a normal variable and a guess."""
+        deviation = np.sqrt(variance)
+        return sum(
+            weight * (self.inverse(mean + deviation * node) - guess) ** 2
+            for node, weight in zip(_NODES, _WEIGHTS, strict=True)
+        )
+
+    def _unbiased(self, mean: Array, deficit: Array) -> Array:
+        """Kriged values vary less than true ones, by `deficit`; adding it back removes the bias."""
+        return self._expectation(mean, np.maximum(deficit, 0))
+
+
+@dataclass(frozen=True)
+class BoxCox(Transform):
+    """The power transform (zᵖ - 1) / p, which is log z at p = 0.
+
+    Args:
+        exponent: The power p, usually written λ.
+    """
+
+    exponent: float
+    _largest: float = field(default=math.inf, compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "exponent", check_number("The exponent", self.exponent, -5, 5))
+
+    def __str__(self) -> str:
+        return f"Box-Cox, λ = {self.exponent:.4g}"
+
+    def forward(self, values: Array) -> Array:
+        return special.boxcox(values, self.exponent)
+
+    def inverse(self, scores: Array) -> Array:
+        if self.exponent > 0:
+            scores = np.maximum(scores, -1 / self.exponent)
+        elif self.exponent < 0:
+            # The inverse has a pole here and so no mean; it is held at ten times the largest sample.
+            scores = np.minimum(scores, self.forward(np.asarray(10 * self._largest)))
+        return special.inv_boxcox(scores, self.exponent)
+
+    def _cutoff(self, thresholds: Array) -> Array:
+        held = self.exponent < 0 and thresholds >= 10 * self._largest
+        return np.where(held, np.inf, super()._cutoff(thresholds))
+
+    def _expansion(self, mean: Array, variance: Any, terms: int) -> Array:
+        if self.exponent:
+            return super()._expansion(mean, variance, terms)
+        level = np.exp(mean + variance / 2)
+        return np.array(
+            [level * np.sqrt(variance**k / math.factorial(k)) for k in range(terms + 1)]
+        )
+
+    def _squared_error(self, mean: Array, variance: Array, guess: Array) -> Array:
+        if self.exponent:
+            return super()._squared_error(mean, variance, guess)
+        level = np.exp(mean + variance / 2)
+        return level**2 * np.expm1(variance) + (level - guess) ** 2
+
+    def _unbiased(self, mean: Array, deficit: Array) -> Array:
+        # Where a trend is extrapolated the deficit is negative, and the correction is divided out.
+        raised, plain = self._expectation(mean, np.abs(deficit)), self.inverse(mean)
+        return np.where(deficit < 0, plain * (plain / np.where(raised > 0, raised, 1)), raised)
+
+
+@dataclass(frozen=True)
+class Log(BoxCox):
+    """The natural logarithm."""
+
+    exponent: float = field(default=0.0, init=False, repr=False)
+
+    def __str__(self) -> str:
+        return "log"
+
+
+class NormalScore(Transform):
+    """Ranks mapped to a standard normal variable.
+
+    Tied values own an interval of scores, and their samples get its mean. Beyond the extremes the
+    map continues along the slope of the outer twentieth of the data.
+    """
+
+    def __init__(self, values: Array):
+        self._levels, counts = np.unique(values, return_counts=True)
+        edges = np.append(0, np.cumsum(counts))
+        low, high = (special.ndtri(e / len(values)) for e in (edges[:-1] + 0.5, edges[1:] - 0.5))
+        density = np.exp(-(special.ndtri(edges / len(values)) ** 2) / 2) / math.sqrt(math.tau)
+        self._scores = np.clip(-np.diff(density) * len(values) / counts, low, high)
+        knots, first = np.unique(np.column_stack([low, high]), return_index=True)
+        heights = np.repeat(self._levels, 2)[first]
+        inner = special.ndtri(max(0.05, min(0.5, 2.5 / len(values))))
+        ends = []
+        for end, toward, far in (0, inner, -40), (-1, -inner, 40):
+            run = knots[end] - toward
+            slope = (heights[end] - np.interp(toward, knots, heights)) / run if run else 0.0
+            ends.append(heights[end] + slope * (far - knots[end]))
+        self._knots = np.concatenate([[-40], knots, [40]])
+        self._heights = np.concatenate([ends[:1], heights, ends[1:]])
+
+    def __repr__(self) -> str:
+        return "normal scores"
+
+    @property
+    def _positive(self) -> bool:
+        return bool(self._levels[0] >= 0)
+
+    def forward(self, values: Array) -> Array:
+        order = np.argsort(values)  # sorted queries keep the search in the cache
+        scores = np.empty(len(values))
+        nearest = np.minimum(np.searchsorted(self._levels, values[order]), len(self._levels) - 1)
+        between = np.interp(values[order], self._heights, self._knots)
+        scores[order] = np.where(
+            self._levels[nearest] == values[order], self._scores[nearest], between
+        )
+        return scores
+
+    def inverse(self, scores: Array) -> Array:
+        values = np.interp(scores, self._knots, self._heights)
+        return np.maximum(values, 0) if self._positive else values
+
+    def _cutoff(self, thresholds: Array) -> Array:
+        cutoffs = np.interp(thresholds, self._heights, self._knots)
+        return np.where((thresholds < 0) & self._positive, -np.inf, cutoffs)

@@ -1,0 +1,160 @@
+"""Turning correlated samples into independent ones, exactly or by Vecchia's approximation."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from xkrige.compiled import blas
+from xkrige.compiled.cholesky import factor_lockstep
+from xkrige.compiled.jit import Array, aligned, floats, kernel
+from xkrige.compiled.lanes import WIDTH, if_less, lane, load, pointer, shifted, store
+from xkrige.kriging.data import Observations
+from xkrige.kriging.dense import check_pivot, factor, orthonormalizer, padded_rows
+from xkrige.parallel import batches, thread_count, thread_map
+from xkrige.variogram.packed import Packed, semivariance
+
+EXACT_UP_TO = 2_000
+CONDITIONING = 30
+
+
+class Whitened(NamedTuple):
+    """L⁻¹ times some columns, and log |C|."""
+
+    columns: Array
+    log_determinant: float
+
+
+class Whitener:
+    """Whitens columns given at the samples.
+
+    Up to `exact_up_to` samples it is exact. Beyond, samples are put in a fixed random order and
+    each is conditioned on its nearest predecessors; `terms` keeps only so many of these
+    conditionals, the first ones, which carry the long lags, and a random share of the rest.
+    """
+
+    def __init__(
+        self, samples: Observations, exact_up_to: int = EXACT_UP_TO, terms: int | None = None
+    ):
+        self.samples = samples
+        self.sets = None if len(samples) <= exact_up_to else _conditioning_sets(samples, terms)
+
+    def __call__(self, model: Packed, columns: Array) -> Whitened:
+        samples, sets = self.samples, self.sets
+        if sets is None:
+            matrix, rows = factor(model, samples)[0], padded_rows(columns)
+            blas.solve_rows(matrix, rows)
+            return Whitened(rows[:, : len(samples)].T, 2 * np.log(matrix.diagonal()).sum())
+        points = floats(samples.coordinates @ model.embedding.T)
+        columns, error, size = floats(columns), floats(samples.error), sets.shape[1]
+        sill = model.ceiling(0.0 if model.bounded else _largest_semivariance(model, samples))
+        out, deviations = np.empty((len(sets), columns.shape[1])), np.empty(len(sets))
+
+        def whiten(batch: slice) -> float:
+            places = aligned(size, points.shape[1], WIDTH)
+            systems = aligned(size + columns.shape[1], size, WIDTH)
+            return _vecchia(model.data, sill, points, error, columns, sets[batch], places, systems,
+                            aligned(size, WIDTH), out[batch], deviations[batch])  # fmt: skip
+
+        check_pivot(min(thread_map(whiten, batches(len(sets), 2048))) / sill)
+        return Whitened(out, 2 * np.log(deviations).sum())
+
+
+class Regression(NamedTuple):
+    """Generalized least squares; the coefficients are NaN if the trend is not determined."""
+
+    coefficients: Array  # (terms, columns)
+    covariance: Array
+    squares: Array  # of each column's whitened residuals
+    log_information: float  # log |XᵀC⁻¹X|
+    rank: int
+
+
+def regress(whitened: Array, terms: int) -> Regression:
+    """Fit the first `terms` whitened columns to the others."""
+    trend, values = whitened[:, :terms], whitened[:, terms:]
+    if terms == 1:
+        mix = np.array([[1 / np.linalg.norm(trend)]])
+    else:
+        mix = orthonormalizer(trend)[0]
+    basis = trend @ mix
+    projection = basis.T @ values
+    residuals = values - basis @ projection
+    determined = 1.0 if mix.shape[1] == terms else np.nan
+    last = terms - 1 - (mix[::-1] != 0).argmax(axis=0) if terms else []
+    return Regression(
+        mix @ projection * determined,
+        mix @ mix.T * determined,
+        np.vecdot(residuals, residuals, axis=0),
+        -2 * np.log(mix[last, np.arange(mix.shape[1])]).sum() if terms else 0.0,
+        mix.shape[1],
+    )
+
+
+def _largest_semivariance(model: Packed, samples: Observations) -> float:
+    low, high = samples.coordinates.min(axis=0), samples.coordinates.max(axis=0)
+    corners = np.stack(np.meshgrid(*zip(low, high, strict=True)), -1).reshape(-1, len(low))
+    return float(model.between(corners, corners).max())
+
+
+def _conditioning_sets(samples: Observations, terms: int | None) -> Array:
+    """Rows (terms, CONDITIONING + 1): the predecessors, -1 where there are too few, then self."""
+    count, rng = len(samples), np.random.default_rng(0)
+    order = rng.permutation(count)
+    # Rounded, so that ties on a lattice fall the same way in any unit.
+    points = samples.coordinates[order] - samples.coordinates.min(axis=0)
+    points = np.round(points / (samples.extent or 1) * 2.0**30)
+    ranks = np.arange(count)
+    if terms is not None and count > terms:
+        rest = rng.choice(ranks[terms // 5 :], terms - terms // 5, replace=False)
+        ranks = np.concatenate([ranks[: terms // 5], np.sort(rest)])
+    sets = np.empty((len(ranks), CONDITIONING + 1), np.int32)
+    sets[:, -1], start = order[ranks], 0
+    while start < count:
+        stop = min(count, max(2 * CONDITIONING, start * 4 // 3))
+        first, last = np.searchsorted(ranks, [start, stop])
+        tree = KDTree(points[:stop], balanced_tree=False)
+        for batch in batches(last - first, 65_536):
+            own = ranks[first:last][batch]
+            asked = np.arange(1, 2 * CONDITIONING + 1)
+            near = tree.query(points[own], asked, workers=thread_count() if start > 4096 else 1)[1]
+            picks = np.argsort(near >= own[:, None], axis=1, kind="stable")[:, :CONDITIONING]
+            near = np.take_along_axis(near, picks, axis=1)
+            rows = order[np.minimum(near, count - 1)]
+            sets[first:last][batch, :-1] = np.where(near < own[:, None], rows, -1)
+        start = stop
+    return sets
+
+
+@kernel
+def _vecchia(
+    data: Array, sill: float, points: Array, error: Array, columns: Array, sets: Array,
+    places: Array, systems: Array, present: Array, out: Array, deviations: Array,
+) -> float:  # fmt: skip
+    model, matrix, real = pointer(data), pointer(systems), pointer(present)
+    size, rows, smallest = sets.shape[1], points.shape[1], sill
+    for first in range(0, len(sets), WIDTH):
+        for i in range(WIDTH):
+            term = min(first + i, len(sets) - 1)
+            for j in range(size):
+                sample = max(sets[term, j], 0)
+                present[j, i] = sets[term, j] >= 0
+                systems[j, j, i] = sill + error[sample]
+                for row in range(rows):
+                    places[j, row, i] = points[sample, row]
+                for column in range(columns.shape[1]):
+                    systems[size + column, j, i] = columns[sample, column]
+        for j in range(size):
+            left = shifted(pointer(places), j * rows * WIDTH)
+            for k in range(j):
+                right = shifted(pointer(places), k * rows * WIDTH)
+                value = sill - semivariance(model, left, right, WIDTH, False)
+                both = load(real, j * WIDTH) * load(real, k * WIDTH)
+                store(matrix, (j * size + k) * WIDTH, if_less(both, 1.0, 0.0, value))
+        pivots = factor_lockstep(matrix, size, len(systems))
+        for i in range(min(WIDTH, len(sets) - first)):
+            smallest = min(smallest, lane(pivots, i))
+            deviations[first + i] = systems[size - 1, size - 1, i]
+            for column in range(columns.shape[1]):
+                out[first + i, column] = systems[size + column, size - 1, i]
+    return smallest

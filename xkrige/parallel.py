@@ -1,0 +1,113 @@
+"""Threads for eager work: one pool at a time, and BLAS kept from starting its own."""
+
+import functools
+import os
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, Literal, TypeVar
+
+import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
+from threadpoolctl import ThreadpoolController
+
+from xkrige.errors import InputError, check_choice
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Progress = bool | Literal["auto"]
+
+_busy = threading.local()
+_blas_lock = threading.Lock()
+_blas_users = 0
+_blas_limit: Any = None
+_controller = functools.cache(ThreadpoolController)
+
+
+def thread_count() -> int:
+    """`XKRIGE_THREADS`, or else the cores that this process may use."""
+    if setting := os.environ.get("XKRIGE_THREADS"):
+        if not setting.isdecimal() or int(setting) < 1:
+            raise InputError(f"XKRIGE_THREADS must be a whole number above 0, not {setting!r}.")
+        return int(setting)
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+@contextmanager
+def serial_blas() -> Iterator[None]:
+    """Hold BLAS to one thread. The setting is process-wide, so its users are counted."""
+    global _blas_users, _blas_limit
+    with _blas_lock:
+        if _blas_users == 0:
+            _blas_limit = _controller().limit(limits=1, user_api="blas")
+        _blas_users += 1
+    try:
+        yield
+    finally:
+        with _blas_lock:
+            _blas_users -= 1
+            if _blas_users == 0:
+                _blas_limit.restore_original_limits()
+
+
+@contextmanager
+def one_core() -> Iterator[None]:
+    """Mark this thread as somebody's worker: what it runs starts no further threads."""
+    before = getattr(_busy, "value", False)
+    _busy.value = True
+    try:
+        with serial_blas():
+            yield
+    finally:
+        _busy.value = before
+
+
+def progress_bar(total: int, progress: Progress, label: str) -> Any:
+    """A bar; with "auto" it appears after two seconds, in a terminal or a notebook."""
+    from tqdm import tqdm
+
+    check_choice("progress", progress, (True, False, "auto"))
+    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+    return tqdm(
+        total=total,
+        desc=label,
+        disable=not (watched if progress == "auto" else progress),
+        delay=2 if progress == "auto" else 0,
+        leave=progress is True,
+        bar_format="{l_bar}{bar}| {elapsed}<{remaining}",
+    )
+
+
+def thread_map(
+    function: Callable[[Item], Result],
+    items: Sequence[Item],
+    progress: Progress = False,
+    label: str = "kriging",
+) -> list[Result]:
+    """`function` of each item, in order, on all cores."""
+    if getattr(_busy, "value", False) or (len(items) < 2 and progress in (False, "auto")):
+        return [function(item) for item in items]
+
+    def work(item: Item) -> Result:
+        with one_core():
+            return function(item)
+
+    results = []
+    with serial_blas(), progress_bar(len(items), progress, label) as bar:
+        pool = ThreadPoolExecutor(thread_count())
+        try:
+            for result in pool.map(work, items):
+                results.append(result)
+                bar.update()
+        finally:
+            pool.shutdown(cancel_futures=True)
+    return results
+
+
+def batches(count: int, size: int) -> list[slice]:
+    """Consecutive slices of at most `size` that cover `count` items."""
+    size = max(1, size)
+    return [slice(start, min(start + size, count)) for start in range(0, count, size)]

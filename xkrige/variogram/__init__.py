@@ -1,0 +1,1 @@
+"""Variogram models, each formula written once, and their evaluation in kernels."""

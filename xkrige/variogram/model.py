@@ -1,0 +1,227 @@
+"""A variogram: a nugget and a sum of structures."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from xkrige.compiled.jit import Array
+from xkrige.errors import InputError, check_number
+
+
+class Variogram:
+    """What every variogram offers. Build one from structures, added with `+`.
+
+    >>> import xkrige as xk
+    >>> v = xk.Nugget(0.25) + xk.Spherical(partial_sill=1, range=100)
+    >>> v([0, 50, 200])
+    array([0.    , 0.9375, 1.25  ])
+    >>> v.nugget, v.sill
+    (0.25, 1.25)
+    """
+
+    @property
+    def nugget(self) -> float:
+        """The jump at the origin."""
+        return 0.0
+
+    @property
+    def structures(self) -> tuple["Structure", ...]:
+        """The spatial structures, without the nugget."""
+        return ()
+
+    @property
+    def sill(self) -> float:
+        """The nugget plus all partial sills; infinite with `Linear` or `Power`."""
+        return self.nugget + sum(s._amount if s._bounded else math.inf for s in self.structures)
+
+    def __call__(self, h: ArrayLike, azimuth: float | None = None) -> Any:
+        """The semivariance at distances `h`, toward `azimuth` or else along each major axis."""
+        distance = np.abs(np.asarray(h, dtype=float))
+        result = self.nugget * np.sign(distance)
+        for structure in self.structures:
+            stretch = 1 / structure._length
+            if azimuth is not None:
+                angle = math.radians(azimuth)
+                stretch = np.linalg.norm(structure._matrix(2) @ [math.sin(angle), math.cos(angle)])
+            result = result + structure._amount * structure._curve(distance * stretch)
+        return result
+
+    def covariance(self, h: ArrayLike, azimuth: float | None = None) -> Any:
+        """The sill less the semivariance."""
+        if math.isinf(self.sill):
+            raise InputError(f"{self!r} has no sill and so no covariance; call it as v(h).")
+        return self.sill - self(h, azimuth)
+
+    def __add__(self, other: "Variogram") -> "Variogram":
+        if not isinstance(other, Variogram):
+            return NotImplemented
+        return combine(self.nugget + other.nugget, self.structures + other.structures)
+
+    def __radd__(self, other: int) -> "Variogram":
+        return self if other == 0 else NotImplemented  # lets sum() start
+
+    def __mul__(self, factor: float) -> "Variogram":
+        """The same shape with every variance multiplied."""
+        factor = check_number("A variogram's factor", factor, 0)
+        return combine(self.nugget * factor, tuple(s._scaled(factor) for s in self.structures))
+
+    __rmul__ = __mul__
+
+    def __str__(self) -> str:
+        parts = [f"nugget {self.nugget:.4g}"] if self.nugget or not self.structures else []
+        for structure in self.structures:
+            shown = structure._shown().items()
+            details = ", ".join(f"{key.replace('_', ' ')} {value:.5g}" for key, value in shown)
+            zonal = "zonal " if structure.zonal else ""
+            parts.append(f"{zonal}{structure._family.replace('_', ' ')} ({details})")
+        return " + ".join(parts)
+
+
+@dataclass(frozen=True, repr=False)
+class Nugget(Variogram):
+    """Variation at distances shorter than any between samples. Kriging honors it at a sample.
+
+    Args:
+        variance: The jump at the origin.
+    """
+
+    variance: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "variance", check_number("The nugget", self.variance, 0))
+
+    @property
+    def nugget(self) -> float:
+        return self.variance
+
+    def __repr__(self) -> str:
+        return f"Nugget({self.variance!r})"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Structure(Variogram):
+    """One spatial term. A family adds its curve and, to be simulated, its spectrum."""
+
+    azimuth: float = 0.0
+    ratio: float = 1.0
+    zonal: bool = False
+
+    _family: ClassVar[str]
+    _bounded: ClassVar[bool] = True
+    _amount_name: ClassVar[str]
+    _shape_name: ClassVar[str | None] = None
+
+    def __post_init__(self) -> None:
+        self._check(self._amount_name, 0)
+        self._check("azimuth")
+        if check_number("ratio", self.ratio, 0, strict=True) > 1:
+            raise InputError(
+                f"ratio is the minor over the major range and at most 1, not {self.ratio}. Give "
+                f"the longer range with its azimuth, and ratio={1 / self.ratio:.4g}."
+            )
+        self._check("ratio")
+
+    def _check(self, name: str, *bounds: float, strict: bool = False) -> None:
+        value = check_number(name, getattr(self, name), *bounds, strict=strict)
+        object.__setattr__(self, name, value)
+
+    @property
+    def structures(self) -> tuple["Structure", ...]:
+        return (self,)
+
+    def along(self, azimuth: float) -> Self:
+        """A zonal copy, which depends only on the lag's component toward `azimuth`."""
+        return dataclasses.replace(self, azimuth=azimuth, ratio=1.0, zonal=True)
+
+    @property
+    def _amount(self) -> float:
+        return getattr(self, self._amount_name)
+
+    @property
+    def _shape(self) -> float:
+        return getattr(self, self._shape_name) if self._shape_name else 0.0
+
+    @property
+    def _length(self) -> float:
+        """What divides the lag."""
+        return 1.0
+
+    @staticmethod
+    def _formula(u: Array, shape: float) -> Array:
+        """The semivariance for an amount of 1 at scaled lags u > 0."""
+        raise TypeError("Use a family of structures, such as Spherical.")
+
+    def _spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+        """Radial frequencies in 3-D and their weights, for uniform `tail`; high near tail 0."""
+        raise TypeError("Use a family of structures, such as Spherical.")
+
+    def _curve(self, u: Array) -> Array:
+        return np.where(u == 0, 0.0, self._formula(np.where(u == 0, 1.0, u), self._shape))
+
+    def _scaled(self, factor: float) -> Self:
+        changes: dict[str, Any] = {self._amount_name: self._amount * factor}
+        return dataclasses.replace(self, **changes)
+
+    def _matrix(self, dimensions: int) -> Array:
+        """Maps a lag to the space in which this structure is isotropic, with a scale of 1."""
+        matrix = np.eye(dimensions)
+        if dimensions > 1 and (self.zonal or self.ratio < 1):
+            east, north = math.sin(math.radians(self.azimuth)), math.cos(math.radians(self.azimuth))
+            matrix[:2, :2] = [[-north / self.ratio, east / self.ratio], [east, north]]
+            if self.zonal:
+                matrix[np.arange(dimensions) != 1] = 0
+        return matrix / self._length
+
+    def _shown(self) -> dict[str, float]:
+        """The parameters that tell this structure from its family's default."""
+        names = [self._amount_name, "range" if self._bounded else None, self._shape_name]
+        names += ["azimuth"] if self.zonal else ["azimuth", "ratio"] if self.ratio < 1 else []
+        return {name: getattr(self, name) for name in names if name}
+
+    def __repr__(self) -> str:
+        shown = self._shown()
+        suffix = f".along({shown.pop('azimuth')!r})" if self.zonal else ""
+        arguments = ", ".join(f"{name}={value!r}" for name, value in shown.items())
+        return f"{type(self).__name__}({arguments}){suffix}"
+
+
+@dataclass(frozen=True, repr=False)
+class _Nested(Variogram):
+    jump: float
+    terms: tuple[Structure, ...]
+
+    @property
+    def nugget(self) -> float:
+        return self.jump
+
+    @property
+    def structures(self) -> tuple[Structure, ...]:
+        return self.terms
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, ((Nugget(self.jump),) if self.jump else ()) + self.terms))
+
+
+def combine(nugget: float, structures: tuple[Structure, ...]) -> Variogram:
+    """The simplest value that holds these terms."""
+    if not structures:
+        return Nugget(nugget)
+    if not nugget and len(structures) == 1:
+        return structures[0]
+    return _Nested(Nugget(nugget).variance, structures)
+
+
+def search_metric(variogram: Variogram, dimensions: int, distance: float) -> Array:
+    """The anisotropy of the structure that has risen most at `distance`; lengths along its major
+    axis are kept."""
+    geometric = [s for s in variogram.structures if not s.zonal]
+    if not geometric:
+        return np.eye(dimensions)
+    leading = geometric[0] if len(geometric) == 1 else max(geometric, key=lambda s: s(distance))
+    return (
+        leading._matrix(dimensions) * leading._length if leading.ratio < 1 else np.eye(dimensions)
+    )

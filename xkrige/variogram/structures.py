@@ -1,0 +1,248 @@
+"""The families of structures. `u` is the lag over `scale`."""
+
+import functools
+import math
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from xkrige.compiled.functions import sine
+from xkrige.compiled.jit import Array
+from xkrige.errors import InputError
+from xkrige.variogram.model import Structure
+
+_UNSET: Any = None
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Bounded(Structure):
+    """A structure that levels off. Give one of `range` and `scale`; the other follows."""
+
+    partial_sill: float
+    range: float = _UNSET
+    scale: float = _UNSET
+
+    _amount_name: ClassVar[str] = "partial_sill"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        given = [name for name in ("range", "scale") if getattr(self, name) is not None]
+        for name in given:
+            self._check(name, 0, strict=True)
+        reach = self._range_in_scales()
+        if given == ["range"]:
+            object.__setattr__(self, "scale", self.range / reach)
+        elif given == ["scale"]:
+            object.__setattr__(self, "range", self.scale * reach)
+        elif not given or not math.isclose(self.range, self.scale * reach, rel_tol=1e-9):
+            raise InputError(
+                f"{type(self).__name__} takes one of range= (the practical range) and scale= (what "
+                f"divides the lag), not range={self.range} and scale={self.scale}."
+            )
+
+    @property
+    def _length(self) -> float:
+        return self.scale
+
+    def _range_in_scales(self) -> float:
+        return 1.0
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Spherical(Bounded):
+    """γ = 1.5u - 0.5u³ up to u = 1. `range` and `scale` are the same."""
+
+    _family: ClassVar[str] = "spherical"
+
+    @staticmethod
+    def _formula(u: Array, shape: float) -> Array:
+        u = np.minimum(u, 1)
+        return 1.5 * u - 0.5 * u**3
+
+    def _spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+        half = 2 * (1 / tail - 1)
+        return 2 * half, 12 / np.pi * (special.spherical_jn(1, half) / tail) ** 2
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Exponential(Bounded):
+    """γ = 1 - exp(-u). `range` is 3 × `scale`."""
+
+    _family: ClassVar[str] = "exponential"
+
+    def _range_in_scales(self) -> float:
+        return 3.0
+
+    @staticmethod
+    def _formula(u: Array, shape: float) -> Array:
+        return -np.expm1(-u)
+
+    def _spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+        return _matern_frequencies(tail, 0.5), 1.0
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Gaussian(Bounded):
+    """γ = 1 - exp(-u²). `range` is √3 × `scale`. It needs a nugget unless samples are sparse."""
+
+    _family: ClassVar[str] = "gaussian"
+
+    def _range_in_scales(self) -> float:
+        return math.sqrt(3)
+
+    @staticmethod
+    def _formula(u: Array, shape: float) -> Array:
+        return -np.expm1(-(u**2))
+
+    def _spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+        return 2 * np.sqrt(special.gammainccinv(1.5, tail)), 1.0
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Wave(Bounded):
+    """γ = 1 - sin(u)/u, the hole effect. `range` is π × `scale`."""
+
+    _family: ClassVar[str] = "wave"
+
+    def _range_in_scales(self) -> float:
+        return math.pi
+
+    @staticmethod
+    def _formula(u: Array, shape: float) -> Array:
+        return 1.0 - sine(u) / u
+
+    def _spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+        return np.ones_like(tail), 1.0
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Matern(Bounded):
+    """γ = 1 - 2¹⁻ᵛ uᵛ Kᵥ(u) / Γ(ν), with `smoothness` ν up to 20: 0.5 is the exponential."""
+
+    smoothness: float
+
+    _family: ClassVar[str] = "matern"
+    _shape_name: ClassVar[str] = "smoothness"
+
+    def __post_init__(self) -> None:
+        self._check("smoothness", 0.01, 20)
+        super().__post_init__()
+
+    def _range_in_scales(self) -> float:
+        return _matern_range(self.smoothness)
+
+    @staticmethod
+    def _formula(u: Array, shape: float) -> Array:
+        u = np.clip(u, 10 ** (-250 / max(shape, 1)), 700)  # beyond, it is 0 or 1 but overflows
+        return np.maximum(1 - 2 * (u / 2) ** shape * special.kv(shape, u) / math.gamma(shape), 0)
+
+    def _spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+        return _matern_frequencies(tail, self.smoothness), 1.0
+
+
+@functools.lru_cache(maxsize=64)
+def _matern_range(smoothness: float) -> float:
+    from scipy.optimize import brentq
+
+    level = -math.expm1(-3)
+    return brentq(lambda u: Matern._formula(u, smoothness) - level, 1e-9, 100, xtol=1e-14)
+
+
+def _matern_frequencies(tail: Array, smoothness: float) -> Array:
+    return np.sqrt(1 / np.maximum(special.betaincinv(smoothness, 1.5, tail), 1e-200) - 1)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class PoweredExponential(Bounded):
+    """γ = 1 - exp(-uᵖ), with `exponent` p up to 2. `range` is 3^(1/p) × `scale`."""
+
+    exponent: float
+
+    _family: ClassVar[str] = "powered_exponential"
+    _shape_name: ClassVar[str] = "exponent"
+
+    def __post_init__(self) -> None:
+        self._check("exponent", 0.1, 2)
+        super().__post_init__()
+
+    def _range_in_scales(self) -> float:
+        return 3 ** (1 / self.exponent)
+
+    @staticmethod
+    def _formula(u: Array, shape: float) -> Array:
+        return -np.expm1(-(u**shape))
+
+    def _spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+        # A Gaussian spectrum whose variance is a positive stable number, by Kanter's method.
+        index, angle = self.exponent / 2, rng.uniform(0, np.pi, len(tail))
+        mixing = np.sin(index * angle) / np.sin(angle) ** (1 / index)
+        mixing *= (np.sin((1 - index) * angle) / -np.log1p(-tail)) ** (1 / index - 1)
+        return np.sqrt(2 * mixing * rng.chisquare(3, len(tail))), 1.0
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Unbounded(Structure):
+    """A structure without a sill, which simple kriging therefore refuses."""
+
+    slope: float
+
+    _bounded: ClassVar[bool] = False
+    _amount_name: ClassVar[str] = "slope"
+
+    @property
+    def _shape(self) -> float:
+        return getattr(self, "exponent", 1.0)
+
+    @staticmethod
+    def _formula(u: Array, shape: float) -> Array:
+        return u**shape
+
+    def _spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+        # The density c/r^(1+p) is improper; each half of `tail` covers one side of r = 1.
+        power, high = self._shape, tail < 0.5
+        density = 2 * math.gamma(2 + power) * math.sin(math.pi * power / 2) / math.pi
+        depth = np.where(high, np.log(2 * tail), np.log(2 - 2 * tail))
+        radius = np.exp(np.where(high, np.minimum(-depth / power, 200), depth / (2 - power)))
+        # Slower waves are ramps across the data. Raising them keeps their slope, and precision.
+        radius = np.maximum(radius, 1e-3)
+        return radius, 2 * density * np.where(high, 1 / power, radius**-2.0 / (2 - power))
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Linear(Unbounded):
+    """γ = `slope` × h."""
+
+    _family: ClassVar[str] = "linear"
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Power(Unbounded):
+    """γ = `slope` × hᵖ, with `exponent` p between 0 and 2."""
+
+    exponent: float
+
+    _family: ClassVar[str] = "power"
+    _shape_name: ClassVar[str] = "exponent"
+
+    def __post_init__(self) -> None:
+        self._check("exponent", 0, 2, strict=True)
+        if self.exponent == 2:
+            raise InputError('Power needs an exponent below 2; for a parabola use trend="linear".')
+        super().__post_init__()
+
+
+FAMILIES: dict[str, Any] = {
+    family._family: family
+    for family in (
+        Spherical,
+        Exponential,
+        Gaussian,
+        Matern,
+        PoweredExponential,
+        Wave,
+        Linear,
+        Power,
+    )
+}
