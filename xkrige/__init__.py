@@ -28,11 +28,11 @@ if TYPE_CHECKING:
     from xkrige import datasets
     from xkrige.analysis.disjunctive import DisjunctiveModel
     from xkrige.analysis.indicator import IndicatorModel
-    from xkrige.analysis.saving import load
     from xkrige.analysis.model import KrigingModel
     from xkrige.analysis.planning import grid_spacing, simulate, variance_map
     from xkrige.analysis.posterior import Posterior
     from xkrige.analysis.sample_variogram import SampleVariogram, VariogramCloud
+    from xkrige.analysis.saving import load
     from xkrige.analysis.validation import CrossValidation
     from xkrige.io.points import read_points
     from xkrige.kriging.neighborhood import Neighborhood

@@ -34,7 +34,10 @@ from xkrige.kriging.system import Rules
 from xkrige.parallel import Progress, batches
 
 REACH = 256  # cells
-_NEIGHBORHOOD = Neighborhood(max_count=128, sectors=8)
+# Many narrow sectors see every shore of a gap, and make the steps between neighborhoods too small
+# to show as streaks. Candidates are ranked as well with fewer.
+_NEIGHBORHOOD = Neighborhood(max_count=256, sectors=64)
+_TRIAL_SEARCH = {"max_count": 96, "sectors": 32}
 _STUDIED = 600_000  # cells, over all steps, from which the model is fitted
 _SHIFTS = ((0.5, 0.5), (0.31, 0.17), (0.77, 0.29), (0.13, 0.71), (0.61, 0.87), (0.4, 0.05))
 
@@ -169,7 +172,9 @@ def fill(
         and not model.posterior
         and model.variogram.structures
     ):
-        model, record = _judged(model, _trials(model, grid, study), rules)  # type: ignore[arg-type]
+        quick = replace(rule, **_TRIAL_SEARCH) if neighbors == "auto" else rule
+        trials = _trials(model, grid, study)  # type: ignore[arg-type]
+        model, record = _judged(model, trials, replace(rules, neighborhood=quick))  # type: ignore[arg-type]
     for note in [] if record or recipe.given else variogram_notes(model._fit, samples):
         warn(note, FitWarning)
     members = model._fit.members

@@ -3,7 +3,7 @@
 import functools
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Unpack
 
 import geopandas as gpd
@@ -16,7 +16,7 @@ from xkrige.analysis import inspection, validation
 from xkrige.analysis.base import Model, TargetOptions, make_where, request_levels
 from xkrige.analysis.posterior import Posterior
 from xkrige.analysis.preparation import check_sill, make_request, transformed
-from xkrige.analysis.sample_variogram import model_sample_variogram
+from xkrige.analysis.sample_variogram import SampleVariogram, model_sample_variogram
 from xkrige.analysis.summary import Summary
 from xkrige.errors import InputError, check_choice, check_count
 from xkrige.fitting.fit import Fit, Recipe
@@ -296,9 +296,12 @@ class KrigingModel(Model):
 
     def plot(self, ax: Any = None) -> Any:
         """The variogram over the sample variogram of the residuals. Returns the axes."""
+        return self._sample_variogram().plot(self.variogram, ax=ax)
+
+    def _sample_variogram(self, **binning: Any) -> SampleVariogram:
         return model_sample_variogram(
-            self._samples, self._steps, self.variogram, self._transform
-        ).plot(self.variogram, ax=ax)
+            self._samples, self._steps, self.variogram, self._transform, **binning
+        )
 
     def _summary(self) -> Summary:
         record, fit = self._record(), self._fit

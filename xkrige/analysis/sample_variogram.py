@@ -135,17 +135,19 @@ def sample_variogram(data: Data, value: Any, binning: Binning, **options: Any) -
 
 
 def model_sample_variogram(
-    samples: Samples, steps: Sequence[Observations], variogram: Variogram, transform: Any
+    samples: Samples,
+    steps: Sequence[Observations],
+    variogram: Variogram,
+    transform: Any,
+    **options: Any,
 ) -> SampleVariogram:
-    """The sample variogram to show a model against: along its axes, if it has any."""
+    """The sample variogram to show a model against: by default along its axes, if it has any."""
     turned = [s.azimuth for s in variogram.structures if s.ratio < 1 or s.zonal]
-    binning = (
-        Binning(bins=12, azimuth=[turned[0], (turned[0] + 90) % 180], tolerance=30)
-        if turned
-        else Binning()
-    )
+    if turned and not options:
+        options = {"bins": 12, "azimuth": [turned[0], (turned[0] + 90) % 180]}
+    binning = Binning(**options)
     found = empirical.sample_variogram([empirical.residuals(step) for step in steps], binning)
-    return SampleVariogram(found, *_described(samples, transform))
+    return SampleVariogram(found, *_described(samples, transform), binning.estimator)
 
 
 def variogram_cloud(

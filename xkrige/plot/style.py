@@ -56,3 +56,10 @@ def as_map(ax: Any, title: str, unit: str | None, latitude: float | None) -> Non
 def colorbar(ax: Any, artist: Any, text: str, extend: str = "neither") -> None:
     """As tall as the map, whatever its shape."""
     ax.figure.colorbar(artist, cax=ax.inset_axes([1.03, 0, 0.04, 1]), label=text, extend=extend)
+
+
+def save_figure(axes: Any, file: Any, format: str = "png") -> None:
+    """Write the figure that holds the axes, and close it."""
+    figure = np.ravel(axes)[0].figure
+    figure.savefig(file, format=format, dpi=130)
+    require("matplotlib.pyplot", "plot").close(figure)

@@ -1,4 +1,4 @@
-"""Figures of a cross-validation."""
+"""Figures of the samples and their cross-validation."""
 
 from typing import Any
 
@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from xkrige.geo.crs import as_wkt
+from xkrige.geo.sources import Source
 from xkrige.plot.maps import frame_as_map
 from xkrige.plot.style import COLORS, INK, colorbar, label, literal, panels, returned
 
@@ -60,3 +61,18 @@ def plot_validation(
             frame_as_map(ax, "Observed less predicted", as_wkt(table.crs))
             colorbar(ax, points, literal(name))
     return returned(axes)
+
+
+def plot_samples(source: Source, name: str) -> Any:
+    """Where the samples are, and how their values are distributed."""
+    where, histogram = panels(None, 2, 4.8, 4.0)
+    shown = np.argsort(source.values)[:: -(-len(source.values) // 50_000)]
+    size = np.clip(4000 / len(shown), 2, 22)
+    points = where.scatter(
+        source.x[shown], source.y[shown], size, source.values[shown], linewidth=0
+    )
+    frame_as_map(where, "Samples", source.crs)
+    colorbar(where, points, literal(name))
+    histogram.hist(source.values, 30, color=COLORS[0])
+    label(histogram, "Distribution", literal(name), "samples")
+    return returned([where, histogram])

@@ -1,0 +1,197 @@
+"""The commands and their help."""
+
+import re
+import signal
+import sys
+import threading
+from pathlib import Path
+from typing import Any
+
+import click
+
+from xkrige._version import __version__
+from xkrige.cli import options
+from xkrige.errors import XkrigeError
+
+_OPTIONS = (
+    "x|y|crs|layer|encoding|decimal|nodata|below_detection|by|duplicates|transform|trend|method"
+    "|mean|neighbors|resolution|bounds|border|buffer|chunks|discretization|fixed|covariates|dtype"
+)
+
+
+def in_flags(message: str) -> str:
+    """A message that speaks of Python's options, reworded for the command line."""
+    for python, flag in {
+        "nodata=[]": "--nodata none",
+        "dayfirst=True or dayfirst=False": "--dayfirst or --monthfirst",
+        "read_points has below_detection=": "there is --below-detection",
+        ".set_crs(...) on a GeoDataFrame or .rio.write_crs(...) on a raster": "--src-crs for the samples, or in the other file",
+        ".set_crs(...)": "--src-crs",
+        ".to_crs(...)": "--crs",
+        "crs= is for": "--src-crs is for",
+        "xk.BoxCox(0.5)": "--transform 0.5",
+        "error_variance": "--error-variance",
+    }.items():
+        message = message.replace(python, flag)
+    message = re.sub(r"covariates=\{'([^']*)': raster\}", r"--covariate \1=PATH", message)
+
+    def flag(found: re.Match[str]) -> str:
+        name = "covariate" if found[1] == "covariates" else found[1].replace("_", "-")
+        return f"--{name}" + " " * bool(re.match(r"[\w\"'-]", found.string[found.end() :]))
+
+    return re.sub(rf"(?<![\w'`-])({_OPTIONS})=", flag, message)
+
+
+def _run(name: str, **given: Any) -> None:
+    if threading.current_thread() is threading.main_thread():
+        # So that a job that is cancelled removes its scratch files.
+        earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+        click.get_current_context().call_on_close(lambda: signal.signal(signal.SIGTERM, earlier))
+    from xkrige.cli import jobs
+
+    try:
+        jobs.run(name, given, in_flags)
+    except XkrigeError as error:
+        raise click.ClickException(in_flags(str(error))) from error
+    except (OSError, MemoryError) as error:
+        raise click.ClickException(
+            str(error) or "There is not enough memory; try --chunks 512."
+        ) from error
+
+
+class _Group(click.Group):
+    def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
+        context.meta["arguments"] = list(arguments)  # for the report
+        return super().parse_args(context, arguments)
+
+
+@click.group(
+    cls=_Group, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(__version__, prog_name="xkrige")
+def main() -> None:
+    """Kriging: from scattered samples to a map with honest uncertainty.
+
+    \b
+    xkrige demo
+    xkrige predict samples.csv zinc.tif --value zinc --src-crs EPSG:28992 --report zinc.html
+    """
+
+
+@main.command()
+@click.argument("samples", type=options.PATH)
+@click.argument("out", type=options.PATH)
+@options.reading
+@options.fitting
+@options.targeting
+@options.layers
+@click.option("--total", is_flag=True, help="Add each block's mean times its area.")
+@options.writing
+@options.reporting
+@options.running
+def predict(**given: Any) -> None:
+    """Krige SAMPLES onto a grid, points or polygons.
+
+    SAMPLES is a CSV, Excel, GSLIB, GeoPackage, Shapefile, GeoJSON, Parquet, NetCDF or GeoTIFF file,
+    or a saved model. The suffix of OUT picks its format: .tif, .nc, .zarr, .gpkg or .csv.
+    """
+    _run("predict", **given)
+
+
+@main.command()
+@click.argument("samples", type=options.PATH)
+@click.argument("out", type=options.PATH, required=False)
+@options.reading
+@options.fitting
+@click.option("--bins", type=int, help="How many. [default: 15]")
+@click.option("--max-distance", type=float, help="[default: a third of the samples' extent]")
+@click.option(
+    "--spacing", type=click.Choice(["width", "count"]), help="Bins of equal width or count."
+)
+@click.option(
+    "--estimator", type=click.Choice(["matheron", "cressie"]), help="cressie resists outliers."
+)
+@click.option("--azimuth", multiple=True, type=float, help="A direction, clockwise from north.")
+@click.option("--tolerance", type=float, help="Degrees to either side of it. [default: 22.5]")
+@options.reporting
+@options.running
+def variogram(**given: Any) -> None:
+    """Show the sample variogram and fit a model to the samples.
+
+    OUT is optional: a table (.csv) or a figure (.png, .svg, .pdf).
+    """
+    _run("variogram", **given)
+
+
+@main.command()
+@click.argument("samples", type=options.PATH)
+@click.argument("out", type=options.PATH, required=False)
+@options.reading
+@options.fitting
+@click.option(
+    "--folds",
+    metavar="COUNT|NAME",
+    help="Random folds, or a column of them. [default: leave one out]",
+)
+@click.option(
+    "--block-size", "fold_size", type=float, help="Keep squares of this side in one fold."
+)
+@click.option("--refit", is_flag=True, help="Fit the variogram anew in each fold.")
+@click.option("--seed", type=int, default=0, help="For the random folds.")
+@options.reporting
+@options.running
+def validate(**given: Any) -> None:
+    """Cross-validate: predict samples from the others.
+
+    OUT is optional: the residuals (.csv, .gpkg) or a figure (.png, .svg, .pdf).
+    """
+    _run("validate", **given)
+
+
+@main.command()
+@click.argument("samples", type=options.PATH)
+@click.argument("out", type=options.PATH)
+@options.reading
+@options.fitting
+@options.targeting
+@click.option("--realizations", type=int, default=1, show_default=True, help="How many maps.")
+@click.option(
+    "--seed", type=int, default=0, show_default=True, help="The same seed gives the same maps."
+)
+@click.option(
+    "--conditional/--unconditional", default=True, help="Honor the samples. [default: yes]"
+)
+@options.writing
+@options.reporting
+@options.running
+def simulate(**given: Any) -> None:
+    """Draw equally likely maps that honor SAMPLES. OUT is as for predict."""
+    _run("simulate", **given)
+
+
+@main.command()
+@click.argument("raster", type=options.PATH)
+@click.argument("out", type=options.PATH)
+@options.value
+@options.src_crs
+@click.option(
+    "--nodata", multiple=True, metavar="NUMBER", help="The value of gaps, if the file does not say."
+)
+@options.fitting
+@options.layers
+@options.writing
+@options.running
+def fill(**given: Any) -> None:
+    """Close the gaps of RASTER (GeoTIFF, NetCDF or Zarr). OUT is as for predict."""
+    _run("fill", **given)
+
+
+@main.command()
+@click.argument("folder", type=options.PATH, default=Path("."))
+@options.running
+def demo(**given: Any) -> None:
+    """Map zinc in the Meuse flood plain, from bundled data.
+
+    Writes meuse_zinc.tif, meuse_zinc.png and the samples, meuse.csv, into FOLDER (by default here).
+    """
+    _run("demo", **given)

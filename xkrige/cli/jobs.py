@@ -1,0 +1,344 @@
+"""What each command does."""
+
+import contextlib
+import json
+import math
+import shlex
+import sys
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import click
+import dask
+import geopandas as gpd
+import pandas as pd
+import xarray as xr
+
+from xkrige.analysis.model import KrigingModel
+from xkrige.analysis.saving import load
+from xkrige.analysis.summary import Summary
+from xkrige.analysis.validation import CrossValidation
+from xkrige.cli import inputs
+from xkrige.cli.inputs import Flags, given
+from xkrige.errors import FileError, InputError, XkrigeWarning, listing, require, warn
+from xkrige.geo.grid import raster_dims
+from xkrige.geo.rasters import is_lazy, layers_of
+from xkrige.io import outputs
+from xkrige.io.atomic import destination, replacing
+
+FIGURES = (".png", ".svg", ".pdf")
+_MODEL_FLAGS = (
+    "value", "by", "duplicates", "transform", "trend", "variogram", "method", "anisotropy", "fixed",
+    "pooled", "mean", "error_variance", "neighbors", "radius", "min_count", "sectors",
+)  # fmt: skip
+
+
+@dataclass
+class Outcome:
+    """What a command found and wrote."""
+
+    flags: Flags
+    model: KrigingModel | None = None
+    validation: CrossValidation | None = None
+    result: Any = None
+    shown: list[Any] = field(default_factory=list)
+    facts: dict[str, Any] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    written: list[Path] = field(default_factory=list)
+
+    @property
+    def progress(self) -> Any:
+        return "auto" if self.flags["progress"] is None else self.flags["progress"]
+
+    def claim(self, path: Path | None, suffixes: tuple[str, ...]) -> None:
+        """Refuse now what could not be written after the work."""
+        if path is None:
+            return
+        outputs.check_suffix(path, suffixes)
+        if path.suffix.lower() in (*FIGURES, ".html"):
+            require("matplotlib", "plot").use("agg")
+        sources = given(self.flags, "samples", "raster", "like", "points", "blocks", "border")
+        paths = [
+            *sources.values(),
+            *(pair.partition("=")[2] for pair in self.flags.get("covariate", ())),
+        ]
+        if destination(path) in [Path(source).resolve() for source in paths]:
+            raise FileError(f"{path} is also an input; write to another file.")
+        if path.exists() and not self.flags["overwrite"]:
+            raise FileError(f"{path} exists already; add --overwrite to replace it.")
+
+    def write(self, result: Any, path: Path) -> None:
+        outputs.write_result(
+            result, path, progress=self.progress, **given(self.flags, "cog", "dtype")
+        )
+        self.written.append(path)
+
+    def draw(self, axes: Any, path: Path) -> None:
+        from xkrige.plot.style import save_figure
+
+        with replacing(path) as draft:
+            save_figure(axes, draft, path.suffix[1:].lower())
+        self.written.append(path)
+
+
+def run(command: str, flags: Flags, reword: Callable[[str], str]) -> None:
+    outcome = Outcome(flags)
+
+    def show(message: Any, category: type[Warning], *_: Any) -> None:
+        text = reword(str(message))
+        if issubclass(category, XkrigeWarning) and text not in outcome.warnings:
+            outcome.warnings.append(text)
+            click.echo(f"Warning: {text}", err=True)
+
+    outcome.claim(flags.get("report"), (".html",))
+    outcome.claim(flags.get("save_model"), (".xkrige",))
+    with warnings.catch_warnings(action="always"):
+        warnings.showwarning = show  # type: ignore[assignment]
+        with _scheduler(flags.get("scheduler")):
+            _COMMANDS[command](outcome, flags)
+            if flags.get("save_model") and outcome.model:
+                outcome.model.save(flags["save_model"])
+                outcome.written.append(flags["save_model"])
+            if flags.get("report"):
+                _report(outcome, flags["report"])
+    _print(outcome)
+
+
+@contextlib.contextmanager
+def _scheduler(name: str | None) -> Iterator[None]:
+    if name is None or name in ("threads", "processes", "synchronous"):
+        with dask.config.set(scheduler=name or "threads"):
+            yield
+        return
+    if ":" not in name:
+        raise InputError(
+            f"--scheduler is threads, processes, synchronous or HOST:PORT, not {name!r}."
+        )
+    try:
+        client = require("distributed", "cluster").Client(name, timeout=10)
+    except (OSError, ValueError) as error:
+        raise FileError(f"No dask scheduler answers at {name}. Check the address.") from error
+    with client:
+        yield
+
+
+def _report(outcome: Outcome, path: Path) -> None:
+    from xkrige.analysis.report import render_report
+
+    assert outcome.model
+    line = shlex.join(["xkrige", *click.get_current_context().meta["arguments"]])
+    page = render_report(outcome.model, outcome.validation, outcome.result, outcome.warnings, line)
+    with replacing(path) as draft:
+        draft.write_text(page, encoding="utf-8")
+    outcome.written.append(path)
+
+
+def _finite(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {str(key): _finite(item) for key, item in value.items()}
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _print(outcome: Outcome) -> None:
+    model, validation = outcome.model, outcome.validation
+    if not outcome.flags["as_json"]:
+        parts = [*map(repr, outcome.shown)]
+        if model:  # its notes have been shown as warnings
+            summary = model._summary()
+            tables = {name: t for name, t in summary.tables.items() if name != "Candidates"}
+            parts.append(Summary(summary.title, summary.facts, tables).text())
+        parts += (
+            [Summary("Gap filling", outcome.facts["model"]).text()]
+            if "model" in outcome.facts
+            else []
+        )
+        parts += [repr(validation)] * (validation is not None)
+        text = "\n".join([*parts, *(f"Wrote {path}" for path in outcome.written)])
+        click.echo(
+            text.encode(sys.stdout.encoding or "utf-8", "replace").decode(
+                sys.stdout.encoding or "utf-8"
+            )
+        )
+        return
+    facts: dict[str, Any] = {}
+    if model:
+        facts["model"] = model._record() | {
+            "value": model._samples.source.name,
+            "samples": len(model._samples),
+            "neighborhood": str(model.neighborhood),
+            "nugget": model.variogram.nugget,
+            "sill": model.variogram.sill,
+            "structures": [{"family": s._family, **s._shown()} for s in model.variogram.structures],
+        }
+    facts["scores"] = validation.scores.to_dict() if validation else None
+    facts |= outcome.facts | {"warnings": outcome.warnings, "written": [*map(str, outcome.written)]}
+    click.echo(json.dumps(_finite(facts), indent=2, default=lambda number: number.item()))
+
+
+def _fit(outcome: Outcome, flags: Flags) -> tuple[KrigingModel, Any]:
+    """The model and the data that it came from, which is None for a saved model."""
+    data = None
+    if flags["samples"].suffix.lower() != ".xkrige":
+        data = inputs.read_data(flags["samples"], flags)
+        model = data.krige.fit(inputs.value_of(data, flags), **inputs.fit_options(data, flags))
+    elif idle := given(flags, *_MODEL_FLAGS):
+        raise InputError(
+            f"A saved model is used as it is; leave out {listing('--' + n.replace('_', '-') for n in idle)}."
+        )
+    elif not isinstance(model := load(flags["samples"]), KrigingModel):
+        raise InputError("The command line takes kriging models; open this one with xkrige.load.")
+    outcome.model = model
+    return model, data
+
+
+def _leave_one_out(outcome: Outcome, model: KrigingModel) -> None:
+    try:
+        outcome.validation = model.cross_validate()
+    except InputError as error:  # the map itself may still be sound
+        warn(f"There are no validation scores. {error}")
+
+
+def _map(outcome: Outcome, flags: Flags, method: str, **options: Any) -> None:
+    on_shapes = flags["points"] or flags["blocks"]
+    _claim_result(
+        outcome, flags, outputs.FORMATS[len(outputs.GEOTIFF) :] if on_shapes else outputs.FORMATS
+    )
+    target, where = inputs.target_options(flags)
+    model, data = _fit(outcome, flags)
+    options |= where | {"progress": outcome.progress}
+    if data is None:
+        options["covariates"] = inputs.covariates(flags)
+    make = getattr(model, method)
+    if on_shapes:
+        result = _with_attributes(make(target, **options), target)
+    else:
+        result = make(target, chunks=flags["chunks"] or "auto", **options)
+        small = result.nbytes / 8 <= inputs.LAZY_FROM
+        if small and not flags["chunks"] and not flags["scheduler"]:
+            result = make(target, **options).compute()  # in finer pieces, on all cores
+    _leave_one_out(outcome, model)
+    outcome.write(result, flags["out"])
+    outcome.result = result
+    if flags["report"] and is_lazy(result):  # the report needs only a small picture
+        space = raster_dims(result) or ()
+        stride = -(-max(result.sizes[dim] for dim in space) // 600)
+        coarse = xr.Dataset(coords=result.coords).isel(
+            dict.fromkeys(space, slice(None, None, stride))
+        )
+        for name in "resolution", "bounds", "crs":
+            options.pop(name, None)
+        if target is not None and model._samples.trend.covariates:
+            options["covariates"] = layers_of(target)
+        outcome.result = make(coarse, chunks="auto", **options)
+
+
+def _claim_result(outcome: Outcome, flags: Flags, suffixes: tuple[str, ...]) -> None:
+    outcome.claim(flags["out"], suffixes)
+    if flags["cog"] and flags["out"].suffix.lower() not in outputs.GEOTIFF:
+        raise InputError("--cog needs an output that ends in .tif.")
+
+
+def _with_attributes(result: Any, target: gpd.GeoDataFrame) -> Any:
+    """The target's own columns beside the result's, so that its rows can be told apart."""
+    taken = set(
+        result.columns
+        if isinstance(result, pd.DataFrame)
+        else [*result.coords, getattr(result, "name", None), *getattr(result, "data_vars", ())]
+    )
+    own = target.drop(columns=target.geometry.name)
+    own = own.rename(columns={name: f"{name}_input" for name in own if name in taken})
+    if isinstance(result, pd.DataFrame):
+        joined = gpd.GeoDataFrame(pd.concat([own, result], axis=1), crs=result.crs)
+        joined.attrs = result.attrs
+        return joined
+    return result.assign_coords({name: ("geometry", own[name].to_numpy()) for name in own})
+
+
+def _predict(outcome: Outcome, flags: Flags) -> None:
+    _map(outcome, flags, "predict", **given(flags, "quantiles", "thresholds", "variance", "total"))
+
+
+def _simulate(outcome: Outcome, flags: Flags) -> None:
+    _map(outcome, flags, "simulate", **given(flags, "realizations", "seed", "conditional"))
+
+
+def _variogram(outcome: Outcome, flags: Flags) -> None:
+    outcome.claim(flags["out"], (".csv", *FIGURES))
+    model, _ = _fit(outcome, flags)
+    binning = given(flags, "bins", "max_distance", "spacing", "estimator", "azimuth", "tolerance")
+    sample = model._sample_variogram(**binning)
+    outcome.shown.append(sample)
+    outcome.facts["bins"] = sample.table.to_dict("records")
+    _leave_one_out(outcome, model)
+    if flags["out"] and flags["out"].suffix.lower() in FIGURES:
+        outcome.draw(sample.plot(model.variogram), flags["out"])
+    elif flags["out"]:
+        outcome.write(sample.table, flags["out"])
+
+
+def _validate(outcome: Outcome, flags: Flags) -> None:
+    outcome.claim(flags["out"], (*outputs.TABLES, *FIGURES))
+    model, data = _fit(outcome, flags)
+    folds = flags["folds"] and inputs.number_or_text(flags["folds"])
+    if isinstance(folds, str):
+        if data is None or inputs.column(data, folds) not in data:
+            raise InputError(f"--folds is a count or a column of the samples, not {folds!r}.")
+        folds = data[inputs.column(data, folds)].to_numpy()
+    found = model.cross_validate(
+        folds, block_size=flags["fold_size"], refit=flags["refit"], seed=flags["seed"]
+    )
+    outcome.validation = found
+    if flags["out"] and flags["out"].suffix.lower() in FIGURES:
+        outcome.draw(found.plot(), flags["out"])
+    elif flags["out"]:
+        outcome.write(found.table.reset_index(names=found.table.index.name or "row"), flags["out"])
+
+
+def _fill(outcome: Outcome, flags: Flags) -> None:
+    _claim_result(outcome, flags, outputs.FORMATS)
+    if flags["raster"].suffix.lower() not in inputs.RASTER_SUFFIXES:
+        raise InputError(f"fill takes a raster that ends in {listing(inputs.RASTER_SUFFIXES)}.")
+    data = inputs.read_data(flags["raster"], flags)
+    options = inputs.fit_options(data, flags) | given(
+        flags, "quantiles", "thresholds", "variance", "chunks"
+    )
+    if flags["scheduler"] and not is_lazy(data):
+        options.setdefault("chunks", "auto")
+    result = data.krige.fill(inputs.value_of(data, flags), progress=outcome.progress, **options)
+    outcome.write(result, flags["out"])
+    outcome.facts["model"] = {
+        k.removeprefix("kriging_"): v for k, v in result.attrs.items() if k != "source"
+    }
+
+
+def _demo(outcome: Outcome, flags: Flags) -> None:
+    from xkrige.datasets import meuse
+
+    flags["folder"].mkdir(parents=True, exist_ok=True)
+    raster, picture, table = (
+        flags["folder"] / n for n in ("meuse_zinc.tif", "meuse_zinc.png", "meuse.csv")
+    )
+    outcome.claim(raster, outputs.GEOTIFF)
+    outcome.claim(table, (".csv",))
+    try:
+        outcome.claim(picture, FIGURES)
+    except ImportError as error:
+        picture = None
+        warn(f"No picture is drawn. {error}")
+    samples = meuse()
+    outcome.model = model = samples.krige.fit("zinc", transform="log")
+    result = model.predict(resolution=20, border="convex_hull", progress=outcome.progress)
+    _leave_one_out(outcome, model)
+    outcome.write(result, raster)
+    if picture:
+        outcome.draw(result.krige.plot(samples=samples), picture)
+    outcome.write(samples, table)
+
+
+_COMMANDS = {
+    "predict": _predict, "variogram": _variogram, "validate": _validate, "simulate": _simulate,
+    "fill": _fill, "demo": _demo,
+}  # fmt: skip

@@ -1,0 +1,121 @@
+"""Finding the table in a sheet of cells: its heading row, its body, and what surrounds them."""
+
+import itertools
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from xkrige.compiled.jit import Array
+from xkrige.errors import InputError, listing, warn
+from xkrige.io.cells import Row, Sheet
+from xkrige.io.headings import Place, find_place
+from xkrige.io.values import is_missing, is_number
+
+_HEADING_WITHIN = 200  # rows
+
+
+class Table(NamedTuple):
+    columns: dict[str, list[Any]]
+    lines: Array
+    place: Place
+    sheet: Sheet
+
+
+def _located(cells: list[Any], place: Place) -> bool:
+    """Whether a row has something like coordinates where they belong."""
+    if len(cells) <= max(place.columns):
+        return False
+    if len(place.columns) == 1:
+        return "(" in str(cells[place.columns[0]])
+    return any(is_number(cells[i]) for i in place.columns)
+
+
+def _headings(cells: list[Any], sheet: Sheet) -> list[str]:
+    names = [" ".join(str(cell).split()) for cell in cells]
+    if names[0] == "#" and sheet.name == " ":
+        return names[1:]
+    return [names[0].lstrip("# ") or names[0], *names[1:]]
+
+
+def find_tables(sheets: Iterable[Sheet], x: Any, y: Any, projected: bool, most: int) -> list[Table]:
+    """The heading row is the last one, before coordinates begin, that names them."""
+    tables, seen = [], []
+    for sheet in sheets:
+        rows = (row for row in sheet.rows if any(cell != "" for cell in row[1]))
+        top = list(itertools.islice(rows, _HEADING_WITHIN))
+        heading = None
+        for position, (_, cells) in enumerate(top):
+            if heading and _located(cells, heading[2]):
+                tables.append(_body(heading[1], heading[2], [*top[heading[0] + 1 :], *rows], sheet))
+                break
+            names = _headings(cells, sheet)
+            if place := find_place(names, x, y, projected):
+                heading = position, names, place
+        else:
+            if heading and heading[0] == len(top) - 1:
+                raise InputError("The table has headings but no rows.")
+            wordy = [cells for _, cells in top if not any(map(is_number, cells))]
+            seen.append(heading[1] if heading else max(wordy, key=len, default=[]))
+        if len(tables) == most:
+            break
+    if tables:
+        return tables
+    names = [name for name in max(seen, key=len, default=[]) if name != ""]
+    if not names:
+        raise InputError(
+            "No row of headings was found. Add one that names the columns, as in x,y,value."
+        )
+    if x is not None:
+        raise InputError(
+            f"No columns {x!r} and {y!r} with numbers were found among {listing(names, 20)}."
+        )
+    raise InputError(
+        f"No coordinates were found among the columns {listing(names, 20)}. Name them with x= and y=."
+    )
+
+
+def _body(names: list[str], place: Place, rows: list[Row], sheet: Sheet) -> Table:
+    while names[-1] == "" and not any(
+        len(c) >= len(names) and c[len(names) - 1] != "" for _, c in rows
+    ):
+        names = names[:-1]
+    located = [_located(cells, place) for _, cells in rows]
+    first, last = located.index(True), len(located) - located[::-1].index(True)
+    kept, skipped, short = [], [], []
+    for position, ((line, cells), has_place) in enumerate(zip(rows, located, strict=True)):
+        if not has_place:
+            if str(cells[0]).startswith("#") or _headings(cells, sheet)[: len(names)] == names:
+                continue  # a comment, or the headings again
+            blank = all(i < len(cells) and is_missing(cells[i]) for i in place.columns)
+            if not first <= position < last or (not blank and sum(c != "" for c in cells) == 1):
+                skipped.append(
+                    line
+                )  # units, totals, notes; or a sample that could not be used anyway
+                continue
+        extra = any(cell != "" for cell in cells[len(names) :])
+        if extra or (len(cells) < len(names) and sheet.name == " "):
+            raise InputError(
+                f"Line {line} has {len(cells)} fields, but there are {len(names)} headings. Look for "
+                "a missing heading or value, or a delimiter or decimal comma in an unquoted field."
+            )
+        short += [line] * (len(cells) < len(names))
+        kept.append((line, cells + [""] * (len(names) - len(cells))))
+    if skipped:
+        warn(
+            f"Lines {listing(skipped)} have no coordinates and are skipped as notes, units or totals."
+        )
+    if short:
+        warn(
+            f"Lines {listing(short)} have fewer fields than headings; the last ones are read as missing."
+        )
+    columns: dict[str, list[Any]] = {}
+    for i, name in enumerate(names):
+        if name in columns:
+            warn(
+                f"Several columns are headed {name!r}; the one at position {i + 1} is named '{name}_{i + 1}'."
+            )
+        while not name or name in columns:
+            name = f"{name or 'column'}_{i + 1}"
+        columns[name] = [cells[i] for _, cells in kept]
+    return Table(columns, np.array([line for line, _ in kept]), place, sheet)

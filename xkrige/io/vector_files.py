@@ -1,0 +1,49 @@
+"""Vector files: GeoPackage, Shapefile, GeoJSON and Parquet."""
+
+import io
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import pandas as pd
+import pyogrio
+from pyogrio.errors import DataLayerError, DataSourceError
+
+from xkrige.errors import FileError, InputError, listing, require
+from xkrige.io.cells import decode
+
+VECTOR_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".zip", ".parquet", ".geoparquet")
+
+
+def existing(path: Any) -> Path:
+    if not Path(path).expanduser().is_file():
+        raise FileError(f"There is no file {path}.")
+    return Path(path).expanduser().absolute()
+
+
+def read_vector(
+    path: Path, layer: Any = None, encoding: str | None = None, kind: str = "Point"
+) -> pd.DataFrame:
+    """A layer: the named one, the only one, or the only one with geometries of a `kind`."""
+    if path.suffix.lower() in (".parquet", ".geoparquet"):
+        arrow = require("pyarrow.parquet", "io")
+        try:
+            located = b"geo" in (arrow.read_schema(path).metadata or {})
+            return gpd.read_parquet(path) if located else pd.read_parquet(path)
+        except (OSError, ValueError) as error:
+            raise FileError(f"{path} cannot be read as Parquet ({error}).") from error
+    source: Any = path
+    if path.suffix.lower() in (".geojson", ".json"):
+        source, encoding = decode(path.read_bytes(), encoding, path).encode(), None
+    try:
+        layers = dict(pyogrio.list_layers(source).tolist())
+        options = [name for name, held in layers.items() if kind in str(held)] or list(layers)
+        if (layer is None and len(options) != 1) or (layer is not None and layer not in layers):
+            raise InputError(
+                f"{path.name} has the layers {listing(layers)}; choose one with layer=."
+            )
+        source = io.BytesIO(source) if isinstance(source, bytes) else source
+        return gpd.read_file(source, layer=layer or options[0], encoding=encoding)
+    except (DataSourceError, DataLayerError, UnicodeError, LookupError) as error:
+        cause = str(error).partition(";")[0]
+        raise FileError(f"{path} cannot be read as a vector file ({cause}).") from error
