@@ -1,6 +1,9 @@
 """How functions are compiled: on first use, cached on disk, without the GIL."""
 
+import functools
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,8 +16,18 @@ Array = NDArray[Any]
 _OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
+@functools.cache
+def _shared_code() -> str:
+    """A hash of what kernels take from other files: numba's cache watches only their own."""
+    package = Path(__file__).parent.parent
+    files = [*package.glob("compiled/*.py"), *package.glob("variogram/*.py")]
+    files += package.glob("kriging/search.py")
+    return f"{zlib.crc32(b''.join(file.read_bytes() for file in sorted(files))):08x}"
+
+
 def kernel(function: Function) -> Function:
     """An entry point, called from Python with contiguous arrays."""
+    function.__qualname__ += "_" + _shared_code()
     try:
         return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # no folder to cache in, as on a read-only cluster image

@@ -6,6 +6,7 @@ lanes and floats alike. Memory is reached through bare pointers, unchecked and u
 buffer is allocated and sized by the Python caller.
 """
 
+import itertools
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -107,6 +108,10 @@ def _call(builder: Any, name: str, value: Any) -> Any:
     return builder.call(function, [value])
 
 
+def _scalars(builder: Any, vector: Any) -> list[Any]:
+    return [builder.extract_element(vector, _INT32(lane)) for lane in range(WIDTH)]
+
+
 def _address(builder: Any, start: Any, offset: Any) -> Any:
     return builder.bitcast(builder.gep(start, [offset]), _FLOATS.as_pointer())
 
@@ -145,10 +150,9 @@ def store(builder: Any, start: Any, offset: Any, value: Any) -> None:
 @_instruction("pv")
 def gather(builder: Any, start: Any, offsets: Any) -> Any:
     """The value at each lane's own offset."""
-    offsets, result = builder.fptosi(offsets, _INDICES), ir.Constant(_FLOATS, ir.Undefined)
-    for lane in map(_INT32, range(WIDTH)):
-        value = builder.load(builder.gep(start, [builder.extract_element(offsets, lane)]))
-        result = builder.insert_element(result, value, lane)
+    result = ir.Constant(_FLOATS, ir.Undefined)
+    for lane, offset in enumerate(_scalars(builder, builder.fptosi(offsets, _INDICES))):
+        result = builder.insert_element(result, builder.load(builder.gep(start, [offset])), _INT32(lane))
     return result
 
 
@@ -212,10 +216,11 @@ def tagged(builder: Any, value: Any, tag: Any) -> Any:
     return builder.bitcast(builder.or_(bits, _splat(builder, tag)), _FLOATS)
 
 
-@_instruction("v")
-def tag_of(builder: Any, value: Any) -> Any:
-    bits = builder.and_(builder.bitcast(value, _BITS), _bits((1 << TAG_BITS) - 1))
-    return builder.sitofp(builder.trunc(bits, _INDICES), _FLOATS)
+@_instruction("pi", types.int64)
+def tag_at(builder: Any, start: Any, offset: Any) -> Any:
+    """The tag of one stored key."""
+    bits = builder.bitcast(builder.load(builder.gep(start, [offset])), _INT64)
+    return builder.and_(bits, _INT64((1 << TAG_BITS) - 1))
 
 
 PIECE_BITS = 4
@@ -236,12 +241,15 @@ def piecewise(builder: Any, table: Any, value: Any) -> Any:
     fraction = builder.and_(builder.shl(bits, _bits(PIECE_BITS)), _bits((1 << 52) - 1))
     place = builder.bitcast(builder.or_(fraction, _bits(1023 << 52)), _FLOATS)
     place = builder.fsub(place, ir.Constant(_FLOATS, [1.5] * WIDTH))
-    rows = [
-        builder.load(_address(builder, table, builder.extract_element(offsets, _INT32(i))), align=8)
-        for i in range(WIDTH)
-    ]
-    # Eight row loads and a transpose cost far less than eight gathers.
-    for step in 4, 2, 1:
+    # Row loads and a transpose cost far less than eight gathers, and loading by halves is the
+    # transpose's first stage for free.
+    starts = [builder.gep(table, [at]) for at in _scalars(builder, builder.trunc(offsets, _INDICES))]
+    half = ir.VectorType(ir.DoubleType(), WIDTH // 2).as_pointer()
+    rows = []
+    for part, i in itertools.product(map(_INT32, range(2)), range(WIDTH // 2)):
+        pair = [builder.gep(builder.bitcast(starts[j], half), [part]) for j in (i, i + WIDTH // 2)]
+        rows.append(_shuffle(builder, *(builder.load(at, align=8) for at in pair), [*range(WIDTH)]))
+    for step in 2, 1:
         low = [8 + i - step if i & step else i for i in range(WIDTH)]
         high = [8 + i if i & step else i + step for i in range(WIDTH)]
         for i in (i for i in range(WIDTH) if not i & step):

@@ -17,6 +17,7 @@ from xkrige.variogram.model import Structure, Variogram
 
 WAVES = 1_024
 _CHOICES = 32  # frequencies to choose from in each stratum of the spectrum
+_IRRATIONAL = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1
 _MOST_TURNS = 1e6  # across the data; faster waves would lose their phase to rounding
 
 
@@ -27,6 +28,14 @@ def _strata(structure: Structure) -> tuple[Array, Array]:
     position = (np.arange(WAVES * _CHOICES) + 0.5) / (WAVES * _CHOICES)
     radius, weight = structure._spectrum(position**3, np.random.default_rng(0))
     return radius.reshape(WAVES, -1), (weight * 3 * position**2 / WAVES).reshape(WAVES, -1)
+
+
+def _directions(rng: np.random.Generator) -> Array:
+    """Unit vectors (3, WAVES), each uniform, of which any run is spread evenly: independent ones
+    would give a single realization an anisotropy of its own at every scale."""
+    bearing, height = (np.outer(_IRRATIONAL, np.arange(WAVES)) + rng.random((2, 1))) % 1
+    ring = np.sqrt(1 - height**2)
+    return np.array([ring * np.cos(np.pi * bearing), ring * np.sin(np.pi * bearing), height * rng.choice([-1, 1], WAVES)])
 
 
 class Places:
@@ -71,13 +80,12 @@ class Field:
         for structure in variogram.structures:
             radius, share = _strata(_unit(structure))
             pick = np.arange(WAVES), rng.integers(_CHOICES, size=WAVES)
-            direction = rng.normal(size=(3, WAVES))
-            direction /= np.linalg.norm(direction, axis=0)
+            direction = _directions(rng)
             unit = 1.0 if structure._bounded else extent
             variance = structure._amount * unit**structure._shape * share[pick]
             fastest = _MOST_TURNS * structure._length / extent
             turns = np.minimum(radius[pick] / math.tau / unit, fastest) * direction[:axes]
-            amplitude = np.sqrt(2 * variance * rng.exponential(size=WAVES))
+            amplitude = np.sqrt(2 * variance)
             phase = rng.random(WAVES)
             waves.append(np.vstack([structure._matrix(axes).T @ turns, phase, amplitude]))
         self._waves = np.hstack(waves)  # rows: the frequency on each axis, phase, amplitude

@@ -36,7 +36,7 @@ from xkrige.compiled.lanes import (
 from xkrige.kriging.data import Estimate, Observations, Targets
 from xkrige.kriging.search import TILE, Neighbors
 from xkrige.parallel import batches
-from xkrige.variogram.packed import Packed, add_row, ceiling, embed_point, is_bounded, pad
+from xkrige.variogram.packed import Packed, add_row, ceiling, embed_rows, is_bounded, pad
 
 _COLUMNS_AT_ONCE = 128  # more would leave the cache
 
@@ -126,8 +126,8 @@ def _gather_members(found: Neighbors, start: int, stop: int, work: _Work) -> tup
     size = active = 0
     entry = start
     while entry < stop:
-        first, before = entry * most, size
-        last = first + found.counts[entry]
+        last, before = entry * most + found.counts[entry], size
+        first = entry * most + (found.shared[entry] if active else 0)
         for i in range(first, last):
             members[room + size] = rows[i]
             size += slots[rows[i]] == 0
@@ -137,12 +137,15 @@ def _gather_members(found: Neighbors, start: int, stop: int, work: _Work) -> tup
                 slots[rows[i]] -= 1
             size = before
             break
-        active += last > first
+        if found.counts[entry] and not active:
+            for i in range(first, first + found.shared[entry]):
+                slots[rows[i]] = TILE  # counted once, for all
+        active += found.counts[entry] > 0
         entry += 1
     core, back = 0, size
     for i in range(size):
         sample = members[room + i]
-        if slots[sample] == active:
+        if slots[sample] >= active:
             members[core], slots[sample] = sample, core
             core += 1
         else:
@@ -184,32 +187,36 @@ def _fill_matrix(problem: _Problem, order: Pointer, tile: _Tile, work: _Work) ->
     model, matrix, spread = pointer(problem.model), pointer(work.matrix), pointer(work.spread)
     samples, targets, room = pointer(work.samples), pointer(work.targets), work.samples.shape[1]
     axes, points = problem.coordinates.shape[1], len(problem.weights)
-    size, stride = tile.size, tile.stride
+    size, stride, places, width = tile.size, tile.stride, pointer(problem.points), work.targets.shape[1]
     zero, no = np.int64(0), np.bool_(False)  # plain literals would compile `add_row` twice
     for i in range(size):
-        sample = shifted(pointer(problem.coordinates), work.members[i] * axes)
-        embed_point(model, sample, shifted(samples, i), room)
+        for axis in range(axes):
+            samples[axis * room + i] = problem.coordinates[work.members[i], axis]
+    embed_rows(model, samples, room, size)
+    sill = ceiling(model, 0.0) if is_bounded(model) else 0.0
     for at in range(0, size * stride, WIDTH):
-        store(matrix, at, 0.0)
+        store(matrix, at, sill)
     for i in range(size):
         add_row(model, shifted(samples, i), room, samples, room, i, size, -1.0, no,
                 spread, shifted(matrix, i * stride))  # fmt: skip
     for point in range(points):
         for i in range(tile.count):
             at = (order[tile.start + i] * points + point) * axes
-            embed_point(model, shifted(pointer(problem.points), at), shifted(targets, i), TILE)
+            for axis in range(axes):
+                targets[axis * width + i] = places[at + axis]
+        embed_rows(model, targets, width, tile.count)
         for i in range(size):
-            add_row(model, shifted(samples, i), room, targets, work.targets.shape[1], zero,
-                    tile.count, -problem.weights[point], problem.block,
+            add_row(model, shifted(samples, i), room, targets, width, zero, tile.count,
+                    -problem.weights[point], problem.block,
                     spread, shifted(matrix, i * stride + tile.targets_at))  # fmt: skip
-    largest = 0.0
     if not is_bounded(model):
+        largest = 0.0
         for i in range(size):
             for j in range(i, size):
                 largest = max(largest, -matrix[i * stride + j])
-    sill = ceiling(model, largest)
-    for at in range(0, size * stride, WIDTH):
-        store(matrix, at, load(matrix, at) + sill)
+        sill = ceiling(model, largest)
+        for at in range(0, size * stride, WIDTH):
+            store(matrix, at, load(matrix, at) + sill)
     terms = len(work.basis)
     for i in range(size):
         sample, extras = work.members[i], i * stride + tile.extras_at
@@ -247,8 +254,9 @@ def _load_fringes(
         size = max(size, found.counts[tile.start + first + i] - tile.core)
     for i in range(WIDTH):
         entry, at = tile.start + first + i, i
-        for j in range(entry * most, entry * most + (found.counts[entry] if i < lanes else 0)):
-            slot = slots[rows[j]]
+        known, count = (found.shared[entry], found.counts[entry]) if i < lanes else (0, 0)
+        for j in range(known, count):
+            slot = slots[rows[entry * most + j]]
             fringe[at] = slot
             at += WIDTH * (slot >= tile.core)
         while at < size * WIDTH:

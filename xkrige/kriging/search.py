@@ -23,7 +23,7 @@ from xkrige.compiled.lanes import (
     shifted,
     splat,
     store,
-    tag_of,
+    tag_at,
     tagged,
 )
 from xkrige.kriging.tree import Tree
@@ -33,7 +33,7 @@ TILE = 256
 _SLACK = 1 + 1e-9  # keeps pruning clear of rounded ties
 _FLOOR = 1e-290  # keeps keys normal numbers, which are fast
 # A tile's targets times its radius over its neighborhood's. Larger tiles share too little.
-_SPREAD = 30.0
+_SPREAD = 20.0
 
 
 class Neighbors(NamedTuple):
@@ -43,6 +43,7 @@ class Neighbors(NamedTuple):
     tiles: Array  # tile j holds entries tiles[j]:tiles[j + 1]
     rows: Array  # (entries, most) sample rows, in no particular order
     counts: Array
+    shared: Array  # so many leading rows are the same for the whole tile
 
 
 class _Work(NamedTuple):
@@ -51,6 +52,9 @@ class _Work(NamedTuple):
     best: Array
     filled: Array
     candidates: Array
+    unsorted: Array
+    unsorted_rows: Array
+    listed: Array  # the candidates' rows
     center: Array
     targets: Array  # (axes, TILE)
     ranking: Array
@@ -66,13 +70,16 @@ def find_neighbors(
 ) -> Neighbors:
     """The `most` nearest within `radius`, shared out over sectors, but for each row of `skip`."""
     count, axes = targets.shape
-    quota = -(-most // sectors)
+    quota, room = -(-most // sectors), 8 * most + 64
     work = _Work(
         np.empty(128, np.int64),
         np.empty((sectors, quota)),
         np.empty((sectors, quota), np.int32),
         np.empty(sectors, np.int64),
-        np.empty(8 * most + 64, np.int64),
+        np.empty(room, np.int64),
+        np.empty(room, np.int64),
+        aligned(room),
+        np.empty(room, np.int32),
         np.empty(axes),
         aligned(axes, pad(TILE)),
         aligned(most, WIDTH),
@@ -81,6 +88,7 @@ def find_neighbors(
         np.arange(count),
         np.zeros(count + 1, np.int64),
         np.empty((count, most), np.int32),
+        np.zeros(count, np.int32),
         np.zeros(count, np.int32),
     )
     skip = np.empty(0, np.int64) if skip is None else np.array(skip, np.int64)
@@ -222,6 +230,7 @@ def _collect(tree: Tree, inner: float, outer: float, work: _Work) -> tuple[int, 
     axes, leaves, room = tree.points.shape[1], len(tree.edges) - 1, len(work.candidates)
     points, boxes, rows = pointer(tree.points), pointer(tree.boxes), pointer(tree.rows)
     center, nodes, candidates = pointer(work.center), pointer(work.nodes), pointer(work.candidates)
+    found, ranks = pointer(work.unsorted), pointer(work.unsorted_rows)
     nodes[0], depth, sure, unsure = 1, 1, 0, 0
     while depth:
         depth -= 1
@@ -234,20 +243,18 @@ def _collect(tree: Tree, inner: float, outer: float, work: _Work) -> tuple[int, 
             continue
         for i in range(tree.edges[node - leaves], tree.edges[node - leaves + 1]):
             squared = _distance(shifted(points, i * axes), center, axes)
-            if squared > outer:
-                continue
+            candidates[room - 1 - sure], found[unsure], ranks[unsure] = i, i, rows[i]
+            sure += squared < inner
+            unsure += inner <= squared <= outer
             if sure + unsure == room:
                 return -1, -1
-            if squared < inner:
-                sure += 1
-                candidates[room - sure] = i
-            else:
-                at = unsure
-                while at and rows[candidates[at - 1]] > rows[i]:
-                    candidates[at] = candidates[at - 1]
-                    at -= 1
-                candidates[at] = i
-                unsure += 1
+    # Counting the lower rows sorts them without a branch.
+    for first in range(0, unsure, WIDTH):
+        own, lower = load(ranks, first), splat(0.0)
+        for other in range(unsure):
+            lower += if_less(ranks[other], own, 1.0, 0.0)
+        for i in range(min(WIDTH, unsure - first)):
+            candidates[int(lane(lower, i))] = found[first + i]
     return sure, unsure
 
 
@@ -261,6 +268,9 @@ def _rank(
     points, rows, candidates = pointer(tree.points), pointer(tree.rows), pointer(work.candidates)
     targets, ranking, out = pointer(work.targets), pointer(work.ranking), pointer(found.rows)
     need, room = min(most - sure, unsure), len(work.candidates)
+    listed = pointer(work.listed)
+    for j in range(sure + unsure):
+        listed[j] = rows[candidates[room - 1 - j if j < sure else j - sure]]
     beyond = lane(tagged(limit, len(work.candidates)), 0)
     for first in range(start, stop, WIDTH):
         for rank in range(need):
@@ -282,14 +292,13 @@ def _rank(
         counts = splat(sure)
         for at in range(0, need * WIDTH, WIDTH):
             counts += if_less(load(ranking, at), beyond, 1.0, 0.0)
-            store(ranking, at, tag_of(load(ranking, at)))
         for i in range(min(WIDTH, stop - first)):
             count, at = int(lane(counts, i)), (first + i) * most
-            found.counts[first + i] = count
+            found.counts[first + i], found.shared[first + i] = count, sure
             for j in range(sure):
-                out[at + j] = rows[candidates[room - 1 - j]]
+                out[at + j] = listed[j]
             for j in range(count - sure):
-                out[at + sure + j] = rows[candidates[int(ranking[j * WIDTH + i])]]
+                out[at + sure + j] = listed[sure + tag_at(ranking, j * WIDTH + i)]
 
 
 @routine
@@ -333,18 +342,20 @@ def _search(
     limit = _key(min(radius * radius, 1e300))
     together = sectors == 1 and len(skip) == 0
     start, tiles, depth, nobody = 0, 0, int(len(targets) > 0), -len(targets) - 1
-    pending[0] = len(targets)
+    pending[0], reach = len(targets), math.inf
     while depth:
         stop = pending[depth - 1]
         count = stop - start
         half, axis = _bound_tile(targets, order, start, stop, center)
         small, sure, unsure = count == 1, -1, -1
-        if 1 < count <= TILE:
+        spread = half * max(count, 24) / _SPREAD
+        # Going by the last tile's reach spares most searches for tiles that are too large.
+        if 1 < count <= TILE and (spread <= 1.3 * reach or count <= 2 * WIDTH):
             _nearest(tree, center, limit, nobody, work)
             reach = radius
             for sector in range(sectors):
                 reach = min(reach, math.sqrt(work.keys[sector, quota - 1]))
-            small = half * max(count, 24) <= _SPREAD * reach
+            small = spread <= reach
             if small and together:
                 # Every target's neighbors lie within `outer`; all use those within `inner`.
                 outer = min(reach + 2 * half, radius + half) * _SLACK + 1e-140

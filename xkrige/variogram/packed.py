@@ -150,21 +150,26 @@ def is_bounded(model: Pointer) -> bool:
     return model[_GROWTH] == 0
 
 
-@inline
-def embed_point(model: Pointer, point: Pointer, out: Pointer, stride: int) -> None:
-    """Write one point into a column of embedded rows."""
+@routine
+def embed_rows(model: Pointer, rows: Pointer, stride: int, count: int) -> None:
+    """Complete embedded points whose plain coordinates are in place."""
     axes, embedding = int(model[_AXES]), _HEADER + 2 * int(model[_STRUCTURES])
-    for row in range(embedded_rows(model)):
-        value = 0.0
-        for axis in range(axes):
-            value += model[embedding + row * axes + axis] * point[axis]
-        out[row * stride] = value
+    for row in range(axes, embedded_rows(model)):
+        for i in range(0, count, WIDTH):
+            value = splat(0.0)
+            for axis in range(axes):
+                value += model[embedding + row * axes + axis] * load(rows, axis * stride + i)
+            store(rows, row * stride + i, value)
 
 
 @inline
 def _squared(left: Pointer, right: Pointer, stride: int, first: int, axes: int) -> Lanes:
-    result = splat(0.0)
-    for row in range(first, first + axes):
+    lag = load(left, first * WIDTH) - load(right, first * stride)
+    result = lag * lag
+    if axes == 2:  # the usual case, spared a loop
+        lag = load(left, (first + 1) * WIDTH) - load(right, (first + 1) * stride)
+        return result + lag * lag
+    for row in range(first + 1, first + axes):
         lag = load(left, row * WIDTH) - load(right, row * stride)
         result += lag * lag
     return result

@@ -1,0 +1,54 @@
+"""The automatic fit: how good, and how fast."""
+
+import fields
+import numpy as np
+from harness import samples, target, timed
+
+import xkrige as xk
+from xkrige.fitting.likelihood import Likelihood, Objective
+from xkrige.fitting.template import Template
+
+
+def rmse(result, truth):
+    return float(np.sqrt(np.mean((result["prediction"].to_numpy() - truth.to_numpy()) ** 2)))
+
+
+def real_data():
+    rain = xk.datasets.swiss_rain()
+    known, others = rain[rain["training"]], rain[~rain["training"]]
+    target("Swiss rain, RMSE", rmse(known.krige.predict("rainfall", others), others["rainfall"]), high=56.3)
+    truth = xk.datasets.walker_lake_grid()
+    target("Walker Lake, RMSE", rmse(xk.datasets.walker_lake().krige.predict("V", truth), truth), high=148)
+
+
+def simulated(count=200):
+    ratios, covered = [], []
+    for seed in range(count):
+        rng = np.random.default_rng(seed)
+        model = fields.random_model(rng)
+        known, others = fields.survey(rng, model, 200, 300, clustered=seed % 2)
+        found, best = (known.krige.predict("z", others, variogram=v) for v in ("auto", model))
+        ratios.append(rmse(found, others["z"]) / rmse(best, others["z"]))
+        covered.append(np.mean((found["prediction"] - others["z"]) ** 2 < 1.96**2 * found["variance"]))
+    print(f"  {count} simulated fields with 200 samples; the worst RMSE is {max(ratios) - 1:.0%} over")
+    target("RMSE over that of the true model", 100 * (np.mean(ratios) - 1), high=4, unit="%")
+    target("coverage of 95% intervals", 100 * np.mean(covered), 92, 97, "%")
+
+
+def vecchia():
+    steps = samples(2_000).krige.fit("z", variogram=xk.Nugget(1))._steps
+    template, likelihoods = Template(("exponential",), steps[0].extent), [Likelihood(steps, True, n) for n in (2_000, 0)]
+    exact, approximate = (Objective(each, template, False).maximize() for each in likelihoods)
+    print(f"  2,000 samples, exact:   {exact.variogram}\n  2,000 samples, Vecchia: {approximate.variogram}")
+    loss = exact.log_likelihood - likelihoods[0](approximate.variogram).log_likelihood()[0]
+    target("exact log-likelihood lost by Vecchia's fit", loss, high=0.5)
+
+
+def main():
+    real_data()
+    simulated()
+    vecchia()
+    for count, most in (500, 3), (2_000, 30), (100_000, 30):
+        data = samples(count)
+        seconds, model = timed(lambda data=data: data.krige.fit("z"))
+        target(f"automatic fit of {count:,} samples, {model.variogram}", seconds, high=most, unit=" s")

@@ -1,0 +1,64 @@
+"""Jobs larger than memory, and workers."""
+
+import math
+import pickle
+import tempfile
+from pathlib import Path
+
+from harness import BOUNDS, MODEL, SIDE, isolated, samples, target, timed
+
+
+def to_cog(data, side, folder):
+    """The whole job, with the automatic fit."""
+    fitting, model = timed(lambda: data.krige.fit("z"))
+    result = model.predict(bounds=BOUNDS, resolution=SIDE / side, chunks="auto")
+    return fitting, timed(lambda: result.krige.to_raster(Path(folder, "map.tif"), cog=True))[0]
+
+
+def large():
+    from rio_cogeo import cog_validate
+
+    data, runs = samples(1_000_000), []
+    for side in round(10_000 / math.sqrt(10)), 10_000:
+        with tempfile.TemporaryDirectory() as folder:
+            (fitting, mapping), memory = isolated(to_cog, data, side, folder)
+            valid = cog_validate(Path(folder, "map.tif"), strict=True)[0]
+        print(f"  1,000,000 samples onto {side:,}² cells: fit {fitting:.0f} s, COG {mapping:.0f} s, {memory:.0f} MB")
+        runs.append((fitting + mapping, memory))
+    target("a valid COG", valid, 1)
+    target("peak memory", runs[1][1], high=2000, unit=" MB")
+    target("time for ten times the cells", runs[1][0] / runs[0][0], high=11, unit="×")
+    target("memory for ten times the cells", runs[1][1] / runs[0][1], high=1.3, unit="×")
+    model = data.krige.fit("z", variogram=MODEL)
+    for chunks in 1024, 256:
+        seconds, result = timed(lambda c=chunks: model.predict(bounds=BOUNDS, resolution=1, chunks=c))
+        size = len(pickle.dumps(result.__dask_graph__())) / 1e6
+        target(f"graph for 100,000² cells in chunks of {chunks} ({size:.0f} MB)", seconds, high=5, unit=" s")
+    model._columns.prepare()
+    print(f"  the prepared samples that each worker gets: {len(pickle.dumps(model._columns)) / 1e6:.0f} MB")
+
+
+def workers():
+    from distributed import Client, LocalCluster, get_task_stream
+
+    model = samples(10_000).krige.fit("z", variogram=MODEL)
+    times = []
+    for count in 1, 2:
+        options = {"threads_per_worker": 1, "dashboard_address": None, "host": "127.0.0.1"}
+        with LocalCluster(n_workers=count, **options) as cluster, Client(cluster) as client:
+            model.predict(bounds=BOUNDS, resolution=100, chunks=128).compute()
+            result = model.predict(bounds=BOUNDS, resolution=SIDE / 6144, chunks=1024)
+            with get_task_stream(client) as stream:
+                times.append(timed(result.mean().compute, 2)[0])
+    spans = [s["stop"] - s["start"] for t in stream.data if "krige" in str(t["key"]) for s in t["startstops"] if s["action"] == "compute"]
+    print(f"  a task of 1024² cells takes {sorted(spans)[len(spans) // 2]:.2f} s")
+    target(f"two one-thread workers over one ({times[0]:.1f} s)", times[0] / times[1], 1.7, unit="×")
+    small = model.predict(bounds=BOUNDS, resolution=SIDE / 4096)
+    with tempfile.TemporaryDirectory() as folder:
+        seconds = timed(lambda: small.krige.to_raster(Path(folder, "map.tif")))[0]
+    print(f"  writing and reading back a chunk's 8.4 MB takes {seconds / 16:.2f} s")
+
+
+def main():
+    large()
+    workers()

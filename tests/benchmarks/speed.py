@@ -1,0 +1,104 @@
+"""The workloads, beside the peers.
+
+xkrige is timed through its accessor, from the GeoDataFrame to the Dataset, once compiled. The slow
+peers get every n-th cell; times are per cell.
+"""
+
+import importlib.util
+
+import numpy as np
+import peers
+from harness import BOUNDS, MODEL, SIDE, gstat, has_gstat, isolated, samples, target, timed
+from scipy.linalg.blas import dtrmm
+
+# samples, cells along a side, neighbors, each peer's stride, and the least lead over the fastest
+WORKLOADS = {
+    "local": (10_000, 1000, 32, {"boitata": 1, "krigekit": 1, "pykrige": 4, "gstat": 3}, 25),
+    "dense": (200_000, 500, 32, {"boitata": 1, "krigekit": 1, "gstat": 2}, 4),
+    "global": (2_000, 200, None, {"pykrige": 1, "krigekit": 4, "gstat": 4}, 1),
+}
+
+
+def available(peer):
+    found = has_gstat() if peer == "gstat" else importlib.util.find_spec(peer)
+    if not found:
+        print(f"    {peer} is not installed")
+    return found
+
+
+def as_array(data):
+    return np.column_stack([data.geometry.x, data.geometry.y, data["z"]])
+
+
+def ours(data, side, neighbors):
+    options = {"variogram": MODEL, "neighbors": neighbors or "all", "bounds": BOUNDS}
+    data.krige.predict("z", resolution=SIDE / 10, **options)
+    return timed(lambda: data.krige.predict("z", resolution=SIDE / side, **options), 3)
+
+
+def kriging(name, count, side, neighbors, strides, lead):
+    data = samples(count)
+    (seconds, result), memory = isolated(ours, data, side, neighbors)
+    print(f"  {name}: {count:,} samples onto {side}² cells")
+    print(f"    xkrige   {seconds / side**2 * 1e6:8.2f} µs a cell {memory:6.0f} MB")
+    ratios, differences = [], []
+    for peer in filter(available, strides):
+        part = result.isel(x=slice(None, None, strides[peer]), y=slice(None, None, strides[peer]))
+        cells = np.stack(np.meshgrid(part.x, part.y), axis=-1).reshape(-1, 2)
+        (theirs, answer), peak = isolated(getattr(peers, peer), as_array(data), cells, neighbors)
+        ratios.append(theirs / len(cells) / (seconds / side**2))
+        differences.append(np.abs(part.to_dataarray().values.reshape(2, -1) - answer).max())
+        shown = "     -" if peer == "gstat" else f"{peak:6.0f}"
+        print(f"    {peer:8} {theirs / len(cells) * 1e6:8.2f} µs a cell {shown} MB {ratios[-1]:7.1f}×, answers within {differences[-1]:.0e}")
+    if ratios:
+        target(f"{name}, lead over the fastest peer", min(ratios), lead, unit="×")
+        target(f"{name}, largest difference from a peer", max(differences), high=1e-5)
+    if name == "local":
+        target("local, peak memory", memory, high=600, unit=" MB")
+    if name == "global":
+        rng = np.random.default_rng(0)
+        triangle, block = (np.asfortranarray(rng.normal(size=(count, n))) for n in (count, side**2))
+        bare = timed(lambda: dtrmm(1e-2, triangle, block, lower=True, overwrite_b=True), 3)[0]
+        target("global, over its bare triangular product", seconds / bare, high=1.3, unit="×")
+
+
+def our_variogram(data):
+    data.iloc[:100].krige.variogram("z")
+    return timed(lambda: data.krige.variogram("z"), 3)
+
+
+def variogram():
+    data = samples(50_000)
+    (seconds, found), memory = isolated(our_variogram, data)
+    assert not found.sampled
+    print(f"  variogram: 50,000 samples, all pairs\n    xkrige   {seconds:8.2f} s {memory:6.0f} MB")
+    cutoff, ratios, differences = float(np.hypot(*np.ptp(as_array(data)[:, :2], axis=0))) / 3, [], []
+    for peer in filter(available, ["boitata", "gstat"]):
+        (theirs, answer), _ = isolated(getattr(peers, f"{peer}_variogram"), as_array(data), cutoff)
+        ratios.append(theirs / seconds)
+        differences.append(np.abs(found.table["semivariance"] - answer).max())
+        print(f"    {peer:8} {theirs:8.2f} s {ratios[-1]:7.1f}×, answers within {differences[-1]:.0e}")
+    if ratios:
+        target("variogram, lead over the fastest peer", min(ratios), 8, unit="×")
+        target("variogram, largest difference from a peer", max(differences), high=1e-5)
+
+
+def simulation():
+    data, options = samples(1_000), {"bounds": BOUNDS, "resolution": SIDE / 500, "seed": 0}
+    data.krige.fit("z", variogram=MODEL).simulate(**options)
+    seconds, fields = timed(lambda: data.krige.fit("z", variogram=MODEL).simulate(realizations=100, **options), 2)
+    print(f"  simulation: 100 realizations from 1,000 samples on 500² cells\n    xkrige   {seconds:8.2f} s")
+    if available("gstat"):
+        call = "krige(z ~ 1, ~ x + y, data, grid, model, nmax = 32, nsim = 100, debug.level = 0)"
+        cells = np.stack(np.meshgrid(fields.x, fields.y), axis=-1).reshape(-1, 2)
+        theirs, (spread,) = gstat(call, "mean(apply(out[-(1:2)], 1, var))", as_array(data), cells)
+        own = float(fields.var("realization", ddof=1).mean())
+        print(f"    gstat    {theirs:8.2f} s; mean variance over realizations {spread:.4f}, xkrige's {own:.4f}")
+        target("simulation, lead over gstat", theirs / seconds, 10, unit="×")
+
+
+def main():
+    for name, workload in WORKLOADS.items():
+        kriging(name, *workload)
+    variogram()
+    simulation()

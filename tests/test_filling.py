@@ -1,0 +1,79 @@
+"""Gap filling."""
+
+import dask
+import numpy as np
+import oracle
+import pytest
+import xarray as xr
+from helpers import UNIT, cells, close, pair
+
+import xkrige as xk
+
+TRUE = xk.Exponential(partial_sill=1, range=30, azimuth=60, ratio=0.5)
+
+
+def cloudy(side=40, steps=1):
+    """The truth, and the same with gaps."""
+    grid = {"bounds": (0, 0, side, side), "resolution": 1, "realizations": steps}
+    truth = xk.simulate(TRUE, seed=1, **grid).rename(realization="time")
+    clouds = xk.simulate(xk.Gaussian(partial_sill=1, range=10), seed=2, **grid).values > 0.8
+    return truth.squeeze(drop=True), truth.where(~clouds).squeeze(drop=True)
+
+
+@pytest.mark.parametrize(("neighbors", "search"), [("all", {}), (12, {"count": 12}), ("auto", {"count": 256, "sectors": 64})])
+def test_gaps_are_kriged_and_the_rest_is_kept(neighbors, search):
+    image = cloudy(22)[1]
+    result, seen = image.krige.fill(variogram=UNIT, neighbors=neighbors, thresholds=0), image.notnull().values.ravel()
+    np.testing.assert_array_equal(pair(result)[:, seen], [image.values.ravel()[seen], np.zeros(seen.sum())])
+    close(pair(result)[:, ~seen][:, ::4], oracle.krige(UNIT, cells(image)[seen], image.values.ravel()[seen], cells(image)[~seen][::4], **search))
+    close(result["exceedance"].values.ravel()[seen], image.values.ravel()[seen] > 0)
+
+
+def test_automatic_fill_is_calibrated():
+    truth, image = cloudy(110)
+    result, gaps = image.krige.fill(), image.isnull().values
+    assert result.attrs["kriging_method"] == "hidden gaps"
+    errors, best = ((r["prediction"] - truth).values[gaps] for r in (result, image.krige.fill(variogram=TRUE, neighbors=64)))
+    assert errors.std() < 1.05 * best.std()
+    assert 0.91 < np.mean(errors**2 < 1.96**2 * result["variance"].values[gaps]) < 0.98
+
+
+def test_nodata_and_stacks():
+    stack = (cloudy(30, 3)[1] * 100).fillna(-9999).astype("int16").rio.write_nodata(-9999).transpose("x", "time", "y")
+    stack[:, 2] = -9999
+    with pytest.warns(xk.DataWarning, match="900 cells stay NaN"):
+        result = stack.krige.fill(variogram=UNIT, neighbors=10)
+    assert result["prediction"].min() > -1000
+    close(pair(result.isel(time=1)), pair(stack.isel(time=1).krige.fill(variogram=UNIT, neighbors=10)))
+
+
+@pytest.mark.parametrize("options", [{"variogram": UNIT}, {"variogram": "exponential", "trend": "slope", "transform": "log"}])
+def test_lazy_fill_equals_eager(options):
+    stack = np.exp(cloudy(40, 2)[1])
+    data = stack.to_dataset().assign(slope=np.sin(stack["y"] / 5) + stack["x"] / 40)
+    options = options | {"neighbors": xk.Neighborhood(max_count=16, sectors=4, radius=9)}
+    lazy = data.chunk(time=1, x=13, y=7).krige.fill("field", **options)
+    assert lazy["prediction"].data.chunksize == (1, 7, 13)
+    xr.testing.assert_allclose(lazy, data.krige.fill("field", **options), atol=1e-10, rtol=0)
+
+
+def test_lazy_fill_reads_only_what_it_needs():
+    image, read = cloudy(60)[1].chunk(10), []
+
+    def spy(block):
+        read.append(block.size)
+        return block
+
+    watched = image.copy(data=image.data.map_blocks(spy, meta=np.empty((0, 0))))
+    result = watched.krige.fill(variogram=UNIT, neighbors=xk.Neighborhood(max_count=8, radius=8))
+    assert not read
+    with dask.config.set(scheduler="synchronous"):
+        result.isel(x=slice(10), y=slice(10)).compute()
+    assert len(read) == 4
+
+
+def test_fill_needs_a_raster(meuse):
+    with pytest.raises(xk.InputError, match="use predict"):
+        meuse.krige.fill("zinc")
+    with pytest.raises(xk.InputError, match="every cell is missing"):
+        (cloudy()[1] * np.nan).krige.fill()

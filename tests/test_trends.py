@@ -1,0 +1,159 @@
+"""Formulas and covariates."""
+
+import numpy as np
+import oracle
+import pytest
+import shapely
+import xarray as xr
+from helpers import MEUSE, UNIT, cells, close, pair, points, raster, scattered, xy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import xkrige as xk
+from xkrige.geo.formula import check_formula
+
+RNG = np.random.default_rng(0)
+TABLE = scattered(70).assign(
+    **{"a": RNG.uniform(1, 2, 70), "höhe ü. M.": RNG.random(70), "pente": RNG.random(70), "kind": RNG.choice(list("pqr"), 70)}
+)
+A, HEIGHT, X = TABLE["a"], TABLE["höhe ü. M."], TABLE.geometry.x
+Q, R = TABLE["kind"] == "q", TABLE["kind"] == "r"
+HILL = raster(RNG.random((60, 60)), np.arange(-9.0, 110, 2), np.arange(109.0, -10, -2), name="hill")
+
+
+@pytest.mark.parametrize(
+    ("formula", "columns"),
+    [
+        ("log(a) + x", [np.log(A), X]),
+        ("~ np.sqrt(A)", [np.sqrt(A)]),
+        ("höhe ü. M.", [HEIGHT]),
+        ("a * `höhe ü. M.`", [A, HEIGHT, A * HEIGHT]),
+        ("(a + x)**2", [A, X, A * X]),
+        ("I(a^2 / 3) + I(x > 50)", [A**2, X > 50]),
+        ("poly(a, 2) + scale(x)", [A, A**2, X]),
+        ("kind", [Q, R]),
+        ("C(kind) * a", [Q, R, A, Q * A, R * A]),
+        ("maximum(a - 1.5, 0)", [np.maximum(A - 1.5, 0)]),
+    ],
+)
+def test_formulas(formula, columns):
+    terms = np.column_stack([np.ones(70), *columns])
+    result = TABLE[:60].krige.predict("z", TABLE[60:], variogram=UNIT, trend=formula)
+    expected = oracle.krige(UNIT, xy(TABLE)[:60], TABLE["z"][:60], xy(TABLE)[60:], trend=terms[:60], target_trend=terms[60:])
+    close(pair(result), expected)
+
+
+def test_terms_are_named_and_known_coefficients_are_kept():
+    model = TABLE.krige.fit("z", variogram=UNIT, trend="I(a**2) + kind + `höhe ü. M.`")
+    assert list(model.coefficients.index) == ["Intercept", "I(a ** 2)", "kind[T.q]", "kind[T.r]", "höhe ü. M."]
+    known = TABLE.krige.fit("z", variogram=UNIT, trend="I(a**2) + kind + `höhe ü. M.`", mean=model.coefficients[::-1])
+    close(known.coefficients, model.coefficients)
+    targets = TABLE.set_geometry(TABLE.translate(1, 1))
+    close(known.predict(targets)["prediction"], model.predict(targets)["prediction"])
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "__import__('os').getcwd()", "a.__class__", "I(a.real)", "open(a)", "I([a])", "I(lambda: 1)", "{a}", "a; a",
+        "I(9**9**9)", "I(a**(1+1))", "poly(a, 999)", "z ~ a", "a - 1", "0 + a", "", "a +", "(" * 99 + "a" + ")" * 99,
+        "(a+x+y+pente+kind+z)**3", "a**2", "a/x", "np.load(a)", "C(a, a)", "`a`(x)", "I(a if a else a)",
+    ],
+)  # fmt: skip
+def test_only_the_allow_list_passes(formula):
+    with pytest.raises(xk.InputError, match="cannot be used"):
+        TABLE.krige.fit("z", variogram=UNIT, trend=formula)
+
+
+PIECES = ["a", "x", "kind", "`höhe ü. M.`", "I(", "log(", "C(", "poly(", "(", ")", ")", "+", "+", "*", ":", "-", "**", "2", "1", ",", ">", ".", "'", "exec(", "_", " "]
+
+
+@settings(max_examples=400)
+@given(st.lists(st.sampled_from(PIECES), max_size=7).map("".join) | st.text(max_size=12))
+def test_any_text_is_refused_or_evaluated_from_safe_parts(formula):
+    try:
+        text = check_formula(formula, list(TABLE)).text
+        coefficients = TABLE.krige.fit("z", variogram=UNIT, trend=formula).coefficients
+    except xk.InputError:
+        return
+    assert set(text) <= set("vICpolyg0123456789e.+-*:/(),<>=! ")
+    assert np.isfinite(coefficients).all()
+
+
+def test_a_column_name_is_never_code(tmp_path):
+    name = f"__import__('pathlib').Path('{tmp_path}/ran').touch()"
+    model = TABLE.rename(columns={"a": name}).krige.fit("z", variogram=UNIT, trend=f"log(`{name}`)")
+    assert model.coefficients.index[1] == f"log({name})"
+    assert not list(tmp_path.iterdir())
+
+
+def test_rasters_are_read_at_samples_and_targets():
+    data, grid = scattered(), raster(0, np.arange(2.5, 99, 7), np.arange(2.5, 99, 9))
+
+    def terms(places):
+        return np.column_stack([np.ones(len(places)), HILL.sel(x=xr.DataArray(places[:, 0]), y=xr.DataArray(places[:, 1]), method="nearest")])
+
+    expected = oracle.krige(UNIT, xy(data), data["z"], cells(grid), trend=terms(xy(data)), target_trend=terms(cells(grid)))
+    for hill in HILL, HILL.T.sortby("y"), HILL.chunk(13):
+        result = data.krige.predict("z", grid, variogram=UNIT, trend="hill", covariates=hill.to_dataset())
+        assert bool(result.chunks) == bool(hill.chunks)
+        close(pair(result), expected)
+
+
+def test_covariate_in_another_crs(meuse, meuse_grid):
+    model = meuse.krige.fit("zinc", variogram=MEUSE, transform="log", trend="dist")
+    warped = meuse_grid["dist"].rio.write_nodata(np.nan).rio.reproject(4326, resolution=5e-5)
+    result = model.predict(meuse_grid[["soil"]], covariates={"dist": warped.chunk(200)}, chunks=25)
+    np.testing.assert_allclose(pair(result), pair(model.predict(meuse_grid)))
+
+
+def test_covariates_are_averaged_over_blocks():
+    data = scattered()
+    model = data.krige.fit("z", variogram=xk.Nugget(1e-20), trend="I(hill**2)", covariates={"hill": HILL.chunk(20)}, mean=[0, 1])
+    result = model.predict(bounds=(0, 0, 100, 100), resolution=10, block=True)
+    means = (HILL**2).sel(x=slice(0, 100), y=slice(100, 0)).coarsen(x=5, y=5).mean()
+    close(result["prediction"], means)
+    triangle = shapely.Polygon([(3, 5), (77, 21), (30, 66)])
+    shares = points(cells(HILL)).buffer(1, cap_style="square").intersection(triangle).area / triangle.area
+    close(model.predict(triangle)["prediction"], shares @ HILL.values.ravel() ** 2)
+
+
+def test_nodata_gives_nodata():
+    coded = (HILL * 1000).astype("int16").where(HILL.x < 104, -9999).rio.write_nodata(-9999)
+    model = scattered().krige.fit("z", variogram=UNIT, trend="hill", covariates={"hill": coded})
+    result = model.predict(bounds=(90, 0, 120, 10), resolution=2)
+    assert (result["prediction"].isnull() == (result["x"] > 104)).all()
+    with pytest.warns(xk.DataWarning, match="1 of 1 targets get NaN"):
+        assert model.predict(shapely.box(90, 0, 106, 9))["prediction"].isna().all()
+    with pytest.warns(xk.DataWarning, match="no value of the covariate 'hill'"):
+        scattered().krige.fit("z", variogram=UNIT, trend="hill", covariates={"hill": HILL.where(HILL.x < 80)})
+
+
+@pytest.mark.parametrize("chunks", [None, 9])
+def test_a_covariate_that_the_target_lacks(chunks):
+    with pytest.raises(xk.InputError, match="needs 'a' at the targets"):
+        TABLE.krige.predict("z", variogram=UNIT, trend="a", chunks=chunks)
+
+
+def test_bad_terms():
+    for formula, message in [("a + I(2 * a)", "'a', 'I.2 . a.' are collinear"), ("I(0 * a)", "constant"), ("log(a - 1.5)", "not finite"), ("pent", "Did you mean 'pente'")]:
+        with pytest.raises(xk.InputError, match=message):
+            TABLE.krige.fit("z", variogram=UNIT, trend=formula)
+    with pytest.raises(xk.InputError, match="class 's' of 'kind'"):
+        TABLE.krige.predict("z", TABLE.assign(kind="s"), variogram=UNIT, trend="kind")
+
+
+def test_a_term_that_is_constant_in_a_neighborhood():
+    data = scattered(200).assign(wet=lambda d: 1.0 * (d.geometry.x > 80)).assign(z=lambda d: d["z"] + 5 * d["wet"])
+    model = data.krige.fit("z", variogram=UNIT, trend="wet", neighbors=10)
+    dry, wet = (pair(model.predict(points((10, 50), wet=[value])))[:, 0] for value in (0, 1))
+    close(dry, oracle.krige(UNIT, xy(data), data["z"], [(10, 50)], count=10)[:, 0])
+    close(wet - dry, (model.coefficients["wet"], model.standard_errors["wet"] ** 2))
+
+
+def test_classes_missing_from_neighborhoods_do_not_depend_on_chunks(meuse, meuse_grid):
+    model = meuse.krige.fit("zinc", transform="log", variogram=MEUSE, trend="sqrt(dist) + C(soil)", neighbors=20)
+    whole = model.predict(meuse_grid, back_transform=False)
+    close(pair(model.predict(meuse_grid, back_transform=False, chunks=7)), pair(whole), 1e-10)
+    assert whole["prediction"].count() == 3103
+    assert 3.5 < whole["prediction"].min() < whole["prediction"].max() < 8.5
