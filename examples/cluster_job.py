@@ -25,7 +25,9 @@ parser.add_argument("--cells", type=int, default=5_000, help="along each side")
 arguments = parser.parse_args()
 
 # Simulated samples stand in for your own.
-places = gpd.GeoSeries.from_xy(*np.random.default_rng(0).uniform(0, SIDE, (2, arguments.samples)), crs=32632)
+places = gpd.GeoSeries.from_xy(
+    *np.random.default_rng(0).uniform(0, SIDE, (2, arguments.samples)), crs=32632
+)
 truth = xk.Nugget(0.1) + xk.Exponential(partial_sill=1, range=30_000)
 samples = gpd.GeoDataFrame({"value": xk.simulate(truth, places, seed=0)[0]}, geometry=places)
 

@@ -1,6 +1,6 @@
 """Zinc along the Meuse, kriged with covariates and written to GeoTIFFs.
 
-    python examples/meuse_geotiff.py
+python examples/meuse_geotiff.py
 """
 
 import xkrige as xk

@@ -1,6 +1,6 @@
 """Finding and fitting the anisotropy of Walker Lake, and checking it against the known truth.
 
-    python examples/walker_lake_anisotropy.py
+python examples/walker_lake_anisotropy.py
 """
 
 import matplotlib.pyplot as plt

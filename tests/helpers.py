@@ -39,7 +39,9 @@ def scattered(count=80, seed=0, variogram=UNIT, crs=None):
 
 
 def raster(values, x, y, crs=None, name=None):
-    array = xr.DataArray(np.broadcast_to(values, (len(y), len(x))).copy(), {"y": y, "x": x}, name=name)
+    array = xr.DataArray(
+        np.broadcast_to(values, (len(y), len(x))).copy(), {"y": y, "x": x}, name=name
+    )
     return array.rio.write_crs(crs) if crs else array
 
 

@@ -10,8 +10,13 @@ CURVES = {
     "Gaussian": lambda u, s: 1 - np.exp(-(u**2)),
     "Wave": lambda u, s: 1 - np.sin(u) / u,
     "PoweredExponential": lambda u, s: 1 - np.exp(-(u**s.exponent)),
-    "Matern": lambda u, s: 1
-    - u**s.smoothness * special.kv(s.smoothness, u) * 2 ** (1 - s.smoothness) / special.gamma(s.smoothness),
+    "Matern": lambda u, s: (
+        1
+        - u**s.smoothness
+        * special.kv(s.smoothness, u)
+        * 2 ** (1 - s.smoothness)
+        / special.gamma(s.smoothness)
+    ),
     "Linear": lambda u, s: u,
     "Power": lambda u, s: u**s.exponent,
 }
@@ -29,7 +34,9 @@ def between(variogram, first, second, apart=False):
     total = variogram.nugget * (apart | (np.linalg.norm(lags, axis=-1) > 1e-7))
     for s in variogram.structures:
         parts = components(lags, s.azimuth, s.ratio)
-        u = (np.abs(parts[..., 0]) if s.zonal else np.linalg.norm(parts, axis=-1)) / getattr(s, "scale", 1)
+        u = (np.abs(parts[..., 0]) if s.zonal else np.linalg.norm(parts, axis=-1)) / getattr(
+            s, "scale", 1
+        )
         curve = np.where(u > 0, CURVES[type(s).__name__](np.where(u > 0, u, 1), s), 0)
         total = total + curve * (s.partial_sill if hasattr(s, "scale") else s.slope)
     return total
@@ -42,7 +49,10 @@ def nearest(places, target, count=None, radius=np.inf, sectors=1, azimuth=0.0, r
     order = np.lexsort((places[:, 1], places[:, 0], distance.round(9)))
     order = order[distance[order] <= radius + 1e-9]
     if sectors > 1:
-        sector = np.floor(np.arctan2(parts[order, 1], parts[order, 0]) / (2 * np.pi) * sectors + 1e-9) % sectors
+        sector = (
+            np.floor(np.arctan2(parts[order, 1], parts[order, 0]) / (2 * np.pi) * sectors + 1e-9)
+            % sectors
+        )
         rank = np.array([np.sum(sector[:i] == sector[i]) for i in range(len(order))], int)
         order = order[rank < -(-count // sectors)]
     return order[:count]
@@ -59,7 +69,9 @@ def weights(variogram, places, target, trend=None, target_trend=None, error=0.0,
     matrix = np.block([[inner, trend], [trend.T, np.zeros((trend.shape[1],) * 2)]])
     right = np.append(level - between(variogram, places, target, block).mean(axis=1), target_trend)
     solution = np.linalg.solve(matrix, right)
-    return solution[:count], level - between(variogram, target, target, block).mean() - solution @ right
+    return solution[:count], level - between(
+        variogram, target, target, block
+    ).mean() - solution @ right
 
 
 def krige(
@@ -73,9 +85,13 @@ def krige(
         if len(rows) < min_count:
             results.append((np.nan, np.nan))
             continue
-        support = blocks[i] if blocks is not None else target if offsets is None else target + offsets
+        support = (
+            blocks[i] if blocks is not None else target if offsets is None else target + offsets
+        )
         terms = (None, None) if trend is None else (trend[rows], target_trend[i])
-        found, variance = weights(variogram, places[rows], support, *terms, error[rows], mean is not None)
+        found, variance = weights(
+            variogram, places[rows], support, *terms, error[rows], mean is not None
+        )
         results.append(((mean or 0) + found @ (values[rows] - (mean or 0)), variance))
     return np.transpose(results)
 
@@ -96,4 +112,6 @@ def east_north_up(degrees, samples):
         f"+lon_0={longitude} +lat_0={latitude}"
     )
     flat = np.reshape(degrees, (-1, 2))
-    return np.transpose(local.transform(*flat.T, np.zeros(len(flat)))).reshape(*np.shape(degrees)[:-1], 3)
+    return np.transpose(local.transform(*flat.T, np.zeros(len(flat)))).reshape(
+        *np.shape(degrees)[:-1], 3
+    )

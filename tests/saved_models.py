@@ -5,6 +5,7 @@ import json
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 from helpers import DATA, MEUSE, quiet
 from scipy import stats
 
@@ -14,16 +15,50 @@ from xkrige.io.archive import FORMAT
 
 def build():
     meuse, grid = xk.datasets.meuse().iloc[::3], xk.datasets.meuse_grid()
-    meuse = meuse.assign(kind=np.where(meuse["lime"] > 0, "limy", "sour")).set_axis([f"s{i}" for i in range(52)])
-    days = pd.concat([meuse.assign(day=pd.Timestamp("2024-01-01")), meuse[9:].assign(day=pd.Timestamp("2024-01-02"), zinc=meuse["lead"])])
-    nested = MEUSE + xk.Matern(partial_sill=0.1, scale=90, smoothness=1.2).along(20) + xk.Power(slope=1e-5, exponent=1.2)
+    meuse = meuse.assign(kind=np.where(meuse["lime"] > 0, "limy", "sour")).set_axis(
+        [f"s{i}" for i in range(52)]
+    )
+    days = pd.concat(
+        [
+            meuse.assign(day=pd.Timestamp("2024-01-01")),
+            meuse[9:].assign(day=pd.Timestamp("2024-01-02"), zinc=meuse["lead"]),
+        ]
+    )
+    nested = (
+        MEUSE
+        + xk.Matern(partial_sill=0.1, scale=90, smoothness=1.2).along(20)
+        + xk.Power(slope=1e-5, exponent=1.2)
+    )
     with quiet():
         return {
-            "drift": meuse.drop(columns="dist").krige.fit("zinc", transform="boxcox", trend="sqrt(dist) + C(soil)", covariates=grid),
-            "given": meuse.to_crs(4326).krige.fit("zinc", transform="normal_score", variogram=nested, error_variance="dist", neighbors=xk.Neighborhood(max_count=12, sectors=4, radius=900)),
-            "simple": meuse.krige.fit("zinc", transform=xk.BoxCox(0.2), trend="linear", mean=[10, 1e-6, 0], variogram=["spherical", "gaussian"], fixed={"range": 900}),
-            "series": days.krige.fit("zinc", by="day", transform="log", variogram="exponential", method="wls"),
-            "bayes": meuse.krige.fit("zinc", transform="log", variogram="exponential", method="bayes", priors={"range": stats.gamma(4, scale=300)}),
+            "drift": meuse.drop(columns="dist").krige.fit(
+                "zinc", transform="boxcox", trend="sqrt(dist) + C(soil)", covariates=grid
+            ),
+            "given": meuse.to_crs(4326).krige.fit(
+                "zinc",
+                transform="normal_score",
+                variogram=nested,
+                error_variance="dist",
+                neighbors=xk.Neighborhood(max_count=12, sectors=4, radius=900),
+            ),
+            "simple": meuse.krige.fit(
+                "zinc",
+                transform=xk.BoxCox(0.2),
+                trend="linear",
+                mean=[10, 1e-6, 0],
+                variogram=["spherical", "gaussian"],
+                fixed={"range": 900},
+            ),
+            "series": days.krige.fit(
+                "zinc", by="day", transform="log", variogram="exponential", method="wls"
+            ),
+            "bayes": meuse.krige.fit(
+                "zinc",
+                transform="log",
+                variogram="exponential",
+                method="bayes",
+                priors={"range": stats.gamma(4, scale=300)},
+            ),
             "indicator": meuse.krige.fit_indicator("zinc", thresholds=[200, 500]),
             "classes": meuse.krige.fit_indicator("kind", shared=True),
             "disjunctive": meuse.krige.fit_disjunctive("zinc", terms=12),
@@ -32,7 +67,12 @@ def build():
 
 def answers(model):
     grid = xk.datasets.meuse_grid().isel(x=slice(20, 30, 4), y=slice(70, 78, 4))
-    return np.concatenate([layer.values.ravel() for layer in model.predict(grid[[]].assign_coords(grid.coords)).data_vars.values()])
+    return np.concatenate(
+        [
+            layer.values.ravel()
+            for layer in model.predict(xr.Dataset(coords=grid.coords)).data_vars.values()
+        ]
+    )
 
 
 if __name__ == "__main__":
@@ -41,4 +81,6 @@ if __name__ == "__main__":
     models = build()
     for name, model in models.items():
         model.save(folder / f"{name}.xkrige")
-    (folder / "answers.json").write_text(json.dumps({n: answers(m).tolist() for n, m in models.items()}))
+    (folder / "answers.json").write_text(
+        json.dumps({n: answers(m).tolist() for n, m in models.items()})
+    )

@@ -60,7 +60,9 @@ def test_demo():
 def test_every_raster_format(model, extra):
     expected = model.predict(resolution=100, border="convex_hull", buffer=50)
     for name in "a.tif", "a.nc", "a.zarr", "a.gpkg", "a.csv":
-        output = run(f"predict meuse.csv {name} {ZINC} --resolution 100 --border convex_hull --buffer 50 {extra}").stdout
+        output = run(
+            f"predict meuse.csv {name} {ZINC} --resolution 100 --border convex_hull --buffer 50 {extra}"
+        ).stdout
         assert re.search(f"spherical.*rmse.*Wrote {name}", output, re.DOTALL)
     for found in bands("a.tif"), pair(xr.load_dataset("a.nc")), pair(xr.open_zarr("a.zarr")):
         np.testing.assert_allclose(found, pair(expected), rtol=1e-6)
@@ -75,17 +77,37 @@ def test_polygons_and_points(model):
     for name in "a.gpkg", "a.csv", "a.nc":
         run(f"predict meuse.csv {name} {ZINC} --blocks fields.gpkg --total --threshold 500")
     for table in gpd.read_file("a.gpkg"), pd.read_csv("a.csv"), xr.load_dataset("a.nc"):
-        np.testing.assert_allclose([table["total"], table["exceedance_500"]], expected[["total", "exceedance_500"]].T, rtol=1e-6)
-    assert (gpd.read_file("a.gpkg")["name"][1], pd.read_csv("a.csv")["name"][1]) == (NASTY, "'" + NASTY)
+        np.testing.assert_allclose(
+            [table["total"], table["exceedance_500"]],
+            expected[["total", "exceedance_500"]].T,
+            rtol=1e-6,
+        )
+    assert (gpd.read_file("a.gpkg")["name"][1], pd.read_csv("a.csv")["name"][1]) == (
+        NASTY,
+        "'" + NASTY,
+    )
     run(f"predict meuse.csv b.csv {ZINC} --points meuse.csv")
     close(*pd.read_csv("b.csv")[["zinc", "prediction"]].to_numpy().T, 1e-6)
 
 
 def test_covariates_template_and_saved_model(meuse, meuse_grid):
-    line = f"predict meuse.csv a.tif {ZINC} --covariate dist=dist.tif --trend 'sqrt(dist) + C(soil)'"
+    line = (
+        f"predict meuse.csv a.tif {ZINC} --covariate dist=dist.tif --trend 'sqrt(dist) + C(soil)'"
+    )
     assert "--covariate soil=PATH" in run(line, 1).stderr
-    run(f"predict meuse.csv a.tif {ZINC} --covariate dist=dist.tif --like dist.tif --neighbors 20 --block --save-model m.xkrige")
-    expected = meuse.drop(columns="dist").krige.predict("zinc", meuse_grid, transform="log", variogram=MEUSE, trend="dist", covariates=meuse_grid, neighbors=20, block=True)
+    run(
+        f"predict meuse.csv a.tif {ZINC} --covariate dist=dist.tif --like dist.tif --neighbors 20 --block --save-model m.xkrige"
+    )
+    expected = meuse.drop(columns="dist").krige.predict(
+        "zinc",
+        meuse_grid,
+        transform="log",
+        variogram=MEUSE,
+        trend="dist",
+        covariates=meuse_grid,
+        neighbors=20,
+        block=True,
+    )
     np.testing.assert_allclose(bands("a.tif"), pair(expected), rtol=1e-6)
     run("predict m.xkrige b.tif --like dist.tif --block --cog")
     close(bands("b.tif"), bands("a.tif"))
@@ -93,23 +115,33 @@ def test_covariates_template_and_saved_model(meuse, meuse_grid):
 
 def test_series():
     table = pd.read_csv("meuse.csv")
-    pd.concat([table.assign(Day="13.01.2024"), table[5:].assign(Day="14.01.2024")]).to_csv("days.csv", sep=";", index=False)
+    pd.concat([table.assign(Day="13.01.2024"), table[5:].assign(Day="14.01.2024")]).to_csv(
+        "days.csv", sep=";", index=False
+    )
     run(f"predict days.csv a.tif {ZINC} --by day --resolution 200 --report a.html")
     with rasterio.open("a.tif") as file:
         assert file.descriptions[1] == "prediction_2024-01-14"
-    run(f"predict days.csv a.csv {ZINC} --by day --blocks fields.gpkg --quantile 0.9 --report b.html")
+    run(
+        f"predict days.csv a.csv {ZINC} --by day --blocks fields.gpkg --quantile 0.9 --report b.html"
+    )
     assert list(pd.read_csv("a.csv")["name"][::2]) == ["a", "a"]
 
 
 def test_json(model):
     summary = json.loads(run(f"predict meuse.csv a.tif {ZINC} --resolution 200 --json").stdout)
-    assert summary["model"]["structures"] == [{"family": "spherical", "partial_sill": 0.59, "range": 874}]
+    assert summary["model"]["structures"] == [
+        {"family": "spherical", "partial_sill": 0.59, "range": 874}
+    ]
     close(summary["scores"]["rmse"], model.cross_validate().scores["rmse"])
     assert (summary["written"], summary["warnings"]) == (["a.tif"], [])
 
 
 def test_variogram_and_validate(model, meuse):
-    fitted = json.loads(run("variogram meuse.csv v.csv --value zinc --transform log --variogram spherical --method wls --json").stdout)
+    fitted = json.loads(
+        run(
+            "variogram meuse.csv v.csv --value zinc --transform log --variogram spherical --method wls --json"
+        ).stdout
+    )
     close(fitted["model"]["structures"][0]["range"], 897, 0.1)
     assert list(pd.read_csv("v.csv")["pairs"][:2]) == [57, 299]
     run(f"variogram meuse.csv v.png {ZINC} --azimuth 0 --azimuth 90")
@@ -120,11 +152,22 @@ def test_variogram_and_validate(model, meuse):
 
 
 def test_simulate_and_fill(model):
-    run(f"simulate meuse.csv s.tif {ZINC} --realizations 3 --seed 4 --resolution 200 --report s.html --chunks 8")
-    np.testing.assert_allclose(bands("s.tif"), model.simulate(realizations=3, seed=4, resolution=200).values.reshape(3, -1), rtol=1e-6)
+    run(
+        f"simulate meuse.csv s.tif {ZINC} --realizations 3 --seed 4 --resolution 200 --report s.html --chunks 8"
+    )
+    np.testing.assert_allclose(
+        bands("s.tif"),
+        model.simulate(realizations=3, seed=4, resolution=200).values.reshape(3, -1),
+        rtol=1e-6,
+    )
     image = cloudy()[1]
     image.fillna(-1e4).rio.write_crs(32632).rio.to_raster("cloudy.tif")
-    assert "exponential" in run("fill cloudy.tif f.tif --nodata -10000 --variogram exponential --neighbors 12").stdout.lower()
+    assert (
+        "exponential"
+        in run(
+            "fill cloudy.tif f.tif --nodata -10000 --variogram exponential --neighbors 12"
+        ).stdout.lower()
+    )
     close(bands("f.tif"), pair(image.krige.fill(variogram="exponential", neighbors=12)), 1e-5)
 
 
@@ -146,7 +189,10 @@ def test_simulate_and_fill(model):
         (f"predict meuse.csv a.tif {ZINC} --border meuse.gpkg", "no file"),
         (f"predict meuse.csv a.tif {ZINC} --covariate dist", "NAME="),
         (f"predict meuse.csv a.tif {ZINC} --scheduler fast", "HOST:PORT"),
-        ("predict meuse.csv a.tif --src-crs 28992 --value zinc --variogram 'print(1)'", "cannot be read"),
+        (
+            "predict meuse.csv a.tif --src-crs 28992 --value zinc --variogram 'print(1)'",
+            "cannot be read",
+        ),
         ("fill meuse.csv a.tif", "takes a raster"),
     ],
 )
@@ -168,7 +214,15 @@ def report():
 
 def test_report(report):
     page = report.read_text()
-    assert re.findall("<h2>(.*?)</h2>", page) == ["Warnings", "Maps", "Data", "Variogram", "Candidates", "Validation", "Command"]
+    assert re.findall("<h2>(.*?)</h2>", page) == [
+        "Warnings",
+        "Maps",
+        "Data",
+        "Variogram",
+        "Candidates",
+        "Validation",
+        "Command",
+    ]
     assert "<img src=x" not in page
     assert all(source.startswith("data:") for source in re.findall(r'(?:src|href)="([^"]*)"', page))
     assert "xkrige predict odd.csv a.tif --value" in page
@@ -179,7 +233,13 @@ def test_report(report):
 def test_report_in_a_browser(report, tmp_path):
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync --dump-dom"
     as_root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command = [CHROMIUM, *flags.split(), *as_root, f"--user-data-dir={tmp_path / 'profile'}", report.resolve().as_uri()]
+    command = [
+        CHROMIUM,
+        *flags.split(),
+        *as_root,
+        f"--user-data-dir={tmp_path / 'profile'}",
+        report.resolve().as_uri(),
+    ]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     assert "<title>Ordinary kriging of =&lt;img src=x onerror=" in dom
     assert dom.count("<img ") == 5

@@ -17,6 +17,7 @@ from distributed import Client, LocalCluster
 from helpers import UNIT, close, points, raster, scattered
 from test_filling import cloudy
 from test_series import fields
+from threadpoolctl import threadpool_info
 
 import xkrige as xk
 from xkrige.io.outputs import write_result
@@ -46,7 +47,9 @@ def jobs():
 def solved(monkeypatch):
     """The number of targets in each solve."""
     counts, solve = [], System.solve
-    monkeypatch.setattr(System, "solve", lambda s, t, *rest: counts.append(len(t)) or solve(s, t, *rest))
+    monkeypatch.setattr(
+        System, "solve", lambda s, t, *rest: counts.append(len(t)) or solve(s, t, *rest)
+    )
     return counts
 
 
@@ -56,7 +59,9 @@ def test_nothing_is_computed_early(solved):
 
     model = local_model(trend="hill", covariates={"hill": HILL})
     with dask.config.set(scheduler=refuse):
-        result = model.predict(raster(0, np.arange(9.0), np.arange(8.0)).chunk(x=4, y=5), border=(HILL > 0.1).chunk(9))
+        result = model.predict(
+            raster(0, np.arange(9.0), np.arange(8.0)).chunk(x=4, y=5), border=(HILL > 0.1).chunk(9)
+        )
         assert model.predict(covariates={"hill": HILL.chunk(7)}, **GRID).chunks
     assert result["prediction"].chunks == ((5, 3), (4, 4, 1))
     assert not solved
@@ -66,11 +71,27 @@ def test_one_solve_for_all_layers_and_one_tree(solved, monkeypatch, tmp_path):
     trees, build = [], neighborhood.build_tree
     monkeypatch.setattr(neighborhood, "build_tree", lambda p: trees.append(1) or build(p))
     result = local_model().predict(chunks=30, quantiles=[0.1, 0.9], **GRID)
-    for finish in (result.compute, lambda: result.krige.to_raster(tmp_path / "a.tif"), lambda: result.to_netcdf(tmp_path / "a.nc")):
+    for finish in (
+        result.compute,
+        lambda: result.krige.to_raster(tmp_path / "a.tif"),
+        lambda: result.to_netcdf(tmp_path / "a.nc"),
+    ):
         solved.clear()
         finish()
         assert sum(solved) == 100 * 100
     assert len(trees) == 1
+
+
+def test_blas_has_one_thread_in_tasks_and_gets_its_own_back(monkeypatch):
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    before, during, solve = threads(), set(), System.solve
+    monkeypatch.setattr(System, "solve", lambda *given: during.update(threads()) or solve(*given))
+    for scheduler in "synchronous", "threads":
+        local_model().predict(chunks=20, **GRID).compute(scheduler=scheduler)
+    local_model().predict(**GRID)
+    assert (during, threads()) == ({1}, before)
 
 
 def test_only_the_needed_cells_are_solved(solved):
@@ -83,23 +104,51 @@ def test_only_the_needed_cells_are_solved(solved):
 
 def test_names_are_stable_and_tell_jobs_apart():
     def name(data=None, fit=None, **options):
-        model = (scattered() if data is None else data).krige.fit("z", **{"variogram": UNIT} | (fit or {}))
+        model = (scattered() if data is None else data).krige.fit(
+            "z", **{"variogram": UNIT} | (fit or {})
+        )
         return model.predict(**{"chunks": 50} | GRID | options)["prediction"].data.name
 
     script = "import test_dask as t; print(t.local_model().predict(chunks=50, **t.GRID).prediction.data.name)"
-    elsewhere = subprocess.check_output([sys.executable, "-c", script], cwd=os.path.dirname(__file__), text=True)
+    elsewhere = subprocess.check_output(
+        [sys.executable, "-c", script], cwd=os.path.dirname(__file__), text=True
+    )
     used = local_model()
     used.predict(**GRID)
     assert used.predict(chunks=50, **GRID)["prediction"].data.name == elsewhere.strip()
-    fits = [{"variogram": 2 * UNIT}, {"mean": 0}, {"mean": 1}, {"neighbors": 5}, {"trend": "linear"}, {"error_variance": 1}, {"transform": "normal_score"}]
-    asks = [{}, {"block": True}, {"block": (2, 1)}, {"border": "convex_hull"}, {"border": HILL > 0.5}, {"resolution": 2}, {"chunks": 25}, {"quantiles": 0.1}, {"quantiles": 0.2}]
-    names = [name(scattered().assign(z=lambda d: -d["z"])), *(name(fit=f) for f in fits), *(name(**a) for a in asks)]
+    fits = [
+        {"variogram": 2 * UNIT},
+        {"mean": 0},
+        {"mean": 1},
+        {"neighbors": 5},
+        {"trend": "linear"},
+        {"error_variance": 1},
+        {"transform": "normal_score"},
+    ]
+    asks = [
+        {},
+        {"block": True},
+        {"block": (2, 1)},
+        {"border": "convex_hull"},
+        {"border": HILL > 0.5},
+        {"resolution": 2},
+        {"chunks": 25},
+        {"quantiles": 0.1},
+        {"quantiles": 0.2},
+    ]
+    names = [
+        name(scattered().assign(z=lambda d: -d["z"])),
+        *(name(fit=f) for f in fits),
+        *(name(**a) for a in asks),
+    ]
     assert len(set(names)) == len(names)
 
 
 def test_the_samples_are_in_the_graph_once():
     rng = np.random.default_rng(0)
-    model = points(rng.random((20_000, 2)) * 100, z=rng.random(20_000)).krige.fit("z", variogram=UNIT)
+    model = points(rng.random((20_000, 2)) * 100, z=rng.random(20_000)).krige.fit(
+        "z", variogram=UNIT
+    )
     graph = dict(model.predict(chunks=10, **GRID).__dask_graph__())
     sizes = sorted(len(pickle.dumps(task)) for task in graph.values())
     assert sizes[-2] < 2_000 < 20_000 * 24 < sizes[-1] < 20_000 * 80
@@ -108,7 +157,9 @@ def test_the_samples_are_in_the_graph_once():
 @pytest.fixture(scope="module")
 def cluster(tmp_path_factory):
     """Two worker processes whose working directory is not the client's."""
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50) as local:
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None, silence_logs=50
+    ) as local:
         with Client(local, set_as_default=False) as client:
             client.run(os.chdir, tmp_path_factory.mktemp("workers"))
         yield local
@@ -154,7 +205,9 @@ def sabotaged(result, action):
             action()
         return block
 
-    return result.assign(prediction=(("y", "x"), result["prediction"].data.map_blocks(run, meta=np.empty((0, 0)))))
+    return result.assign(
+        prediction=(("y", "x"), result["prediction"].data.map_blocks(run, meta=np.empty((0, 0))))
+    )
 
 
 @pytest.fixture
@@ -170,7 +223,9 @@ def earlier(tmp_path):
 
 def test_a_failed_task(scheduler, earlier):
     with pytest.raises(ZeroDivisionError):
-        sabotaged(local_model().predict(chunks=25, **GRID), lambda: 1 / 0).krige.to_raster(earlier, cog=True)
+        sabotaged(local_model().predict(chunks=25, **GRID), lambda: 1 / 0).krige.to_raster(
+            earlier, cog=True
+        )
 
 
 def test_an_interrupt(scheduler, earlier):
@@ -189,11 +244,16 @@ def test_an_interrupt(scheduler, earlier):
         signal.signal(signal.SIGINT, before)
 
 
-@pytest.mark.parametrize(("chunks", "cog"), [(None, False), (256, False), (200, False), (256, True)])
+@pytest.mark.parametrize(
+    ("chunks", "cog"), [(None, False), (256, False), (200, False), (256, True)]
+)
 @pytest.mark.parametrize("room", [2_000, 900_000])
 def test_a_full_disk(cluster, earlier, chunks, cog, room):
     resource = pytest.importorskip("resource")
-    result, before = local_model().predict(resolution=0.2, chunks=chunks), resource.getrlimit(resource.RLIMIT_FSIZE)
+    result, before = (
+        local_model().predict(resolution=0.2, chunks=chunks),
+        resource.getrlimit(resource.RLIMIT_FSIZE),
+    )
     with Client(cluster):
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, before[1]))
         try:
@@ -220,7 +280,16 @@ def test_a_killed_worker_costs_only_time(cluster, tmp_path):
 
 def test_the_cluster_example(cluster, tmp_path):
     script = os.path.join(os.path.dirname(__file__), "..", "examples", "cluster_job.py")
-    command = [sys.executable, script, cluster.scheduler_address, "map.tif", "--samples", "300", "--cells", "600"]
+    command = [
+        sys.executable,
+        script,
+        cluster.scheduler_address,
+        "map.tif",
+        "--samples",
+        "300",
+        "--cells",
+        "600",
+    ]
     subprocess.run(command, cwd=tmp_path, check=True)
     with rasterio.open(tmp_path / "map.tif") as file:
         assert file.shape == (600, 600)

@@ -37,7 +37,9 @@ def test_users_text_stays_text():
     with quiet():
         things = drawables(data, NASTY)
     for thing in things:
-        np.ravel(thing.plot())[0].figure.savefig(io.BytesIO())  # would fail if taken for mathematics
+        np.ravel(thing.plot())[0].figure.savefig(
+            io.BytesIO()
+        )  # would fail if taken for mathematics
         if hasattr(thing, "_repr_html_"):
             assert "<script>" not in thing._repr_html_()
             assert (NASTY in repr(thing)) == ("&lt;script&gt;" in thing._repr_html_())
@@ -46,7 +48,14 @@ def test_users_text_stays_text():
 def test_figures_take_and_return_axes(meuse):
     model = meuse.krige.fit("zinc", transform="log", variogram=MEUSE)
     sample, cloud = meuse.krige.variogram("zinc"), meuse.krige.variogram_cloud("zinc")
-    for thing in model, sample, cloud, model.cross_validate(), model.predict(resolution=200).krige, meuse.krige.variogram_map("zinc").krige:
+    for thing in (
+        model,
+        sample,
+        cloud,
+        model.cross_validate(),
+        model.predict(resolution=200).krige,
+        meuse.krige.variogram_map("zinc").krige,
+    ):
         ax = plt.subplots()[1]
         assert thing.plot(ax=ax) is ax
         assert ax.get_xlabel()
@@ -64,7 +73,11 @@ def test_variogram_figure(meuse):
 
 def test_a_map_is_north_up_with_samples_and_border(meuse):
     result = meuse.krige.predict("zinc", transform="log", variogram=MEUSE, resolution=100)
-    left, right = result.sortby("y").transpose("x", "y").krige.plot(samples=meuse.to_crs(4326), border=meuse.union_all().convex_hull)
+    left, right = (
+        result.sortby("y")
+        .transpose("x", "y")
+        .krige.plot(samples=meuse.to_crs(4326), border=meuse.union_all().convex_hull)
+    )
     close(left.images[0].get_array(), result["prediction"])
     close(right.images[0].get_array(), np.sqrt(result["variance"]))
     close(left.images[0].get_extent(), (178600, 181400, 329700, 333700))

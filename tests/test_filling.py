@@ -20,12 +20,25 @@ def cloudy(side=40, steps=1):
     return truth.squeeze(drop=True), truth.where(~clouds).squeeze(drop=True)
 
 
-@pytest.mark.parametrize(("neighbors", "search"), [("all", {}), (12, {"count": 12}), ("auto", {"count": 256, "sectors": 64})])
+@pytest.mark.parametrize(
+    ("neighbors", "search"),
+    [("all", {}), (12, {"count": 12}), ("auto", {"count": 256, "sectors": 64})],
+)
 def test_gaps_are_kriged_and_the_rest_is_kept(neighbors, search):
     image = cloudy(22)[1]
-    result, seen = image.krige.fill(variogram=UNIT, neighbors=neighbors, thresholds=0), image.notnull().values.ravel()
-    np.testing.assert_array_equal(pair(result)[:, seen], [image.values.ravel()[seen], np.zeros(seen.sum())])
-    close(pair(result)[:, ~seen][:, ::4], oracle.krige(UNIT, cells(image)[seen], image.values.ravel()[seen], cells(image)[~seen][::4], **search))
+    result, seen = (
+        image.krige.fill(variogram=UNIT, neighbors=neighbors, thresholds=0),
+        image.notnull().values.ravel(),
+    )
+    np.testing.assert_array_equal(
+        pair(result)[:, seen], [image.values.ravel()[seen], np.zeros(seen.sum())]
+    )
+    close(
+        pair(result)[:, ~seen][:, ::4],
+        oracle.krige(
+            UNIT, cells(image)[seen], image.values.ravel()[seen], cells(image)[~seen][::4], **search
+        ),
+    )
     close(result["exceedance"].values.ravel()[seen], image.values.ravel()[seen] > 0)
 
 
@@ -33,21 +46,35 @@ def test_automatic_fill_is_calibrated():
     truth, image = cloudy(110)
     result, gaps = image.krige.fill(), image.isnull().values
     assert result.attrs["kriging_method"] == "hidden gaps"
-    errors, best = ((r["prediction"] - truth).values[gaps] for r in (result, image.krige.fill(variogram=TRUE, neighbors=64)))
+    errors, best = (
+        (r["prediction"] - truth).values[gaps]
+        for r in (result, image.krige.fill(variogram=TRUE, neighbors=64))
+    )
     assert errors.std() < 1.05 * best.std()
     assert 0.91 < np.mean(errors**2 < 1.96**2 * result["variance"].values[gaps]) < 0.98
 
 
 def test_nodata_and_stacks():
-    stack = (cloudy(30, 3)[1] * 100).fillna(-9999).astype("int16").rio.write_nodata(-9999).transpose("x", "time", "y")
+    stack = (
+        (cloudy(30, 3)[1] * 100)
+        .fillna(-9999)
+        .astype("int16")
+        .rio.write_nodata(-9999)
+        .transpose("x", "time", "y")
+    )
     stack[:, 2] = -9999
     with pytest.warns(xk.DataWarning, match="900 cells stay NaN"):
         result = stack.krige.fill(variogram=UNIT, neighbors=10)
     assert result["prediction"].min() > -1000
-    close(pair(result.isel(time=1)), pair(stack.isel(time=1).krige.fill(variogram=UNIT, neighbors=10)))
+    close(
+        pair(result.isel(time=1)), pair(stack.isel(time=1).krige.fill(variogram=UNIT, neighbors=10))
+    )
 
 
-@pytest.mark.parametrize("options", [{"variogram": UNIT}, {"variogram": "exponential", "trend": "slope", "transform": "log"}])
+@pytest.mark.parametrize(
+    "options",
+    [{"variogram": UNIT}, {"variogram": "exponential", "trend": "slope", "transform": "log"}],
+)
 def test_lazy_fill_equals_eager(options):
     stack = np.exp(cloudy(40, 2)[1])
     data = stack.to_dataset().assign(slope=np.sin(stack["y"] / 5) + stack["x"] / 40)

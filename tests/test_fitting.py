@@ -19,7 +19,9 @@ TURNED = xk.Nugget(0.1) + xk.Exponential(partial_sill=1, range=40, azimuth=60, r
 def perfect_sample(variogram, azimuths=(0.0,)):
     lags, turns = (a.ravel() for a in np.meshgrid(np.linspace(2, 60, 20), azimuths))
     values = np.array([variogram(lag, turn) for lag, turn in zip(lags, turns, strict=True)])
-    return xk.SampleVariogram(Empirical(lags, values, np.full(len(lags), 99), turns, 1e-6, False, 180.0), "z", None)
+    return xk.SampleVariogram(
+        Empirical(lags, values, np.full(len(lags), 99), turns, 1e-6, False, 180.0), "z", None
+    )
 
 
 @pytest.mark.parametrize("weights", ["none", "pairs", "pairs/distance2", "cressie"])
@@ -32,18 +34,25 @@ def perfect_sample(variogram, azimuths=(0.0,)):
         ("wave", xk.Wave(partial_sill=2, range=12)),
         ("linear", xk.Linear(slope=0.1)),
         ("power", xk.Power(slope=0.1, exponent=0.6)),
-        ("spherical+spherical", xk.Spherical(partial_sill=1, range=12) + xk.Spherical(partial_sill=2, range=45)),
+        (
+            "spherical+spherical",
+            xk.Spherical(partial_sill=1, range=12) + xk.Spherical(partial_sill=2, range=45),
+        ),
         ("spherical", xk.Spherical(partial_sill=2, range=45, azimuth=120, ratio=0.4)),
     ],
 )
 def test_least_squares_finds_an_exact_model(name, truth, weights):
     truth, turned = xk.Nugget(0.3) + truth, truth.structures[0].ratio < 1
-    fitted = perfect_sample(truth, (0.0, 45, 90, 135) if turned else (0.0,)).fit(name, weights=weights)
+    fitted = perfect_sample(truth, (0.0, 45, 90, 135) if turned else (0.0,)).fit(
+        name, weights=weights
+    )
     for azimuth in 0, 70, 120:
         close(fitted(np.arange(0.5, 80), azimuth), truth(np.arange(0.5, 80), azimuth), 1e-3)
 
 
-@pytest.mark.parametrize(("weights", "power"), [("none", (0, 0)), ("pairs", (1, 0)), ("pairs/distance2", (1, 2))])
+@pytest.mark.parametrize(
+    ("weights", "power"), [("none", (0, 0)), ("pairs", (1, 0)), ("pairs/distance2", (1, 2))]
+)
 def test_weights(meuse, weights, power):
     sample = meuse.krige.variogram("zinc", transform="log")
     lag, value, pairs = sample.table.to_numpy().T
@@ -52,17 +61,26 @@ def test_weights(meuse, weights, power):
         lag, value, (0.1, 0.5, 400), np.sqrt(lag ** power[1] / pairs ** power[0]),
     )  # fmt: skip
     fitted = sample.fit("gaussian", weights=weights)
-    np.testing.assert_allclose((fitted.nugget, fitted.structures[0].partial_sill, fitted.structures[0].scale), expected, rtol=1e-3)
+    np.testing.assert_allclose(
+        (fitted.nugget, fitted.structures[0].partial_sill, fitted.structures[0].scale),
+        expected,
+        rtol=1e-3,
+    )
 
 
 def test_rivals_and_directions(meuse):
-    assert isinstance(perfect_sample(UNIT).fit(["gaussian", "exponential", "spherical"]).structures[0], xk.Exponential)
+    assert isinstance(
+        perfect_sample(UNIT).fit(["gaussian", "exponential", "spherical"]).structures[0],
+        xk.Exponential,
+    )
     with pytest.raises(xk.FitError, match="azimuth"):
         meuse.krige.variogram("zinc").fit("spherical", anisotropy=True)
 
 
 def test_least_squares_with_a_trend_settles(meuse):
-    model = meuse.krige.fit("zinc", transform="log", trend="sqrt(dist)", variogram="spherical", method="wls")
+    model = meuse.krige.fit(
+        "zinc", transform="log", trend="sqrt(dist)", variogram="spherical", method="wls"
+    )
     rest = np.log(meuse["zinc"]) - model.coefficients["sqrt(dist)"] * np.sqrt(meuse["dist"])
     again = meuse.assign(rest=rest).krige.variogram("rest").fit("spherical")
     close(again([50, 400, 2000]), model.variogram([50, 400, 2000]), 1e-5)
@@ -71,49 +89,97 @@ def test_least_squares_with_a_trend_settles(meuse):
 @pytest.mark.parametrize("method", ["ml", "reml"])
 def test_likelihood_and_standard_errors(method):
     data = scattered(100).assign(noise=np.linspace(0, 0.2, 100))
-    model = data.krige.fit("z", variogram="exponential", method=method, trend="linear", error_variance="noise")
+    model = data.krige.fit(
+        "z", variogram="exponential", method=method, trend="linear", error_variance="noise"
+    )
     trend = np.column_stack([np.ones(100), xy(data)])
 
     def plain(variogram):
-        covariance = variogram.sill - oracle.between(variogram, xy(data), xy(data)) + np.diag(data["noise"])
+        covariance = (
+            variogram.sill - oracle.between(variogram, xy(data), xy(data)) + np.diag(data["noise"])
+        )
         information = trend.T @ np.linalg.solve(covariance, trend)
         beta = np.linalg.solve(information, trend.T @ np.linalg.solve(covariance, data["z"]))
         value = stats.multivariate_normal(trend @ beta, covariance).logpdf(data["z"])
-        value += (method == "reml") * (3 * np.log(2 * np.pi) - np.linalg.slogdet(information)[1]) / 2
+        value += (
+            (method == "reml") * (3 * np.log(2 * np.pi) - np.linalg.slogdet(information)[1]) / 2
+        )
         return value, beta, np.sqrt(np.diag(np.linalg.inv(information)))
 
     value, beta, errors = plain(model.variogram)
-    close([model.log_likelihood, *model.coefficients, *model.standard_errors], [value, *beta, *errors])
+    close(
+        [model.log_likelihood, *model.coefficients, *model.standard_errors], [value, *beta, *errors]
+    )
     close(model.aic, 2 * 6 - 2 * value)
-    assert all(plain(other)[0] < value for other in (model.variogram * 1.02, model.variogram * 0.98, UNIT))
+    assert all(
+        plain(other)[0] < value for other in (model.variogram * 1.02, model.variogram * 0.98, UNIT)
+    )
 
 
 @pytest.mark.parametrize("method", ["reml", "ml", "wls"])
 def test_anisotropy_is_recovered(method):
-    fits = [scattered(500, s, TURNED).krige.fit("z", variogram="exponential", anisotropy=True, method=method).variogram for s in range(5)]
-    found = np.median([(v.nugget, v.sill, v.structures[0].range, v.structures[0].ratio, v.structures[0].azimuth) for v in fits], axis=0)
+    fits = [
+        scattered(500, s, TURNED)
+        .krige.fit("z", variogram="exponential", anisotropy=True, method=method)
+        .variogram
+        for s in range(5)
+    ]
+    found = np.median(
+        [
+            (
+                v.nugget,
+                v.sill,
+                v.structures[0].range,
+                v.structures[0].ratio,
+                v.structures[0].azimuth,
+            )
+            for v in fits
+        ],
+        axis=0,
+    )
     assert (np.abs(found - (0.1, 1.1, 40, 0.3, 60)) < (0.08, 0.2, 12, 0.1, 6)).all(), found
 
 
 def test_smoothness_and_nugget_are_recovered_beside_known_error():
     truth = xk.Matern(partial_sill=1, range=30, smoothness=1.5)
-    fits = [scattered(600, s, truth + xk.Nugget(0.03)).krige.fit("z", variogram="matern", error_variance=0.02).variogram for s in range(3)]
+    fits = [
+        scattered(600, s, truth + xk.Nugget(0.03))
+        .krige.fit("z", variogram="matern", error_variance=0.02)
+        .variogram
+        for s in range(3)
+    ]
     close(np.median([v.structures[0].smoothness for v in fits]), 1.5, 0.4)
     close(np.median([v.nugget for v in fits]), 0.01, 0.006)
 
 
 @pytest.mark.parametrize("method", ["reml", "wls"])
 @pytest.mark.parametrize(
-    "fixed", [{"nugget": 0}, {"nugget": 0.2}, {"partial_sill": 0.7}, {"range": 33.0}, {"scale": 9.0}, {"azimuth": 50.0}, {"ratio": 0.5}, {"smoothness": 1.0}]
+    "fixed",
+    [
+        {"nugget": 0},
+        {"nugget": 0.2},
+        {"partial_sill": 0.7},
+        {"range": 33.0},
+        {"scale": 9.0},
+        {"azimuth": 50.0},
+        {"ratio": 0.5},
+        {"smoothness": 1.0},
+    ],
 )
 def test_fixed(fixed, method):
-    found = scattered(150, 0, TURNED).krige.fit("z", variogram="matern", fixed=fixed, method=method).variogram
+    found = (
+        scattered(150, 0, TURNED)
+        .krige.fit("z", variogram="matern", fixed=fixed, method=method)
+        .variogram
+    )
     ((name, value),) = fixed.items()
     close(getattr(found if name == "nugget" else found.structures[0], name), value, 1e-12)
 
 
 def test_unbounded_and_nested_by_reml():
-    power = scattered(300, 1, xk.Exponential(partial_sill=1000, scale=1e4)).krige.fit("z", variogram="power")
+    power = scattered(300, 1, xk.Exponential(partial_sill=1000, scale=1e4)).krige.fit(
+        "z", variogram="power"
+    )
     close((power.variogram.structures[0].exponent, power.variogram(5)), (1, 0.5), 0.15)
     truth = xk.Spherical(partial_sill=1, range=8) + xk.Spherical(partial_sill=2, range=50)
     with quiet():
@@ -127,9 +193,13 @@ def test_vecchia():
     close(*(Likelihood(few, True, limit)(TURNED).log_likelihood() for limit in (100, 0)))
     template = Template(("exponential",), steps[0].extent, True)
     approximate = Objective(Likelihood(steps, True, 0), template, False).maximize(tolerance=1e-4)
-    exact = Objective(Likelihood(steps, True), template, False).maximize([approximate.position], 1e-2)
+    exact = Objective(Likelihood(steps, True), template, False).maximize(
+        [approximate.position], 1e-2
+    )
     for azimuth in 60, 150:
-        np.testing.assert_allclose(*(o.variogram([0.5, 3, 10], azimuth) for o in (approximate, exact)), rtol=0.03)
+        np.testing.assert_allclose(
+            *(o.variogram([0.5, 3, 10], azimuth) for o in (approximate, exact)), rtol=0.03
+        )
 
 
 def test_automatic_fit_shows_its_work_and_ignores_row_order():
@@ -147,8 +217,14 @@ def test_automatic_fit_on_real_data():
     rain, truth = xk.datasets.swiss_rain(), xk.datasets.walker_lake_grid()
     others = rain[~rain["training"]]
     with quiet():
-        swiss = rain[rain["training"]].krige.predict("rainfall", others)["prediction"] - others["rainfall"]
-        walker = xk.datasets.walker_lake().krige.predict("V", truth, variance=False)["prediction"] - truth
+        swiss = (
+            rain[rain["training"]].krige.predict("rainfall", others)["prediction"]
+            - others["rainfall"]
+        )
+        walker = (
+            xk.datasets.walker_lake().krige.predict("V", truth, variance=False)["prediction"]
+            - truth
+        )
     assert np.sqrt((swiss**2).mean()) <= 56.3
     assert np.sqrt((walker**2).mean()) <= 148
 
@@ -172,5 +248,8 @@ def test_warnings(change, message):
 
 def test_samples_on_a_line():
     data = scattered(60)
-    model = points(np.column_stack([np.arange(60.0), np.zeros(60)]), z=np.sin(np.arange(60) / 4) + data["z"] / 50).krige.fit("z")
+    model = points(
+        np.column_stack([np.arange(60.0), np.zeros(60)]),
+        z=np.sin(np.arange(60) / 4) + data["z"] / 50,
+    ).krige.fit("z")
     close(model.predict(points((20.5, 0)))["prediction"], np.sin(20.5 / 4), 0.05)

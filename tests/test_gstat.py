@@ -15,12 +15,16 @@ MODELS = {
     "exponential": xk.Exponential(partial_sill=0.6, scale=300),
     "gaussian": Nugget(0.1) + xk.Gaussian(partial_sill=0.5, scale=400),
     "matern": Nugget(0.05) + xk.Matern(partial_sill=0.6, scale=200, smoothness=1.3),
-    "powered_exponential": Nugget(0.05) + xk.PoweredExponential(partial_sill=0.6, scale=350, exponent=1.4),
+    "powered_exponential": Nugget(0.05)
+    + xk.PoweredExponential(partial_sill=0.6, scale=350, exponent=1.4),
     "wave": Nugget(0.1) + xk.Wave(partial_sill=0.5, scale=200),
     "linear": Nugget(0.05) + xk.Linear(slope=0.0006),
     "power": Nugget(0.05) + xk.Power(slope=0.0001, exponent=1.3),
-    "nested": Nugget(0.03) + xk.Exponential(partial_sill=0.2, scale=100) + xk.Spherical(partial_sill=0.4, range=1200),
-    "anisotropic": Nugget(0.04) + xk.Spherical(partial_sill=0.59, range=1200, azimuth=90, ratio=0.5),
+    "nested": Nugget(0.03)
+    + xk.Exponential(partial_sill=0.2, scale=100)
+    + xk.Spherical(partial_sill=0.4, range=1200),
+    "anisotropic": Nugget(0.04)
+    + xk.Spherical(partial_sill=0.59, range=1200, azimuth=90, ratio=0.5),
 }
 TRENDS = {
     "simple": {"mean": 5.9},
@@ -57,7 +61,9 @@ def test_kriging(meuse, key):
 @pytest.mark.parametrize("search", ["all", "count"])
 def test_indicator_before_correction(meuse, search):
     targets, expected = stored(("spherical", "above_500", search, "point"))
-    model = meuse.krige.fit_indicator("zinc", thresholds=500, variogram=MEUSE, neighbors=SEARCHES[search])
+    model = meuse.krige.fit_indicator(
+        "zinc", thresholds=500, variogram=MEUSE, neighbors=SEARCHES[search]
+    )
     assert expected[0].min() < 0
     close(model.predict(targets, correct=False)["exceedance_500"], expected[0])
     corrected = model.predict(targets)

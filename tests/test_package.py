@@ -50,6 +50,10 @@ def test_datasets(name, size, code):
     data = getattr(xk.datasets, name)()
     crs = data.crs if hasattr(data, "geometry") else data.rio.crs
     assert (crs and crs.to_epsg()) == code
-    assert (len(data) if hasattr(data, "geometry") else (data["dist"] if name == "meuse_grid" else data).count()) == size
+    assert (
+        len(data)
+        if hasattr(data, "geometry")
+        else (data["dist"] if name == "meuse_grid" else data).count()
+    ) == size
     assert data.attrs["credit"]
     assert "GPL" in data.attrs["terms"]

@@ -27,7 +27,11 @@ def test_geotiff(model, tmp_path, cog):
     with rasterio.open(tmp_path / "zinc.tif") as file:
         assert file.descriptions == ("prediction", "variance", "quantiles_0.05", "exceedance_500")
         assert file.units == ("ppm", "ppm^2", "ppm", "1")
-        assert (file.crs.to_epsg(), file.profile["tiled"], file.profile["compress"]) == (28992, True, "deflate")
+        assert (file.crs.to_epsg(), file.profile["tiled"], file.profile["compress"]) == (
+            28992,
+            True,
+            "deflate",
+        )
         assert np.isnan(file.nodata)
         assert file.transform == rasterio.Affine(40, 0, 178600, 0, -40, 333640)
         assert file.tags()["kriging_variogram"] == repr(MEUSE)
@@ -41,7 +45,9 @@ def test_gdal_finds_the_place_and_the_values(model, tmp_path):
     model.predict(resolution=40).krige.to_raster(path)
     info = json.loads(subprocess.check_output(["gdalinfo", "-json", path]))
     close(info["wgs84Extent"]["coordinates"][0][0], (5.7238, 50.9928), 1e-3)
-    values = subprocess.check_output(["gdallocationinfo", "-valonly", "-geoloc", path, "180500", "332500"])
+    values = subprocess.check_output(
+        ["gdallocationinfo", "-valonly", "-geoloc", path, "180500", "332500"]
+    )
     close(float(values.split()[0]), 868.331, 1e-3)
 
 
@@ -57,7 +63,9 @@ def test_gdal_finds_the_place_and_the_values(model, tmp_path):
 )
 def test_any_template_gives_a_north_up_file(model, meuse_grid, tmp_path, cut, chunks):
     template = cut(meuse_grid.isel(x=slice(20, 31)))
-    model.predict(template, chunks=chunks and (40, chunks)).krige.to_raster(tmp_path / "a.tif", dtype="float64")
+    model.predict(template, chunks=chunks and (40, chunks)).krige.to_raster(
+        tmp_path / "a.tif", dtype="float64"
+    )
     with rasterio.open(tmp_path / "a.tif") as file:
         assert file.transform.e == -file.transform.a in (-40, -80)
         assert file.shape == (template.sizes["y"], template.sizes["x"])
@@ -67,7 +75,9 @@ def test_any_template_gives_a_north_up_file(model, meuse_grid, tmp_path, cut, ch
 
 
 def test_a_series_has_a_band_for_each_step(tmp_path):
-    result = xk.datasets.german_pm10()[:3].krige.predict(variogram=xk.Linear(slope=1e-4), resolution=5e4, chunks={"time": 2})
+    result = xk.datasets.german_pm10()[:3].krige.predict(
+        variogram=xk.Linear(slope=1e-4), resolution=5e4, chunks={"time": 2}
+    )
     result.krige.to_raster(tmp_path / "a.tif")
     with rasterio.open(tmp_path / "a.tif") as file:
         assert file.descriptions[2:4] == ("prediction_2005-01-03", "variance_2005-01-01")
@@ -77,9 +87,14 @@ def test_a_series_has_a_band_for_each_step(tmp_path):
 
 
 def test_chunks_do_not_bloat_the_file_and_overviews_are_means(tmp_path):
-    model, grid = scattered(crs=32632).krige.fit("z", variogram=UNIT, neighbors=6), {"bounds": (0, 0, 110, 110), "resolution": 0.1}
+    model, grid = (
+        scattered(crs=32632).krige.fit("z", variogram=UNIT, neighbors=6),
+        {"bounds": (0, 0, 110, 110), "resolution": 0.1},
+    )
     for name, chunks in ("whole", None), ("odd", 100), ("even", 512):
-        model.predict(chunks=chunks, border="convex_hull", **grid).krige.to_raster(tmp_path / f"{name}.tif")
+        model.predict(chunks=chunks, border="convex_hull", **grid).krige.to_raster(
+            tmp_path / f"{name}.tif"
+        )
     sizes = [path.stat().st_size for path in tmp_path.iterdir()]
     assert max(sizes) < 1.01 * min(sizes)
     result = model.predict(chunks=300, border="convex_hull", **grid)

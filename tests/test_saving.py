@@ -27,7 +27,9 @@ def test_every_kind_comes_back_whole(tmp_path):
         model.save(tmp_path / "a.xkrige")
         back = xk.load(tmp_path / "a.xkrige")
         assert (type(back), repr(back)) == (type(model), repr(model))
-        np.testing.assert_allclose(saved_models.answers(back), saved_models.answers(model), rtol=1e-10)
+        np.testing.assert_allclose(
+            saved_models.answers(back), saved_models.answers(model), rtol=1e-10
+        )
         if isinstance(model, xk.KrigingModel):
             assert_geodataframe_equal(back.cross_validate().table, model.cross_validate().table)
             assert back.candidates.equals(model.candidates)
@@ -45,7 +47,7 @@ def test_released_formats_still_open(path):
     "index",
     [
         pd.MultiIndex.from_product([["a", "b"], range(5)], names=["site", "n"]),
-        pd.date_range("2024", periods=10, tz="Europe/Berlin", name="when"),
+        pd.date_range("2024", periods=10, tz="Europe/Berlin", name="when")[[1, 0, *range(2, 10)]],
         pd.period_range("2024-01", periods=10, freq="M"),
         pd.Index([1, "b", 2.5, (1, 2), datetime.date(2024, 1, 1), *"vwxyz"], tupleize_cols=False),
     ],
@@ -57,14 +59,20 @@ def test_labels(tmp_path, index):
 
 def test_step_coordinates(tmp_path):
     times = xr.date_range("2000", periods=3, calendar="360_day", use_cftime=True)
-    series = fields(3).assign_coords(time=times, depth=((), 0.5, {"units": "m"}), run=("time", list("abc")))
+    series = fields(3).assign_coords(
+        time=times, depth=((), 0.5, {"units": "m"}), run=("time", list("abc"))
+    )
     model = series.krige.fit(variogram=UNIT)
     model.save(tmp_path / "a")
-    xr.testing.assert_identical(xk.load(tmp_path / "a").predict(resolution=50), model.predict(resolution=50))
+    xr.testing.assert_identical(
+        xk.load(tmp_path / "a").predict(resolution=50), model.predict(resolution=50)
+    )
 
 
 def test_refitting_a_loaded_model():
-    assert np.isfinite(xk.load(DATA / "format_1" / "simple.xkrige").cross_validate(2, refit=True).scores).all()
+    assert np.isfinite(
+        xk.load(DATA / "format_1" / "simple.xkrige").cross_validate(2, refit=True).scores
+    ).all()
     with pytest.raises(xk.InputError, match="priors"):
         xk.load(DATA / "format_1" / "bayes.xkrige").cross_validate(2, refit=True)
 
@@ -122,7 +130,11 @@ def test_damaged_bytes_are_refused_or_harmless(tmp_path_factory, place, flip, cu
 
 
 @settings(max_examples=300)
-@given(st.sampled_from(STORED), st.randoms(use_true_random=False), st.sampled_from([None, -1, 0, 2, 1e300, 10**12, "x", [], {}, True]))
+@given(
+    st.sampled_from(STORED),
+    st.randoms(use_true_random=False),
+    st.sampled_from([None, -1, 0, 2, 1e300, 10**12, "x", [], {}, True]),
+)
 def test_any_altered_entry_is_refused_or_usable(tmp_path_factory, source, random, value):
     def alter(node):
         key = random.choice(list(node) if isinstance(node, dict) else range(len(node)))

@@ -34,13 +34,27 @@ def test_unsigned_coordinates():
 @both_solvers
 @pytest.mark.parametrize("chunks", [None, 1])
 def test_nugget_on_every_path(neighbors, chunks):
-    result = square().krige.predict("z", raster(0, [2, 3], [3, 4]), variogram=M + xk.Nugget(0.5), neighbors=neighbors, chunks=chunks)
+    result = square().krige.predict(
+        "z",
+        raster(0, [2, 3], [3, 4]),
+        variogram=M + xk.Nugget(0.5),
+        neighbors=neighbors,
+        chunks=chunks,
+    )
     close(pair(result)[:, 0], (2.036026, 1.035431), 1e-6)
 
 
 def test_scale_and_range():
-    close(at(square(), 2, 3, variogram=xk.Exponential(partial_sill=1, scale=20)), (1.810158, 0.224333), 1e-6)
-    close(at(square(), 2, 3, variogram=xk.Exponential(partial_sill=1, range=20)), (1.886551, 0.597715), 1e-6)
+    close(
+        at(square(), 2, 3, variogram=xk.Exponential(partial_sill=1, scale=20)),
+        (1.810158, 0.224333),
+        1e-6,
+    )
+    close(
+        at(square(), 2, 3, variogram=xk.Exponential(partial_sill=1, range=20)),
+        (1.886551, 0.597715),
+        1e-6,
+    )
 
 
 @both_solvers
@@ -48,7 +62,11 @@ def test_nugget_is_honored_and_error_filtered(neighbors):
     exact = at(square(), 0, 0, variogram=M + xk.Nugget(0.5), neighbors=neighbors)
     close(exact[0], 1, 1e-12)
     assert exact[1] == 0
-    close(at(square(), 0, 0, variogram=M, error_variance=0.5, neighbors=neighbors), (1.541953, 0.346614), 1e-6)
+    close(
+        at(square(), 0, 0, variogram=M, error_variance=0.5, neighbors=neighbors),
+        (1.541953, 0.346614),
+        1e-6,
+    )
 
 
 def test_a_sample_is_met_despite_rounded_coordinates():
@@ -108,7 +126,11 @@ def test_azimuth_is_clockwise_from_north():
 
 
 def test_polygon():
-    close(pair(square().krige.predict("z", shapely.box(0, 0, 10, 10), variogram=M))[:, 0], (2.5, 0.1287), 1e-4)
+    close(
+        pair(square().krige.predict("z", shapely.box(0, 0, 10, 10), variogram=M))[:, 0],
+        (2.5, 0.1287),
+        1e-4,
+    )
 
 
 @both_solvers
@@ -187,7 +209,10 @@ def test_mislabeled_crs():
 
 
 def test_samples_must_be_points():
-    for shapes, kind in (square().buffer(1), "Polygon"), (square().buffer(1).boundary, "LineString"):
+    for shapes, kind in (
+        (square().buffer(1), "Polygon"),
+        (square().buffer(1).boundary, "LineString"),
+    ):
         with pytest.raises(xk.InputError, match=f"{kind}.*centroid"):
             square().set_geometry(shapes).krige.fit("z", variogram=M)
     high = square().set_geometry(gpd.points_from_xy(*xy(square()).T, [0, 50, 9, 7]))

@@ -22,7 +22,9 @@ def test_new_grid(model, meuse):
     assert result.rio.crs == meuse.crs
     assert (result["prediction"].units, result["variance"].units) == ("ppm", "ppm^2")
     assert result.attrs["kriging_variogram"] == repr(MEUSE)
-    assert model.predict(bounds=(179010, 330000, 179300, 330400), resolution=(100, 200)).rio.bounds() == (179010, 330000, 179310, 330400)
+    assert model.predict(
+        bounds=(179010, 330000, 179300, 330400), resolution=(100, 200)
+    ).rio.bounds() == (179010, 330000, 179310, 330400)
     assert 250 <= max(model.predict(variance=False).sizes.values()) <= 625
 
 
@@ -30,7 +32,9 @@ def test_new_grid(model, meuse):
 def test_grid_in_another_crs(model, crs, resolution, code):
     result = model.predict(crs=crs, resolution=resolution)
     assert result.rio.crs.to_epsg() == code
-    np.testing.assert_allclose(pair(result), pair(model.predict(points(cells(result), code).to_crs(28992))))
+    np.testing.assert_allclose(
+        pair(result), pair(model.predict(points(cells(result), code).to_crs(28992)))
+    )
 
 
 def test_template_keeps_its_names_and_order(model):
@@ -49,7 +53,9 @@ def test_uneven_template(model):
 
 
 def test_points_keep_index_and_geometry(model):
-    target = points([(5.74, 50.97), (5.75, 50.98), (0, 0)], 4326, name=list("abc")).set_axis(["q", "p", "q"])
+    target = points([(5.74, 50.97), (5.75, 50.98), (0, 0)], 4326, name=list("abc")).set_axis(
+        ["q", "p", "q"]
+    )
     target.iloc[2, -1] = None
     with pytest.warns(xk.DataWarning, match="1 of 3 targets"):
         result = model.predict(target)
@@ -63,7 +69,11 @@ def test_points_keep_index_and_geometry(model):
 @pytest.mark.parametrize("chunks", [None, 16])
 @pytest.mark.parametrize("crs", [28992, 4326])
 def test_polygon_border(model, crs, chunks):
-    ring = shapely.Point(179800, 331000).buffer(703).difference(shapely.Point(179800, 331000).buffer(301))
+    ring = (
+        shapely.Point(179800, 331000)
+        .buffer(703)
+        .difference(shapely.Point(179800, 331000).buffer(301))
+    )
     parts = gpd.GeoSeries([ring, shapely.box(180501, 332501, 181001, 333001)], crs=28992)
     result = model.predict(resolution=40, border=parts.to_crs(crs), chunks=chunks)
     inside = shapely.contains_xy(parts.union_all(), *cells(result).T)
@@ -76,10 +86,21 @@ def test_hulls_and_buffer(meuse, degrees):
     model = (meuse.to_crs(4326) if degrees else meuse).krige.fit("zinc", variogram=MEUSE)
 
     def area(**options):
-        return float(model.predict(crs=28992, resolution=20, variance=False, **options)["prediction"].count()) * 400
+        return (
+            float(
+                model.predict(crs=28992, resolution=20, variance=False, **options)[
+                    "prediction"
+                ].count()
+            )
+            * 400
+        )
 
     hull = meuse.union_all().convex_hull
-    np.testing.assert_allclose([area(border="convex_hull"), area(border="convex_hull", buffer=300)], [hull.area, hull.buffer(300).area], rtol=0.005)
+    np.testing.assert_allclose(
+        [area(border="convex_hull"), area(border="convex_hull", buffer=300)],
+        [hull.area, hull.buffer(300).area],
+        rtol=0.005,
+    )
     assert 0.5 * hull.area < area(border="concave_hull") < 0.85 * hull.area
 
 
@@ -93,18 +114,27 @@ def test_boolean_border(model, meuse_grid):
 
 def test_bad_borders(model):
     bow = shapely.Polygon([(179e3, 330e3), (180e3, 331e3), (180e3, 330e3), (179e3, 331e3)])
-    for border, message in (bow, "make_valid"), (shapely.Point(179e3, 330e3), "no area"), ("hull", "convex_hull"), (5, "bounds"):
+    for border, message in (
+        (bow, "make_valid"),
+        (shapely.Point(179e3, 330e3), "no area"),
+        ("hull", "convex_hull"),
+        (5, "bounds"),
+    ):
         with pytest.raises(xk.InputError, match=message):
             model.predict(border=border)
     with pytest.raises(xk.InputError, match="does not overlap"):
         model.predict(bounds=(179e3, 330e3, 180e3, 331e3), border=shapely.box(5, 50, 6, 51))
     with pytest.warns(xk.DataWarning, match="Every value"):
-        scattered().krige.predict("z", variogram=UNIT, bounds=(200, 0, 300, 99), neighbors=xk.Neighborhood(radius=5))
+        scattered().krige.predict(
+            "z", variogram=UNIT, bounds=(200, 0, 300, 99), neighbors=xk.Neighborhood(radius=5)
+        )
 
 
 def test_border_across_the_antimeridian():
     data = points([(178, -1), (-178, -1), (-178, 1), (178, 1)], 4326, z=[1, 2, 3, 4])
-    result = data.krige.predict("z", variogram=xk.Linear(slope=1), resolution=0.5, border="convex_hull")
+    result = data.krige.predict(
+        "z", variogram=xk.Linear(slope=1), resolution=0.5, border="convex_hull"
+    )
     assert dict(result.sizes) == {"y": 4, "x": 8}
     assert result["prediction"].notnull().all()
 
@@ -132,4 +162,6 @@ def test_progress_bar(capsys):
 def test_limits(options, message):
     rng = np.random.default_rng(0)
     with pytest.raises(xk.LimitError, match=message):
-        points(rng.random((21_000, 2)), z=rng.random(21_000)).krige.predict("z", variogram=UNIT, **options)
+        points(rng.random((21_000, 2)), z=rng.random(21_000)).krige.predict(
+            "z", variogram=UNIT, **options
+        )

@@ -14,7 +14,12 @@ from xkrige.geo.formula import check_formula
 
 RNG = np.random.default_rng(0)
 TABLE = scattered(70).assign(
-    **{"a": RNG.uniform(1, 2, 70), "höhe ü. M.": RNG.random(70), "pente": RNG.random(70), "kind": RNG.choice(list("pqr"), 70)}
+    **{
+        "a": RNG.uniform(1, 2, 70),
+        "höhe ü. M.": RNG.random(70),
+        "pente": RNG.random(70),
+        "kind": RNG.choice(list("pqr"), 70),
+    }
 )
 A, HEIGHT, X = TABLE["a"], TABLE["höhe ü. M."], TABLE.geometry.x
 Q, R = TABLE["kind"] == "q", TABLE["kind"] == "r"
@@ -39,14 +44,29 @@ HILL = raster(RNG.random((60, 60)), np.arange(-9.0, 110, 2), np.arange(109.0, -1
 def test_formulas(formula, columns):
     terms = np.column_stack([np.ones(70), *columns])
     result = TABLE[:60].krige.predict("z", TABLE[60:], variogram=UNIT, trend=formula)
-    expected = oracle.krige(UNIT, xy(TABLE)[:60], TABLE["z"][:60], xy(TABLE)[60:], trend=terms[:60], target_trend=terms[60:])
+    expected = oracle.krige(
+        UNIT,
+        xy(TABLE)[:60],
+        TABLE["z"][:60],
+        xy(TABLE)[60:],
+        trend=terms[:60],
+        target_trend=terms[60:],
+    )
     close(pair(result), expected)
 
 
 def test_terms_are_named_and_known_coefficients_are_kept():
     model = TABLE.krige.fit("z", variogram=UNIT, trend="I(a**2) + kind + `höhe ü. M.`")
-    assert list(model.coefficients.index) == ["Intercept", "I(a ** 2)", "kind[T.q]", "kind[T.r]", "höhe ü. M."]
-    known = TABLE.krige.fit("z", variogram=UNIT, trend="I(a**2) + kind + `höhe ü. M.`", mean=model.coefficients[::-1])
+    assert list(model.coefficients.index) == [
+        "Intercept",
+        "I(a ** 2)",
+        "kind[T.q]",
+        "kind[T.r]",
+        "höhe ü. M.",
+    ]
+    known = TABLE.krige.fit(
+        "z", variogram=UNIT, trend="I(a**2) + kind + `höhe ü. M.`", mean=model.coefficients[::-1]
+    )
     close(known.coefficients, model.coefficients)
     targets = TABLE.set_geometry(TABLE.translate(1, 1))
     close(known.predict(targets)["prediction"], model.predict(targets)["prediction"])
@@ -65,7 +85,34 @@ def test_only_the_allow_list_passes(formula):
         TABLE.krige.fit("z", variogram=UNIT, trend=formula)
 
 
-PIECES = ["a", "x", "kind", "`höhe ü. M.`", "I(", "log(", "C(", "poly(", "(", ")", ")", "+", "+", "*", ":", "-", "**", "2", "1", ",", ">", ".", "'", "exec(", "_", " "]
+PIECES = [
+    "a",
+    "x",
+    "kind",
+    "`höhe ü. M.`",
+    "I(",
+    "log(",
+    "C(",
+    "poly(",
+    "(",
+    ")",
+    ")",
+    "+",
+    "+",
+    "*",
+    ":",
+    "-",
+    "**",
+    "2",
+    "1",
+    ",",
+    ">",
+    ".",
+    "'",
+    "exec(",
+    "_",
+    " ",
+]
 
 
 @settings(max_examples=400)
@@ -91,11 +138,27 @@ def test_rasters_are_read_at_samples_and_targets():
     data, grid = scattered(), raster(0, np.arange(2.5, 99, 7), np.arange(2.5, 99, 9))
 
     def terms(places):
-        return np.column_stack([np.ones(len(places)), HILL.sel(x=xr.DataArray(places[:, 0]), y=xr.DataArray(places[:, 1]), method="nearest")])
+        return np.column_stack(
+            [
+                np.ones(len(places)),
+                HILL.sel(
+                    x=xr.DataArray(places[:, 0]), y=xr.DataArray(places[:, 1]), method="nearest"
+                ),
+            ]
+        )
 
-    expected = oracle.krige(UNIT, xy(data), data["z"], cells(grid), trend=terms(xy(data)), target_trend=terms(cells(grid)))
+    expected = oracle.krige(
+        UNIT,
+        xy(data),
+        data["z"],
+        cells(grid),
+        trend=terms(xy(data)),
+        target_trend=terms(cells(grid)),
+    )
     for hill in HILL, HILL.T.sortby("y"), HILL.chunk(13):
-        result = data.krige.predict("z", grid, variogram=UNIT, trend="hill", covariates=hill.to_dataset())
+        result = data.krige.predict(
+            "z", grid, variogram=UNIT, trend="hill", covariates=hill.to_dataset()
+        )
         assert bool(result.chunks) == bool(hill.chunks)
         close(pair(result), expected)
 
@@ -109,12 +172,21 @@ def test_covariate_in_another_crs(meuse, meuse_grid):
 
 def test_covariates_are_averaged_over_blocks():
     data = scattered()
-    model = data.krige.fit("z", variogram=xk.Nugget(1e-20), trend="I(hill**2)", covariates={"hill": HILL.chunk(20)}, mean=[0, 1])
+    model = data.krige.fit(
+        "z",
+        variogram=xk.Nugget(1e-20),
+        trend="I(hill**2)",
+        covariates={"hill": HILL.chunk(20)},
+        mean=[0, 1],
+    )
     result = model.predict(bounds=(0, 0, 100, 100), resolution=10, block=True)
     means = (HILL**2).sel(x=slice(0, 100), y=slice(100, 0)).coarsen(x=5, y=5).mean()
     close(result["prediction"], means)
     triangle = shapely.Polygon([(3, 5), (77, 21), (30, 66)])
-    shares = points(cells(HILL)).buffer(1, cap_style="square").intersection(triangle).area / triangle.area
+    shares = (
+        points(cells(HILL)).buffer(1, cap_style="square").intersection(triangle).area
+        / triangle.area
+    )
     close(model.predict(triangle)["prediction"], shares @ HILL.values.ravel() ** 2)
 
 
@@ -126,7 +198,9 @@ def test_nodata_gives_nodata():
     with pytest.warns(xk.DataWarning, match="1 of 1 targets get NaN"):
         assert model.predict(shapely.box(90, 0, 106, 9))["prediction"].isna().all()
     with pytest.warns(xk.DataWarning, match="no value of the covariate 'hill'"):
-        scattered().krige.fit("z", variogram=UNIT, trend="hill", covariates={"hill": HILL.where(HILL.x < 80)})
+        scattered().krige.fit(
+            "z", variogram=UNIT, trend="hill", covariates={"hill": HILL.where(HILL.x < 80)}
+        )
 
 
 @pytest.mark.parametrize("chunks", [None, 9])
@@ -136,7 +210,12 @@ def test_a_covariate_that_the_target_lacks(chunks):
 
 
 def test_bad_terms():
-    for formula, message in [("a + I(2 * a)", "'a', 'I.2 . a.' are collinear"), ("I(0 * a)", "constant"), ("log(a - 1.5)", "not finite"), ("pent", "Did you mean 'pente'")]:
+    for formula, message in [
+        ("a + I(2 * a)", "'a', 'I.2 . a.' are collinear"),
+        ("I(0 * a)", "constant"),
+        ("log(a - 1.5)", "not finite"),
+        ("pent", "Did you mean 'pente'"),
+    ]:
         with pytest.raises(xk.InputError, match=message):
             TABLE.krige.fit("z", variogram=UNIT, trend=formula)
     with pytest.raises(xk.InputError, match="class 's' of 'kind'"):
@@ -144,7 +223,11 @@ def test_bad_terms():
 
 
 def test_a_term_that_is_constant_in_a_neighborhood():
-    data = scattered(200).assign(wet=lambda d: 1.0 * (d.geometry.x > 80)).assign(z=lambda d: d["z"] + 5 * d["wet"])
+    data = (
+        scattered(200)
+        .assign(wet=lambda d: 1.0 * (d.geometry.x > 80))
+        .assign(z=lambda d: d["z"] + 5 * d["wet"])
+    )
     model = data.krige.fit("z", variogram=UNIT, trend="wet", neighbors=10)
     dry, wet = (pair(model.predict(points((10, 50), wet=[value])))[:, 0] for value in (0, 1))
     close(dry, oracle.krige(UNIT, xy(data), data["z"], [(10, 50)], count=10)[:, 0])
@@ -152,7 +235,9 @@ def test_a_term_that_is_constant_in_a_neighborhood():
 
 
 def test_classes_missing_from_neighborhoods_do_not_depend_on_chunks(meuse, meuse_grid):
-    model = meuse.krige.fit("zinc", transform="log", variogram=MEUSE, trend="sqrt(dist) + C(soil)", neighbors=20)
+    model = meuse.krige.fit(
+        "zinc", transform="log", variogram=MEUSE, trend="sqrt(dist) + C(soil)", neighbors=20
+    )
     whole = model.predict(meuse_grid, back_transform=False)
     close(pair(model.predict(meuse_grid, back_transform=False, chunks=7)), pair(whole), 1e-10)
     assert whole["prediction"].count() == 3103

@@ -10,12 +10,23 @@ import xkrige as xk
 
 
 @pytest.mark.parametrize("neighbors", ["all", 10])
-@pytest.mark.parametrize("options", [{}, {"mean": 1.0}, {"trend": "linear"}, {"transform": "log"}, {"transform": "log", "trend": "linear"}])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"mean": 1.0},
+        {"trend": "linear"},
+        {"transform": "log"},
+        {"transform": "log", "trend": "linear"},
+    ],
+)
 def test_leave_one_out(neighbors, options):
     data = scattered(25).assign(z=lambda d: np.exp(d["z"])).set_axis(range(99, 74, -1))
     options = options | {"variogram": UNIT, "neighbors": neighbors}
     table = data.krige.fit("z", **options).cross_validate().table
-    expected = pd.concat(data.drop(row).krige.predict("z", data.loc[[row]], **options) for row in data.index)
+    expected = pd.concat(
+        data.drop(row).krige.predict("z", data.loc[[row]], **options) for row in data.index
+    )
     close(pair(table), pair(expected))
     assert table.geometry.geom_equals(data.geometry).all()
     close(table["zscore"], (data["z"] - expected["prediction"]) / np.sqrt(expected["variance"]))
@@ -37,16 +48,33 @@ def test_scores(transform):
     model = data.krige.fit("z", variogram=UNIT, transform=transform)
     found, gaussian = model.cross_validate(), model.cross_validate(back_transform=False).table
     residual, z = found.table["residual"], found.table["zscore"]
-    expected = [residual.mean(), residual.abs().mean(), np.sqrt((residual**2).mean()), z.mean(), np.sqrt((z**2).mean())]
+    expected = [
+        residual.mean(),
+        residual.abs().mean(),
+        np.sqrt((residual**2).mean()),
+        z.mean(),
+        np.sqrt((z**2).mean()),
+    ]
     close(found.scores[["bias", "mae", "rmse", "z_mean", "z_rms"]], expected)
     close(found.scores["coverage"], (gaussian["zscore"].abs() < 1.959964).mean())
 
     def crps(observed, mean, variance):
-        law = stats.lognorm(np.sqrt(variance), scale=np.exp(mean)) if transform else stats.norm(mean, np.sqrt(variance))
-        below, above = np.linspace(law.ppf(1e-7), observed, 2000), np.linspace(observed, law.ppf(1 - 1e-5), 4000)
-        return integrate.trapezoid(law.cdf(below) ** 2, below) + integrate.trapezoid(law.sf(above) ** 2, above)
+        law = (
+            stats.lognorm(np.sqrt(variance), scale=np.exp(mean))
+            if transform
+            else stats.norm(mean, np.sqrt(variance))
+        )
+        below, above = (
+            np.linspace(law.ppf(1e-7), observed, 2000),
+            np.linspace(observed, law.ppf(1 - 1e-5), 4000),
+        )
+        return integrate.trapezoid(law.cdf(below) ** 2, below) + integrate.trapezoid(
+            law.sf(above) ** 2, above
+        )
 
-    np.testing.assert_allclose(found.scores["crps"], np.mean(list(map(crps, data["z"], *pair(gaussian)))), rtol=2e-3)
+    np.testing.assert_allclose(
+        found.scores["crps"], np.mean(list(map(crps, data["z"], *pair(gaussian)))), rtol=2e-3
+    )
 
 
 def test_folds():
@@ -55,7 +83,10 @@ def test_folds():
     assert list(model.cross_validate(5).table["fold"].value_counts()) == [12] * 5
     side = np.where(data.geometry.x < 50, "west", "east")
     table = model.cross_validate(pd.Series(side).sample(frac=1, random_state=0)).table
-    close(pair(table[side == "west"]), pair(data[side == "east"].krige.predict("z", data[side == "west"], variogram=UNIT)))
+    close(
+        pair(table[side == "west"]),
+        pair(data[side == "east"].krige.predict("z", data[side == "west"], variogram=UNIT)),
+    )
     squares = [tuple(corner) for corner in (xy(data) - xy(data).min(axis=0)) // 30]
     blocks = model.cross_validate(3, block_size=30)
     assert (blocks.table.groupby(pd.Series(squares))["fold"].nunique() == 1).all()
@@ -65,11 +96,16 @@ def test_folds():
 
 
 def test_refit():
-    data, options = scattered(120).assign(z=lambda d: np.exp(d["z"])), {"variogram": "exponential", "transform": "normal_score"}
+    data, options = (
+        scattered(120).assign(z=lambda d: np.exp(d["z"])),
+        {"variogram": "exponential", "transform": "normal_score"},
+    )
     first = np.arange(120) < 40
     with quiet():
         table = data.krige.fit("z", **options).cross_validate(first, refit=True).table
-        close(pair(table[first]), pair(data[~first].krige.predict("z", data[first], **options)), 1e-4)
+        close(
+            pair(table[first]), pair(data[~first].krige.predict("z", data[first], **options)), 1e-4
+        )
 
 
 def test_unpredictable_samples_are_counted():

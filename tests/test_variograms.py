@@ -23,7 +23,9 @@ def test_kernel_and_call_match_the_formula(structure, axes):
     variogram, rng = xk.Nugget(0.3) + structure, np.random.default_rng(0)
     lags = rng.normal(size=(500, axes)) * np.geomspace(1e-5, 3e3, 500)[:, None]
     expected = oracle.between(variogram, np.zeros((1, axes)), lags)
-    np.testing.assert_allclose(Packed(variogram, axes).between(np.zeros((1, axes)), lags), expected, rtol=1e-11)
+    np.testing.assert_allclose(
+        Packed(variogram, axes).between(np.zeros((1, axes)), lags), expected, rtol=1e-11
+    )
     if axes == 2:
         called = [variogram(np.hypot(*lag), np.degrees(np.arctan2(*lag))) for lag in lags[::10]]
         np.testing.assert_allclose(called, expected[0, ::10], rtol=1e-11)
@@ -59,11 +61,21 @@ def test_matern_includes_the_exponential():
 
 
 def test_sums_and_values():
-    first, second = xk.Spherical(**ONE, azimuth=30, ratio=0.5), xk.Matern(**ONE, smoothness=1).along(80)
+    first, second = (
+        xk.Spherical(**ONE, azimuth=30, ratio=0.5),
+        xk.Matern(**ONE, smoothness=1).along(80),
+    )
     total = xk.Nugget(0.1) + first + xk.Nugget(0.2) + second
     assert total.structures == (first, second)
-    close((total.nugget, total.sill, total(0), total.covariance(0), (2 * total).sill), (0.3, 4.3, 0, 4.3, 8.6))
-    assert total == sum([xk.Nugget(0.1), first, xk.Nugget(0.2), second]) == pickle.loads(pickle.dumps(total))
+    close(
+        (total.nugget, total.sill, total(0), total.covariance(0), (2 * total).sill),
+        (0.3, 4.3, 0, 4.3, 8.6),
+    )
+    assert (
+        total
+        == sum([xk.Nugget(0.1), first, xk.Nugget(0.2), second])
+        == pickle.loads(pickle.dumps(total))
+    )
     assert eval(repr(total), {name: getattr(xk, name) for name in xk.__all__}) == total
     assert second(1e3, azimuth=170) < 1e-12
     with pytest.raises(AttributeError):

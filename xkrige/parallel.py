@@ -36,21 +36,30 @@ def thread_count() -> int:
     return os.cpu_count() or 1
 
 
+def _aside(function: Callable[[], Result]) -> Result:
+    """Call in a thread that then ends. threadpoolctl lets only one living thread set OpenBLAS's
+    limit, but the one that lifts it here is seldom the one that set it."""
+    with ThreadPoolExecutor(1) as pool:
+        return pool.submit(function).result()
+
+
 @contextmanager
 def serial_blas() -> Iterator[None]:
-    """Hold BLAS to one thread. The setting is process-wide, so its users are counted."""
+    """Hold BLAS to one thread. For OpenBLAS that is process-wide, so its users are counted."""
     global _blas_users, _blas_limit
+    limit = functools.partial(_controller().limit, limits=1, user_api="blas")
     with _blas_lock:
         if _blas_users == 0:
-            _blas_limit = _controller().limit(limits=1, user_api="blas")
+            _blas_limit = _aside(limit)
         _blas_users += 1
     try:
-        yield
+        with limit():  # MKL and OpenMP builds keep a limit for each thread
+            yield
     finally:
         with _blas_lock:
             _blas_users -= 1
             if _blas_users == 0:
-                _blas_limit.restore_original_limits()
+                _aside(_blas_limit.restore_original_limits)
 
 
 @contextmanager

@@ -26,14 +26,20 @@ def exceedance(count=60):
             continue
         happened.append(np.exp(others[["z"]].to_numpy()) > limits)
         for name, fit in methods.items():
-            stated[name].append(fit(known).predict(others, thresholds=limits).filter(like="exceedance"))
+            stated[name].append(
+                fit(known).predict(others, thresholds=limits).filter(like="exceedance")
+            )
     outcome = np.ravel(happened)
     print(f"  stated probability → observed frequency, over {len(happened)} fields")
     for name, parts in stated.items():
         chance = np.ravel(parts)
         groups = [np.digitize(chance, EDGES) == i for i in range(len(EDGES) + 1)]
         pairs = np.array([(chance[g].mean(), outcome[g].mean()) for g in groups])
-        print(f"    {name:14}", *(f"{a:.2f}→{b:.2f}" for a, b in pairs), f" Brier {np.mean((chance - outcome) ** 2):.4f}")
+        print(
+            f"    {name:14}",
+            *(f"{a:.2f}→{b:.2f}" for a, b in pairs),
+            f" Brier {np.mean((chance - outcome) ** 2):.4f}",
+        )
         gap = np.average(np.abs(pairs[:, 0] - pairs[:, 1]), weights=[g.sum() for g in groups])
         target(f"{name}, mean calibration gap", gap, high=0.03)
 
@@ -45,8 +51,12 @@ def small_surveys(count=300):
         known, others = fields.survey(rng, fields.random_model(rng), 25, 100)
         for method, shares in covered.items():
             result = known.krige.predict("z", others, method=method, quantiles=[0.025, 0.975])
-            shares.append(others["z"].between(result["quantiles_0.025"], result["quantiles_0.975"]).mean())
-    print(f"  25 samples, {count} fields: plug-in 95% intervals cover {np.mean(covered['reml']):.1%}")
+            shares.append(
+                others["z"].between(result["quantiles_0.025"], result["quantiles_0.975"]).mean()
+            )
+    print(
+        f"  25 samples, {count} fields: plug-in 95% intervals cover {np.mean(covered['reml']):.1%}"
+    )
     target("Bayesian 95% intervals cover", 100 * np.mean(covered["bayes"]), 93, 97, "%")
 
 

@@ -38,5 +38,7 @@ def draw(rng, model, places):
 
 def survey(rng, model, count, tests, clustered=False):
     """Samples, and points held out."""
-    field = draw(rng, model, np.vstack([random_places(rng, count, clustered), rng.random((tests, 2))]))
+    field = draw(
+        rng, model, np.vstack([random_places(rng, count, clustered), rng.random((tests, 2))])
+    )
     return field.iloc[:count], field.iloc[count:]

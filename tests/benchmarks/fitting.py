@@ -16,9 +16,17 @@ def rmse(result, truth):
 def real_data():
     rain = xk.datasets.swiss_rain()
     known, others = rain[rain["training"]], rain[~rain["training"]]
-    target("Swiss rain, RMSE", rmse(known.krige.predict("rainfall", others), others["rainfall"]), high=56.3)
+    target(
+        "Swiss rain, RMSE",
+        rmse(known.krige.predict("rainfall", others), others["rainfall"]),
+        high=56.3,
+    )
     truth = xk.datasets.walker_lake_grid()
-    target("Walker Lake, RMSE", rmse(xk.datasets.walker_lake().krige.predict("V", truth), truth), high=148)
+    target(
+        "Walker Lake, RMSE",
+        rmse(xk.datasets.walker_lake().krige.predict("V", truth), truth),
+        high=148,
+    )
 
 
 def simulated(count=200):
@@ -29,17 +37,26 @@ def simulated(count=200):
         known, others = fields.survey(rng, model, 200, 300, clustered=seed % 2)
         found, best = (known.krige.predict("z", others, variogram=v) for v in ("auto", model))
         ratios.append(rmse(found, others["z"]) / rmse(best, others["z"]))
-        covered.append(np.mean((found["prediction"] - others["z"]) ** 2 < 1.96**2 * found["variance"]))
-    print(f"  {count} simulated fields with 200 samples; the worst RMSE is {max(ratios) - 1:.0%} over")
+        covered.append(
+            np.mean((found["prediction"] - others["z"]) ** 2 < 1.96**2 * found["variance"])
+        )
+    print(
+        f"  {count} simulated fields with 200 samples; the worst RMSE is {max(ratios) - 1:.0%} over"
+    )
     target("RMSE over that of the true model", 100 * (np.mean(ratios) - 1), high=4, unit="%")
     target("coverage of 95% intervals", 100 * np.mean(covered), 92, 97, "%")
 
 
 def vecchia():
     steps = samples(2_000).krige.fit("z", variogram=xk.Nugget(1))._steps
-    template, likelihoods = Template(("exponential",), steps[0].extent), [Likelihood(steps, True, n) for n in (2_000, 0)]
+    template, likelihoods = (
+        Template(("exponential",), steps[0].extent),
+        [Likelihood(steps, True, n) for n in (2_000, 0)],
+    )
     exact, approximate = (Objective(each, template, False).maximize() for each in likelihoods)
-    print(f"  2,000 samples, exact:   {exact.variogram}\n  2,000 samples, Vecchia: {approximate.variogram}")
+    print(
+        f"  2,000 samples, exact:   {exact.variogram}\n  2,000 samples, Vecchia: {approximate.variogram}"
+    )
     loss = exact.log_likelihood - likelihoods[0](approximate.variogram).log_likelihood()[0]
     target("exact log-likelihood lost by Vecchia's fit", loss, high=0.5)
 
@@ -51,4 +68,6 @@ def main():
     for count, most in (500, 3), (2_000, 30), (100_000, 30):
         data = samples(count)
         seconds, model = timed(lambda data=data: data.krige.fit("z"))
-        target(f"automatic fit of {count:,} samples, {model.variogram}", seconds, high=most, unit=" s")
+        target(
+            f"automatic fit of {count:,} samples, {model.variogram}", seconds, high=most, unit=" s"
+        )

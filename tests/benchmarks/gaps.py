@@ -27,10 +27,14 @@ def main():
     for seed in range(3):
         hidden = patches(image.shape, seed) & image.notnull().to_numpy()
         filled = image.where(~hidden).krige.fill()
-        plain = image.where(~hidden).krige.predict(image, anisotropy=False, variogram="exponential", neighbors=32)
+        plain = image.where(~hidden).krige.predict(
+            image, anisotropy=False, variogram="exponential", neighbors=32
+        )
         errors.extend((filled["prediction"] - image).to_numpy()[hidden])
         plain_errors.extend((plain["prediction"] - image).to_numpy()[hidden])
-        covered.extend(((filled["prediction"] - image) ** 2 < 1.96**2 * filled["variance"]).to_numpy()[hidden])
+        covered.extend(
+            ((filled["prediction"] - image) ** 2 < 1.96**2 * filled["variance"]).to_numpy()[hidden]
+        )
     own, plain = (float(np.sqrt(np.mean(np.square(e)))) for e in (errors, plain_errors))
     target(f"coverage in {len(errors):,} hidden cells", 100 * np.mean(covered), 92, 98, "%")
     target(f"RMSE {own:.3f} over {plain:.3f} of isotropic kriging from 32", own / plain, high=1)

@@ -46,7 +46,9 @@ def _peak_megabytes():
         return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
     import resource
 
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
 
 
 def _child(function, arguments):
@@ -62,7 +64,9 @@ def isolated(function, *arguments):
 
 def has_gstat():
     check = ["Rscript", "-e", "library(gstat)"]
-    return bool(shutil.which("Rscript")) and not subprocess.run(check, capture_output=True).returncode
+    return (
+        bool(shutil.which("Rscript")) and not subprocess.run(check, capture_output=True).returncode
+    )
 
 
 def gstat(call, result, data, targets):
@@ -90,7 +94,13 @@ def gstat(call, result, data, targets):
 def target(what, value, low=None, high=None, unit=""):
     """Print a figure beside its target."""
     met = (low is None or value >= low) and (high is None or value <= high)
-    wanted = f"{low} to {high}" if None not in (low, high) else f"at least {low}" if high is None else f"at most {high}"
+    wanted = (
+        f"{low} to {high}"
+        if None not in (low, high)
+        else f"at least {low}"
+        if high is None
+        else f"at most {high}"
+    )
     print(f"  {'ok  ' if met else 'MISS'} {what}: {value:.4g}{unit} ({wanted})", flush=True)
     if not met:
         MISSED.append(what)

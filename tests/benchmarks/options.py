@@ -30,7 +30,9 @@ def series():
     days = xr.DataArray(values * np.linspace(1, 2, 365)[:, None], places, ("time", "station"))
     for name, variogram in ("given", MODEL), ("fitted", "auto"):
         options = {"variogram": variogram, "bounds": BOUNDS, "resolution": SIDE / 300}
-        one, year = (timed(lambda d=d, o=options: d.krige.predict(**o), 3)[0] for d in (days[0], days))
+        one, year = (
+            timed(lambda d=d, o=options: d.krige.predict(**o), 3)[0] for d in (days[0], days)
+        )
         target(f"365 steps over one ({one:.2f} s), variogram {name}", year / one, high=20, unit="×")
 
 
@@ -43,7 +45,10 @@ def main():
 
     base, degrees = seconds(), data.to_crs(4326)
     west, south, east, north = degrees.total_bounds
-    in_degrees = {"bounds": degrees.total_bounds, "resolution": ((east - west) / 1000, (north - south) / 1000)}
+    in_degrees = {
+        "bounds": degrees.total_bounds,
+        "resolution": ((east - west) / 1000, (north - south) / 1000),
+    }
     cases = {name: {"variogram": xk.Nugget(0.1) + s} for name, s in STRUCTURES.items()}
     cases |= {f"{trend} trend": {"trend": trend} for trend in ("linear", "quadratic")}
     cases |= {"formula": {"trend": "x + sqrt(y)"}, "lon/lat": {"data": degrees, **in_degrees}}

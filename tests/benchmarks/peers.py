@@ -10,7 +10,9 @@ def boitata(data, cells, neighbors):
 
     model = b.Variogram([("exponential", 1.0, 30_000.0)], nugget=0.1)
     kriging = b.OrdinaryKriging(model, b.Search(1e6, max_samples=neighbors))
-    return timed(lambda: np.array(kriging.fit(data[:, :2], data[:, 2]).predict(cells, return_variance=True)))
+    return timed(
+        lambda: np.array(kriging.fit(data[:, :2], data[:, 2]).predict(cells, return_variance=True))
+    )
 
 
 def krigekit(data, cells, neighbors):
@@ -18,7 +20,9 @@ def krigekit(data, cells, neighbors):
 
     model = {"vtype": "exp", "nugget": 0.1, "sill": 1.0, "a_major": 30_000.0}
     count = neighbors or len(data)
-    return timed(lambda: np.array(ordinary_kriging(data[:, :2], data[:, 2], cells, model, nmax=count)))
+    return timed(
+        lambda: np.array(ordinary_kriging(data[:, :2], data[:, 2], cells, model, nmax=count))
+    )
 
 
 def pykrige(data, cells, neighbors):
@@ -43,7 +47,9 @@ def gstat(data, cells, neighbors):
 def boitata_variogram(data, cutoff):
     from boitata import experimental_variogram
 
-    seconds, found = timed(lambda: experimental_variogram(data[:, :2], data[:, 2], cutoff / 15, cutoff))
+    seconds, found = timed(
+        lambda: experimental_variogram(data[:, :2], data[:, 2], cutoff / 15, cutoff)
+    )
     return seconds, np.array(found.gammas[:15])
 
 

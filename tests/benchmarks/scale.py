@@ -23,7 +23,9 @@ def large():
         with tempfile.TemporaryDirectory() as folder:
             (fitting, mapping), memory = isolated(to_cog, data, side, folder)
             valid = cog_validate(Path(folder, "map.tif"), strict=True)[0]
-        print(f"  1,000,000 samples onto {side:,}² cells: fit {fitting:.0f} s, COG {mapping:.0f} s, {memory:.0f} MB")
+        print(
+            f"  1,000,000 samples onto {side:,}² cells: fit {fitting:.0f} s, COG {mapping:.0f} s, {memory:.0f} MB"
+        )
         runs.append((fitting + mapping, memory))
     target("a valid COG", valid, 1)
     target("peak memory", runs[1][1], high=2000, unit=" MB")
@@ -31,11 +33,20 @@ def large():
     target("memory for ten times the cells", runs[1][1] / runs[0][1], high=1.3, unit="×")
     model = data.krige.fit("z", variogram=MODEL)
     for chunks in 1024, 256:
-        seconds, result = timed(lambda c=chunks: model.predict(bounds=BOUNDS, resolution=1, chunks=c))
+        seconds, result = timed(
+            lambda c=chunks: model.predict(bounds=BOUNDS, resolution=1, chunks=c)
+        )
         size = len(pickle.dumps(result.__dask_graph__())) / 1e6
-        target(f"graph for 100,000² cells in chunks of {chunks} ({size:.0f} MB)", seconds, high=5, unit=" s")
+        target(
+            f"graph for 100,000² cells in chunks of {chunks} ({size:.0f} MB)",
+            seconds,
+            high=5,
+            unit=" s",
+        )
     model._columns.prepare()
-    print(f"  the prepared samples that each worker gets: {len(pickle.dumps(model._columns)) / 1e6:.0f} MB")
+    print(
+        f"  the prepared samples that each worker gets: {len(pickle.dumps(model._columns)) / 1e6:.0f} MB"
+    )
 
 
 def workers():
@@ -50,9 +61,17 @@ def workers():
             result = model.predict(bounds=BOUNDS, resolution=SIDE / 6144, chunks=1024)
             with get_task_stream(client) as stream:
                 times.append(timed(result.mean().compute, 2)[0])
-    spans = [s["stop"] - s["start"] for t in stream.data if "krige" in str(t["key"]) for s in t["startstops"] if s["action"] == "compute"]
+    spans = [
+        s["stop"] - s["start"]
+        for t in stream.data
+        if "krige" in str(t["key"])
+        for s in t["startstops"]
+        if s["action"] == "compute"
+    ]
     print(f"  a task of 1024² cells takes {sorted(spans)[len(spans) // 2]:.2f} s")
-    target(f"two one-thread workers over one ({times[0]:.1f} s)", times[0] / times[1], 1.7, unit="×")
+    target(
+        f"two one-thread workers over one ({times[0]:.1f} s)", times[0] / times[1], 1.7, unit="×"
+    )
     small = model.predict(bounds=BOUNDS, resolution=SIDE / 4096)
     with tempfile.TemporaryDirectory() as folder:
         seconds = timed(lambda: small.krige.to_raster(Path(folder, "map.tif")))[0]

@@ -49,7 +49,9 @@ def kriging(name, count, side, neighbors, strides, lead):
         ratios.append(theirs / len(cells) / (seconds / side**2))
         differences.append(np.abs(part.to_dataarray().values.reshape(2, -1) - answer).max())
         shown = "     -" if peer == "gstat" else f"{peak:6.0f}"
-        print(f"    {peer:8} {theirs / len(cells) * 1e6:8.2f} µs a cell {shown} MB {ratios[-1]:7.1f}×, answers within {differences[-1]:.0e}")
+        print(
+            f"    {peer:8} {theirs / len(cells) * 1e6:8.2f} µs a cell {shown} MB {ratios[-1]:7.1f}×, answers within {differences[-1]:.0e}"
+        )
     if ratios:
         target(f"{name}, lead over the fastest peer", min(ratios), lead, unit="×")
         target(f"{name}, largest difference from a peer", max(differences), high=1e-5)
@@ -72,12 +74,18 @@ def variogram():
     (seconds, found), memory = isolated(our_variogram, data)
     assert not found.sampled
     print(f"  variogram: 50,000 samples, all pairs\n    xkrige   {seconds:8.2f} s {memory:6.0f} MB")
-    cutoff, ratios, differences = float(np.hypot(*np.ptp(as_array(data)[:, :2], axis=0))) / 3, [], []
+    cutoff, ratios, differences = (
+        float(np.hypot(*np.ptp(as_array(data)[:, :2], axis=0))) / 3,
+        [],
+        [],
+    )
     for peer in filter(available, ["boitata", "gstat"]):
         (theirs, answer), _ = isolated(getattr(peers, f"{peer}_variogram"), as_array(data), cutoff)
         ratios.append(theirs / seconds)
         differences.append(np.abs(found.table["semivariance"] - answer).max())
-        print(f"    {peer:8} {theirs:8.2f} s {ratios[-1]:7.1f}×, answers within {differences[-1]:.0e}")
+        print(
+            f"    {peer:8} {theirs:8.2f} s {ratios[-1]:7.1f}×, answers within {differences[-1]:.0e}"
+        )
     if ratios:
         target("variogram, lead over the fastest peer", min(ratios), 8, unit="×")
         target("variogram, largest difference from a peer", max(differences), high=1e-5)
@@ -86,14 +94,20 @@ def variogram():
 def simulation():
     data, options = samples(1_000), {"bounds": BOUNDS, "resolution": SIDE / 500, "seed": 0}
     data.krige.fit("z", variogram=MODEL).simulate(**options)
-    seconds, fields = timed(lambda: data.krige.fit("z", variogram=MODEL).simulate(realizations=100, **options), 2)
-    print(f"  simulation: 100 realizations from 1,000 samples on 500² cells\n    xkrige   {seconds:8.2f} s")
+    seconds, fields = timed(
+        lambda: data.krige.fit("z", variogram=MODEL).simulate(realizations=100, **options), 2
+    )
+    print(
+        f"  simulation: 100 realizations from 1,000 samples on 500² cells\n    xkrige   {seconds:8.2f} s"
+    )
     if available("gstat"):
         call = "krige(z ~ 1, ~ x + y, data, grid, model, nmax = 32, nsim = 100, debug.level = 0)"
         cells = np.stack(np.meshgrid(fields.x, fields.y), axis=-1).reshape(-1, 2)
         theirs, (spread,) = gstat(call, "mean(apply(out[-(1:2)], 1, var))", as_array(data), cells)
         own = float(fields.var("realization", ddof=1).mean())
-        print(f"    gstat    {theirs:8.2f} s; mean variance over realizations {spread:.4f}, xkrige's {own:.4f}")
+        print(
+            f"    gstat    {theirs:8.2f} s; mean variance over realizations {spread:.4f}, xkrige's {own:.4f}"
+        )
         target("simulation, lead over gstat", theirs / seconds, 10, unit="×")
 
 

@@ -24,11 +24,22 @@ def main():
 
         def run(*arguments):
             command = [sys.executable, *arguments]
-            return subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True).stdout
+            return subprocess.run(
+                command, cwd=folder, env=environment, check=True, capture_output=True
+            ).stdout
 
-        target("first local prediction, compiling", float(run("-c", FIRST_PREDICTION)), high=15, unit=" s")
+        target(
+            "first local prediction, compiling",
+            float(run("-c", FIRST_PREDICTION)),
+            high=15,
+            unit=" s",
+        )
         target("the same from the cache", float(run("-c", FIRST_PREDICTION)), high=1, unit=" s")
-        target("xkrige --help", timed(lambda: run("-m", "xkrige", "--help"), 3)[0], high=0.5, unit=" s")
+        target(
+            "xkrige --help", timed(lambda: run("-m", "xkrige", "--help"), 3)[0], high=0.5, unit=" s"
+        )
         run("-m", "xkrige", "demo")
         job = "-m xkrige predict meuse.csv zinc.tif --value zinc --transform log --src-crs EPSG:28992 --overwrite"
-        target("Meuse from CSV to GeoTIFF", timed(lambda: run(*job.split()), 3)[0], high=5, unit=" s")
+        target(
+            "Meuse from CSV to GeoTIFF", timed(lambda: run(*job.split()), 3)[0], high=5, unit=" s"
+        )

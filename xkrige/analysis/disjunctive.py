@@ -29,6 +29,7 @@ from xkrige.kriging.transforms import BoxCox, hermite
 from xkrige.variogram.model import Variogram
 
 MOST_TERMS = 100
+_FARTHEST = 8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,7 +58,13 @@ class DisjunctiveModel(Model):
     @functools.cached_property
     def _columns(self) -> Columns:
         steps = transformed(self._samples.steps, self._anamorphosis.transform)
-        factors = [hermite(self._anamorphosis.scores(step.values), self._terms) for step in steps]
+        scores = [self._anamorphosis.scores(step.values) for step in steps]
+        if (farthest := np.abs(np.concatenate(scores)).max()) > _FARTHEST:
+            raise InputError(
+                f"A sample lies {farthest:.3g} standard deviations from the mean, where the expansion "
+                "means nothing. The mean and the sill must be those of the transformed values."
+            )
+        factors = [hermite(own, self._terms) for own in scores]
         unit = Scaled(self._variogram * (1 / self._variogram.sill))
         columns = [
             Column(step, values[order], unit, order)

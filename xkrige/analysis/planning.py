@@ -89,7 +89,7 @@ def grid_spacing(
 
     >>> import xkrige as xk
     >>> round(xk.grid_spacing(xk.Spherical(partial_sill=1, range=100), 0.25), 1)
-    29.1
+    30.5
     """
     wanted = check_number("variance", variance, 0, strict=True)
     if not isinstance(variogram, Variogram) or not variogram.structures:

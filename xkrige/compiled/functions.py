@@ -13,10 +13,8 @@ from xkrige.compiled.lanes import (
     PIECE_BITS,
     WIDTH,
     Lanes,
-    Pointer,
     maximum,
     minimum,
-    piecewise,
     rounded,
     splat,
 )
@@ -26,7 +24,7 @@ _SINE = tuple((-1) ** k * math.tau ** (2 * k + 1) / math.factorial(2 * k + 1) fo
 
 
 def tabulate(function: Callable[[Array], Array]) -> Array:
-    """Polynomial pieces for `lookup` of a function that is 0 at 0 and smooth between powers of 2.
+    """Polynomial pieces for `piecewise` of a function that is 0 at 0 and smooth between powers of 2.
 
     Pieces shrink with the argument, so a singularity at 0 costs no accuracy.
     """
@@ -43,9 +41,8 @@ def tabulate(function: Callable[[Array], Array]) -> Array:
 
 
 @inline
-def lookup(table: Pointer, value: Lanes) -> Lanes:
-    """The function behind a table from `tabulate`."""
-    return piecewise(table, minimum(maximum(value, _SMALLEST), _LARGEST))
+def within_table(value: Lanes) -> Lanes:
+    return minimum(maximum(value, _SMALLEST), _LARGEST)
 
 
 @inline

@@ -1,6 +1,7 @@
 """How functions are compiled: on first use, cached on disk, without the GIL."""
 
 import functools
+import math
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -50,9 +51,9 @@ def floats(values: Any) -> Array:
     return np.require(values, np.float64, ["C", "W"])
 
 
-def aligned(*shape: int) -> Array:
-    """Zeros that start on a cache line, so that no vector load straddles two."""
-    size = int(np.prod(shape))
-    buffer = np.zeros(size + 8)
+def aligned(*shape: int, zeroed: bool = True) -> Array:
+    """An array that starts on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape)
+    buffer = (np.zeros if zeroed else np.empty)(size + 8)
     start = -buffer.ctypes.data % 64 // 8
     return buffer[start : start + size].reshape(shape)

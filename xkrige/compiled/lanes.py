@@ -152,19 +152,15 @@ def gather(builder: Any, start: Any, offsets: Any) -> Any:
     """The value at each lane's own offset."""
     result = ir.Constant(_FLOATS, ir.Undefined)
     for lane, offset in enumerate(_scalars(builder, builder.fptosi(offsets, _INDICES))):
-        result = builder.insert_element(result, builder.load(builder.gep(start, [offset])), _INT32(lane))
+        result = builder.insert_element(
+            result, builder.load(builder.gep(start, [offset])), _INT32(lane)
+        )
     return result
 
 
 @_instruction("vvvv")
 def if_less(builder: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
     return builder.select(builder.fcmp_ordered("<", left, right), then, otherwise)
-
-
-@_instruction("vv", types.boolean)
-def any_less(builder: Any, left: Any, right: Any) -> Any:
-    mask = builder.bitcast(builder.fcmp_ordered("<", left, right), ir.IntType(WIDTH))
-    return builder.icmp_unsigned("!=", mask, mask.type(0))
 
 
 @_instruction("vv")
@@ -227,23 +223,25 @@ PIECE_BITS = 4
 OCTAVES = 100
 
 
-@_instruction("pv")
-def piecewise(builder: Any, table: Any, value: Any) -> Any:
+@_instruction("ppi")
+def piecewise(builder: Any, table: Any, values: Any, offset: Any) -> Any:
     """Evaluate a table of degree-7 polynomials, 16 to each octave from 2⁻¹⁰⁰ to 2¹⁰⁰.
 
-    A float's leading bits are its piece and the rest its place within the piece. The caller keeps
-    `value` within the table.
+    A float's leading bits are its piece and the rest its place within the piece. The values are read
+    from memory, where that needs no vector work, and must lie within the table.
     """
-    bits = builder.bitcast(value, _BITS)
-    piece = builder.lshr(bits, _bits(52 - PIECE_BITS))
-    piece = builder.sub(piece, _bits((1023 - OCTAVES) << PIECE_BITS))
-    offsets = builder.shl(piece, _bits(3))
+    bits = builder.bitcast(builder.load(_address(builder, values, offset), align=8), _BITS)
+    words = builder.bitcast(builder.gep(values, [offset]), _INT64.as_pointer())
+    starts = []
+    for lane in map(_INT32, range(WIDTH)):
+        piece = builder.lshr(builder.load(builder.gep(words, [lane])), _INT64(52 - PIECE_BITS))
+        piece = builder.sub(piece, _INT64((1023 - OCTAVES) << PIECE_BITS))
+        starts.append(builder.gep(table, [builder.mul(piece, _INT64(WIDTH))]))
     fraction = builder.and_(builder.shl(bits, _bits(PIECE_BITS)), _bits((1 << 52) - 1))
     place = builder.bitcast(builder.or_(fraction, _bits(1023 << 52)), _FLOATS)
     place = builder.fsub(place, ir.Constant(_FLOATS, [1.5] * WIDTH))
     # Row loads and a transpose cost far less than eight gathers, and loading by halves is the
     # transpose's first stage for free.
-    starts = [builder.gep(table, [at]) for at in _scalars(builder, builder.trunc(offsets, _INDICES))]
     half = ir.VectorType(ir.DoubleType(), WIDTH // 2).as_pointer()
     rows = []
     for part, i in itertools.product(map(_INT32, range(2)), range(WIDTH // 2)):

@@ -26,7 +26,7 @@ _WALKER = "Isaaks and Srivastava, Applied Geostatistics", "gstat"
 
 def _table(name: str) -> pd.DataFrame:
     with (resources.files(__name__) / "data" / f"{name}.csv.gz").open("rb") as file:
-        return pd.read_csv(file, compression="gzip", float_precision="round_trip")
+        return pd.read_csv(file, compression="gzip")
 
 
 def _credited(data: _Labeled, credit: str, package: str) -> _Labeled:

@@ -27,11 +27,15 @@ _COUNTS = tuple(4**power for power in range(4, 11))
 _FINEST_COVARIATE = 256  # points along a rectangle's side at which covariates are read
 
 
-def lattice_size(discretization: Any) -> tuple[int, int]:
+def lattice_size(discretization: Any, sides: Any = (1, 1)) -> tuple[int, int]:
+    """Columns and rows; one along a side that has no length."""
     if np.shape(discretization) not in ((), (2,)):
         raise InputError(f"discretization is a count or (columns, rows), not {discretization!r}.")
     counts = np.broadcast_to(np.asarray(discretization, object), 2)
-    columns, rows = (check_count("discretization", count) for count in counts)
+    columns, rows = (
+        check_count("discretization", n) if side else 1
+        for n, side in zip(counts, sides, strict=True)
+    )
     limits.BLOCK_POINTS.check(columns * rows)
     return columns, rows
 
@@ -64,8 +68,7 @@ def discretize_rectangle(
     """The block with its points, which are tried on the hardest case: blocks with a sample inside.
     `anchors` (2, n) are some samples' coordinates."""
     if discretization is not None:
-        counts = np.where(np.array(block.size) > 0, lattice_size(discretization), 1)
-        return replace(block, offsets=rectangle(*counts))
+        return replace(block, offsets=rectangle(*lattice_size(discretization, block.size)))
     x, y = reproject(anchors[0], anchors[1], placer.frame.crs, placer.crs)
     sides = np.nan_to_num(placer.sides(x, y, block))
     shifts = (np.arange(len(x))[:, None] * [0.7549, 0.5698] + 0.5) % 1 - 0.5
@@ -79,16 +82,21 @@ def discretize_rectangle(
 
     def offsets(side: int) -> Array:
         counts = np.where(lengths > 0, 2 * np.maximum(np.round(side * aspect / 2), 1), 1)
-        return rectangle(*counts.astype(int), gauss=True)
+        return rectangle(int(counts[0]), int(counts[1]), gauss=True)
 
     @functools.cache
-    def variance(side: int) -> Array:
-        points = centers[:, None] + offsets(side) @ sides
+    def variance(side: int, probes: int) -> Array:
+        points = centers[:probes, None] + offsets(side) @ sides[:probes]
         weights = np.full(points.shape[1], 1 / points.shape[1])
-        trend = system.samples.trend[nearest]
-        return _variance(system, Targets(centers, trend, points, weights, True, congruent))
+        trend = system.samples.trend[nearest[:probes]]
+        shape = offsets(side) @ sides[0] if congruent else None
+        return _variance(system, Targets(centers[:probes], trend, points, weights, True, shape))
 
-    side = _settle(_SIDES, lambda n: _change(variance(n), variance(2 * n), system))
+    def error(side: int) -> float:
+        probes = len(x) if side <= 16 else 2  # blocks that need more points are much alike
+        return _change(variance(side, probes), variance(2 * side, probes), system)
+
+    side = _settle(_SIDES, error)
     trend_offsets = _covariate_offsets(placer, x[:1], y[:1], block, rasters, grid)
     return replace(block, offsets=offsets(side), trend_offsets=trend_offsets)
 

@@ -177,6 +177,8 @@ class _Parser:
         ):
             if operator in ("**", "^"):
                 text += f" ** {self.take('-') or ''}{self.number()}"
+                if self.take("**", "^"):
+                    self.refuse("an exponent must be a plain number")
             else:
                 text += f" {operator} {self.operand()}"
         return text

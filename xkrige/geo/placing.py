@@ -66,13 +66,14 @@ class Placer:
             *(points if offsets is None else self.spread(x, y, block, offsets)), covariates
         )
         undistorted = not block.is_cell or same_crs(self.crs, self.frame.crs)
+        undistorted &= not is_geographic(self.frame.crs)
         targets = Targets(
             self.frame(*own),
             terms.mean(axis=1),
             self.frame(*points),
             np.full(len(block.offsets), 1 / len(block.offsets)),
             block=True,
-            congruent=undistorted and not is_geographic(self.frame.crs),
+            shape=block.offsets * block.size if undistorted else None,
         )
         return self.with_point_trend(targets, *points, covariates)
 

@@ -58,7 +58,9 @@ class Where:
         if self.buffer and (self.border is None or isinstance(self.border, xr.DataArray)):
             raise InputError('buffer= widens a hull or polygons; add border="convex_hull", say.')
         if self.discretization is not None:
-            lattice_size(self.discretization)
+            lattice_size(
+                self.discretization, self.block if np.shape(self.block) == (2,) else (1, 1)
+            )
         known = xr.DataArray | xr.Dataset | gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry
         if self.target is not None and not isinstance(self.target, known):
             raise InputError(
@@ -170,7 +172,7 @@ def _rectangle(
     else:
         raise InputError(f"block is True or (width, height), not {where.block!r}.")
     rows = max(samples.rows, key=len)
-    rows = rows[np.linspace(0, len(rows) - 1, _PROBES + 2).astype(int)[1:-1]]
+    rows = rows[((0.5 + 0.382 * np.arange(_PROBES)) % 1 * len(rows)).astype(int)]
     anchors = np.array([samples.source.x[rows], samples.source.y[rows]])
     rasters = [source for source in covariates.values() if isinstance(source, Raster)]
     pilot = predictor.columns.pilot()

@@ -21,7 +21,7 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
-_WORD = re.compile(r'"([^"]*)"|(\S+)')
+_WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 
 
 class Sheet(NamedTuple):
@@ -60,7 +60,10 @@ def decode(data: bytes, encoding: str | None, path: Path) -> str:
 def _split(text: str, delimiter: str) -> Iterator[Row]:
     if delimiter == " ":
         for number, line in enumerate(text.split("\n"), 1):
-            yield number, [quoted or bare for quoted, bare in _WORD.findall(line)]
+            yield (
+                number,
+                [quoted.replace('""', '"') or bare for quoted, bare in _WORD.findall(line)],
+            )
         return
     reader, number = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
     mark = re.escape(delimiter)

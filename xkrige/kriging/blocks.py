@@ -1,5 +1,7 @@
 """Semivariances averaged over blocks."""
 
+import functools
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -8,18 +10,28 @@ from xkrige.kriging.data import Targets
 from xkrige.kriging.tree import build_tree, leaf_slots
 from xkrige.variogram.packed import Packed
 
-DIRECT_UP_TO = 4_096
+DIRECT_UP_TO = 20_000
 _LEAF = 64
-_NEAR = 1.6  # leaves within this many times the sum of their radii are summed point by point
+_NEAR = 2.2  # leaves within this many times the sum of their radii are summed point by point
 
 
 def within_blocks(model: Packed, targets: Targets) -> Array:
     """The mean semivariance between the points of each block; 0 for point targets."""
     if not targets.block or not len(targets):
         return np.zeros(len(targets))
-    points = targets.points[:1] if targets.congruent else targets.points
-    pairs = np.repeat(np.arange(len(points)), 2).reshape(-1, 2)
-    return np.broadcast_to(model.pair_sums(points, targets.weights, pairs), len(targets))
+    if targets.shape is not None:
+        shared = _within_shape(model, targets.shape.tobytes(), targets.weights.tobytes())
+        return np.full(len(targets), shared)
+    if len(targets.weights) > 8 * _LEAF:
+        return np.array([double_sum(model, points, targets.weights) for points in targets.points])
+    pairs = np.repeat(np.arange(len(targets)), 2).reshape(-1, 2)
+    return model.pair_sums(targets.points, targets.weights, pairs)
+
+
+@functools.lru_cache(maxsize=128)
+def _within_shape(model: Packed, points: bytes, weights: bytes) -> float:
+    shares = np.frombuffer(weights)
+    return double_sum(model, np.frombuffer(points).reshape(len(shares), -1), shares)
 
 
 def double_sum(model: Packed, points: Array, weights: Array) -> float:

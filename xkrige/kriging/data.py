@@ -54,13 +54,15 @@ class Targets:
     points: Array  # (m, b, axes)
     weights: Array = field(default_factory=lambda: np.ones(1))  # (b,), summing to 1
     block: bool = False  # the nugget averages out
-    congruent: bool = True  # all blocks have one shape
+    shape: Array | None = None  # (b, axes): the points about their center, if all blocks agree
     covered: bool = False  # a large block takes the neighbors of all its parts
     point_trend: Array | None = None  # (m, b, terms), for what is not linear in the block
 
     @classmethod
     def at(cls, points: Array, trend: Array, *, block: bool = False) -> Self:
-        return cls(points, trend, points[:, None], block=block)
+        return cls(
+            points, trend, points[:, None], block=block, shape=np.zeros((1, points.shape[1]))
+        )
 
     def __len__(self) -> int:
         return len(self.centers)

@@ -6,7 +6,7 @@ from xkrige.compiled import blas
 from xkrige.compiled.jit import Array, aligned
 from xkrige.errors import IllConditionedError
 from xkrige.kriging.data import Estimate, Observations, Targets
-from xkrige.parallel import batches
+from xkrige.parallel import batches, serial_blas
 from xkrige.variogram.packed import Packed, pad
 
 SMALLEST_PIVOT = 1e-11  # of the sill; below it fewer than five digits would survive
@@ -26,10 +26,11 @@ def check_pivot(pivot: float) -> None:
 def factor(model: Packed, samples: Observations) -> tuple[Array, float, float]:
     """Lᵀ of the samples' covariance, the covariance at 0, and the smallest relative pivot."""
     count = len(samples)
-    matrix, embedded = aligned(count, pad(count)), model.embed(samples.coordinates)
-    model.add(samples.coordinates[:, None], -np.ones(1), embedded, matrix, upper=True)
-    sill = model.ceiling(0.0 if model.bounded else -matrix[:, :count].min())
-    matrix += sill
+    places, sill = samples.coordinates, model.ceiling(0.0) if model.bounded else 0.0
+    matrix = model.matrix(places[:, None], -np.ones(1), model.embed(places), sill, upper=True)
+    if not model.bounded:
+        sill = model.ceiling(-matrix[:, :count].min())
+        matrix += sill
     matrix[np.arange(count), np.arange(count)] += samples.error
     failed = blas.cholesky(matrix) >= 0
     pivot = 0.0 if failed else float(matrix.diagonal().min() ** 2 / sill)
@@ -68,53 +69,56 @@ class DenseSolver:
         blas.invert_triangle(self._inverse)  # a triangular product is faster than a solve
         for row in range(1, self._count):
             self._inverse[row, :row] = 0
-        upper = self._inverse[:, : self._count]
-        self._to_basis, self._dependent = orthonormalizer(upper.T @ samples.trend)
-        basis, whitened = upper.T @ samples.trend @ self._to_basis, upper.T @ values
-        self._coefficients = basis.T @ whitened
-        self._dual = upper @ (whitened - basis @ self._coefficients)
-        self._trend_dual = upper @ basis
+        upper, terms = self._inverse[:, : self._count], samples.trend.shape[1]
+        with serial_blas():  # too little work to wake threads that would then spin
+            whitened = (np.hstack([samples.trend, values]).T @ upper).T
+            self._to_basis, self._dependent = orthonormalizer(whitened[:, :terms])
+            basis, whitened = whitened[:, :terms] @ self._to_basis, whitened[:, terms:]
+            self._coefficients = basis.T @ whitened
+            duals = upper @ np.hstack([basis, whitened - basis @ self._coefficients])
+        self._trend_dual, self._dual = np.hsplit(duals, [basis.shape[1]])
         self._leverage = np.vecdot(self._trend_dual, samples.trend @ self._to_basis)
 
     def _covariances(self, targets: Targets) -> Array:
-        rows = aligned(len(targets), self._inverse.shape[1])
-        rows += self.sill
-        self._model.add(
-            targets.points, -targets.weights, self._embedded, rows, distinct=targets.block
+        return self._model.matrix(
+            targets.points, -targets.weights, self._embedded, self.sill, apart=targets.block
         )
-        return rows
 
-    def _gap(self, targets: Targets, covariances: Array) -> tuple[Array, Array]:
-        """The trend that simple-kriging weights reproduce, and what they leave of it."""
-        fitted = covariances[:, : self._count] @ self._trend_dual
-        return fitted, targets.trend @ self._to_basis - fitted
+    def _gap(self, targets: Targets, covariances: Array) -> Array:
+        """What simple-kriging weights leave of the trend."""
+        return targets.trend @ self._to_basis - covariances[:, : self._count] @ self._trend_dual
 
     def unestimable(self, targets: Targets) -> Array:
         """Targets whose trend these samples do not determine."""
         return np.abs(targets.trend @ self._dependent).sum(axis=1) > 1e-7
 
     def solve(self, targets: Targets, within: Array, columns: Array, variance: bool) -> Estimate:
-        dual, coefficients = self._dual[:, columns], self._to_basis @ self._coefficients[:, columns]
-        mean = np.empty((len(columns), len(targets)))
+        coefficients = self._to_basis @ self._coefficients[:, columns]
+        duals = np.vstack([self._dual[:, columns].T, self._trend_dual.T])
+        products = np.empty((len(duals), len(targets)))
         spread, deficit = np.full((2, len(targets)), np.nan)
-        for batch in batches(len(targets), max(512, 2**17 // self._count)):
+        # The triangular product repacks the factor for each batch, so it wants large ones.
+        least = min(2048, 2**24 // self._count) if variance else 256
+        for batch in batches(len(targets), max(least, 2**17 // self._count)):
             part = targets[batch]
             rows = self._covariances(part)
-            np.matmul(dual.T, rows[:, : self._count].T, out=mean[:, batch])
-            mean[:, batch] += coefficients.T @ part.trend.T
+            np.matmul(duals, rows[:, : self._count].T, out=products[:, batch])
             if variance:
-                fitted, gap = self._gap(part, rows)
+                fitted = products[len(columns) :, batch].T
+                gap = part.trend @ self._to_basis - fitted
                 blas.multiply_rows(self._inverse, rows)
                 left = self.sill - np.vecdot(rows[:, : self._count], rows[:, : self._count])
                 spread[batch] = left + np.vecdot(gap, gap) - within[batch]
                 deficit[batch] = left - np.vecdot(gap, gap + 2 * fitted)
         spread[spread <= 1e-14 * self.sill / self.pivot**0.5] = 0
+        mean = products[: len(columns)]
+        mean += np.dot(coefficients.T, targets.trend.T)
         return Estimate(mean, spread, deficit)
 
     def weights(self, targets: Targets) -> tuple[Array, Array]:
         """Weights (m, n), and Lagrange multipliers (m, terms) as in Cλ + Xμ = c."""
         rows = self._covariances(targets)
-        _, gap = self._gap(targets, rows)
+        gap = self._gap(targets, rows)
         blas.multiply_rows(self._inverse, rows)
         simple = rows[:, : self._count] @ self._inverse[:, : self._count].T
         return simple + gap @ self._trend_dual.T, -gap @ self._to_basis.T
@@ -122,7 +126,7 @@ class DenseSolver:
     def error_covariance(self, targets: Targets) -> Array:
         """The covariance between the kriging errors at points."""
         rows = self._covariances(targets)
-        _, gap = self._gap(targets, rows)
+        gap = self._gap(targets, rows)
         blas.multiply_rows(self._inverse, rows)
         prior = self.sill - self._model.between(targets.centers, targets.centers)
         return prior - rows[:, : self._count] @ rows[:, : self._count].T + gap @ gap.T

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from xkrige.compiled.jit import Array
-from xkrige.kriging.blocks import double_sum
+from xkrige.kriging.blocks import within_blocks
 from xkrige.kriging.columns import Columns
 from xkrige.kriging.data import Targets
 from xkrige.kriging.distribution import invert_exceedance, order_exceedance
@@ -79,7 +79,9 @@ class DisjunctivePredictor:
             layers[name] = np.full((*self.sizes[name], len(steps), len(targets)), np.nan)
         # Blocks of different shapes have different distributions.
         each = (
-            [slice(None)] if targets.congruent else [slice(i, i + 1) for i in range(len(targets))]
+            [slice(None)]
+            if targets.shape is not None
+            else [slice(i, i + 1) for i in range(len(targets))]
         )
         for step in range(len(steps) if tails else 0):
             for part in each if len(self.columns.columns[indices[0, step]].samples) else []:
@@ -94,7 +96,7 @@ class DisjunctivePredictor:
         if targets.block:
             # The discrete Gaussian model: a block's factors are the averaged ones, standardized.
             models = (self.columns.system(index).model for index in indices)
-            within = [double_sum(model, targets.points[0], targets.weights) for model in models]
+            within = [within_blocks(model, targets[:1])[0] for model in models]
             deviations = np.sqrt(np.maximum(1 - np.array(within), 1e-12))
             factors = factors / deviations[:, None]
             curve = (self.coefficients * np.append(1, deviations)) @ hermite(_LEVELS, len(factors))

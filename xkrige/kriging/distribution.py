@@ -39,7 +39,7 @@ class Mixture:
     def moments(self, variance: bool) -> tuple[Array, Any]:
         mean, spread, deficit = self._estimate
         if self._transform:
-            center = self._transform._unbiased(mean, deficit).mean(axis=0)
+            center = self._transform._unbiased(mean, deficit * (spread != 0)).mean(axis=0)
             if not variance:
                 return center, None
             errors = self._transform._squared_error(mean, spread, center)

@@ -23,11 +23,12 @@ _MOST_TURNS = 1e6  # across the data; faster waves would lose their phase to rou
 
 @functools.lru_cache(maxsize=128)
 def _strata(structure: Structure) -> tuple[Array, Array]:
-    """Radial frequencies and variance shares (WAVES, choices), dense toward high frequencies:
-    they hold little variance, but all the detail between close samples."""
+    """Radial frequencies and variance shares (WAVES, choices), dense toward both ends. These hold
+    little variance, but all the detail between close samples and all of a large area's mean."""
     position = (np.arange(WAVES * _CHOICES) + 0.5) / (WAVES * _CHOICES)
-    radius, weight = structure._spectrum(position**3, np.random.default_rng(0))
-    return radius.reshape(WAVES, -1), (weight * 3 * position**2 / WAVES).reshape(WAVES, -1)
+    tail, width = position**3 * (4 - 3 * position), 12 * position**2 * (1 - position) / WAVES
+    radius, weight = structure._spectrum(tail, np.random.default_rng(0))
+    return radius.reshape(WAVES, -1), (weight * width).reshape(WAVES, -1)
 
 
 def _directions(rng: np.random.Generator) -> Array:
@@ -35,7 +36,13 @@ def _directions(rng: np.random.Generator) -> Array:
     would give a single realization an anisotropy of its own at every scale."""
     bearing, height = (np.outer(_IRRATIONAL, np.arange(WAVES)) + rng.random((2, 1))) % 1
     ring = np.sqrt(1 - height**2)
-    return np.array([ring * np.cos(np.pi * bearing), ring * np.sin(np.pi * bearing), height * rng.choice([-1, 1], WAVES)])
+    return np.array(
+        [
+            ring * np.cos(np.pi * bearing),
+            ring * np.sin(np.pi * bearing),
+            height * rng.choice([-1, 1], WAVES),
+        ]
+    )
 
 
 class Places:

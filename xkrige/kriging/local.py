@@ -2,7 +2,7 @@
 
 For one tile of targets, a matrix has a row per sample that any of them uses, and the columns
 
-    [ covariances among the samples | trend | values | covariances with the targets ].
+    [ covariances with the samples | with the targets | trend | values ].
 
 The *core* samples, which all use, come first and are eliminated once. Each target then factors
 the Schur complement of its own few *fringe* samples, eight targets in lockstep. With y = L⁻¹c,
@@ -57,9 +57,8 @@ class _Problem(NamedTuple):
 class _Work(NamedTuple):
     slots: Array  # per sample: its uses in this tile, then its row in the matrix
     members: Array
-    samples: Array  # embedded
-    targets: Array
-    spread: Array
+    points: Array  # embedded: the samples, then the targets
+    scratch: Array
     basis: Array  # (terms, samples then targets)
     matrix: Array
     products: Array  # of the core's trend columns with its trend and value columns
@@ -73,8 +72,8 @@ class _Tile(NamedTuple):
     count: int
     size: int
     core: int
-    extras_at: int
     targets_at: int
+    extras_at: int
     stride: int
 
 
@@ -103,9 +102,8 @@ def solve_local(
     work = _Work(
         np.zeros(len(values), np.int32),
         np.empty(2 * room + most, np.int64),
-        aligned(rows, room),
-        aligned(rows, TILE),
-        aligned(rows, WIDTH),
+        aligned(rows, room + TILE),
+        model.scratch(),
         aligned(terms, room + TILE),
         aligned(room, room + pad(extras) + TILE + WIDTH),
         aligned(terms, pad(extras)),
@@ -122,7 +120,7 @@ def solve_local(
 def _gather_members(found: Neighbors, start: int, stop: int, work: _Work) -> tuple[int, int, int]:
     """List the samples of as many targets as fit, core first. Returns (targets, samples, core)."""
     slots, members, rows = pointer(work.slots), pointer(work.members), pointer(found.rows)
-    most, room = found.rows.shape[1], work.samples.shape[1]
+    most, room = found.rows.shape[1], len(work.matrix)
     size = active = 0
     entry = start
     while entry < stop:
@@ -160,7 +158,7 @@ def _local_basis(problem: _Problem, order: Pointer, tile: _Tile, work: _Work) ->
 
     Terms that are nearly collinear in a small neighborhood would otherwise cost twice the digits.
     """
-    basis, stride, width = pointer(work.basis), work.basis.shape[1], tile.extras_at
+    basis, stride, width = pointer(work.basis), work.basis.shape[1], tile.targets_at
     end = width + padded(tile.count)
     for term in range(len(work.basis)):
         row, before = term * stride, 0.0
@@ -184,31 +182,28 @@ def _local_basis(problem: _Problem, order: Pointer, tile: _Tile, work: _Work) ->
 @routine
 def _fill_matrix(problem: _Problem, order: Pointer, tile: _Tile, work: _Work) -> float:
     """Set up the tile's matrix; returns the covariance at distance 0."""
-    model, matrix, spread = pointer(problem.model), pointer(work.matrix), pointer(work.spread)
-    samples, targets, room = pointer(work.samples), pointer(work.targets), work.samples.shape[1]
-    axes, points = problem.coordinates.shape[1], len(problem.weights)
-    size, stride, places, width = tile.size, tile.stride, pointer(problem.points), work.targets.shape[1]
-    zero, no = np.int64(0), np.bool_(False)  # plain literals would compile `add_row` twice
+    model, matrix, scratch = pointer(problem.model), pointer(work.matrix), pointer(work.scratch)
+    points, width, places = pointer(work.points), work.points.shape[1], pointer(problem.points)
+    axes, parts = problem.coordinates.shape[1], len(problem.weights)
+    size, stride, end = tile.size, tile.stride, tile.targets_at + tile.count
     for i in range(size):
         for axis in range(axes):
-            samples[axis * room + i] = problem.coordinates[work.members[i], axis]
-    embed_rows(model, samples, room, size)
+            points[axis * width + i] = problem.coordinates[work.members[i], axis]
     sill = ceiling(model, 0.0) if is_bounded(model) else 0.0
     for at in range(0, size * stride, WIDTH):
         store(matrix, at, sill)
-    for i in range(size):
-        add_row(model, shifted(samples, i), room, samples, room, i, size, -1.0, no,
-                spread, shifted(matrix, i * stride))  # fmt: skip
-    for point in range(points):
+    # Points take one run for each row. Blocks take the samples (part -1), then each of their points.
+    for part in range(-1 if problem.block else 0, parts):
         for i in range(tile.count):
-            at = (order[tile.start + i] * points + point) * axes
+            at = (order[tile.start + i] * parts + max(part, 0)) * axes
             for axis in range(axes):
-                targets[axis * width + i] = places[at + axis]
-        embed_rows(model, targets, width, tile.count)
+                points[axis * width + tile.targets_at + i] = places[at + axis]
+        embed_rows(model, points, width, end)
+        apart = problem.block and part >= 0
+        weight, stop = -problem.weights[part] if apart else -1.0, size if part < 0 else end
         for i in range(size):
-            add_row(model, shifted(samples, i), room, targets, width, zero, tile.count,
-                    -problem.weights[point], problem.block,
-                    spread, shifted(matrix, i * stride + tile.targets_at))  # fmt: skip
+            add_row(model, shifted(points, i), width, points, width, tile.targets_at if apart else i,
+                    stop, weight, apart, scratch, shifted(matrix, i * stride))  # fmt: skip
     if not is_bounded(model):
         largest = 0.0
         for i in range(size):
@@ -316,7 +311,7 @@ def _estimate(
         level = square if extra == 0 else level
         pivot, floor = square - dot(small, at, at, extra), 1e-10 * (square + level)
         scale = if_less(floor, pivot, 1.0 / sqrt(pivot), 0.0)
-        wanted = load(pointer(work.basis), extra * work.basis.shape[1] + tile.extras_at + first)
+        wanted = load(pointer(work.basis), extra * work.basis.shape[1] + own)
         missing = wanted - along - dot(small, at, gap, extra)
         flagged += if_less(floor, pivot, 0.0, absolute(missing))
         store(small, at + extra * WIDTH, scale)
@@ -342,10 +337,10 @@ def _solve(
     for stop in found.tiles:
         while start < stop:
             count, size, core = _gather_members(found, start, stop, work)
-            targets_at = padded(size) + padded(extras)
-            columns = targets_at + padded(count)
+            extras_at = padded(size) + padded(count)
+            columns = extras_at + padded(extras)
             # An odd number of cache lines keeps the rows out of each other's cache sets.
-            tile = _Tile(start, count, size, core, padded(size), targets_at, columns | WIDTH)
+            tile = _Tile(start, count, size, core, padded(size), extras_at, columns | WIDTH)
             if size:
                 _local_basis(problem, order, tile, work)
                 sill = _fill_matrix(problem, order, tile, work)

@@ -12,8 +12,8 @@ import numpy as np
 from xkrige.compiled.jit import Array, aligned, floats, inline, kernel, routine
 from xkrige.compiled.lanes import (
     WIDTH,
+    Lanes,
     Pointer,
-    any_less,
     if_less,
     lane,
     load,
@@ -258,6 +258,15 @@ def _collect(tree: Tree, inner: float, outer: float, work: _Work) -> tuple[int, 
     return sure, unsure
 
 
+@inline
+def _keys(targets: Pointer, point: Pointer, axes: int, tag: int) -> Lanes:
+    squared = splat(0.0)
+    for axis in range(axes):
+        lag = load(targets, axis * TILE) - point[axis]
+        squared += lag * lag
+    return tagged(squared + _FLOOR, tag)
+
+
 @routine
 def _rank(
     tree: Tree, sure: int, unsure: int, limit: float, work: _Work, found: Neighbors,
@@ -266,29 +275,30 @@ def _rank(
     """Give each target of a tile the sure candidates and its nearest unsure ones, eight at once."""
     axes, most = tree.points.shape[1], found.rows.shape[1]
     points, rows, candidates = pointer(tree.points), pointer(tree.rows), pointer(work.candidates)
-    targets, ranking, out = pointer(work.targets), pointer(work.ranking), pointer(found.rows)
+    ranking, out = pointer(work.ranking), pointer(found.rows)
     need, room = min(most - sure, unsure), len(work.candidates)
     listed = pointer(work.listed)
     for j in range(sure + unsure):
         listed[j] = rows[candidates[room - 1 - j if j < sure else j - sure]]
     beyond = lane(tagged(limit, len(work.candidates)), 0)
     for first in range(start, stop, WIDTH):
+        targets = shifted(pointer(work.targets), first - start)
         for rank in range(need):
             store(ranking, rank * WIDTH, beyond)
-        for slot in range(unsure if need else 0):
-            squared = splat(0.0)
-            for axis in range(axes):
-                lag = load(targets, axis * TILE + first - start)
-                lag -= points[candidates[slot] * axes + axis]
-                squared += lag * lag
-            key = tagged(squared + _FLOOR, slot)
-            if any_less(key, load(ranking, (need - 1) * WIDTH)):
-                # A branch-free insertion into each lane's sorted list.
-                below = splat(0.0)
-                for at in range(0, min(need, slot + 1) * WIDTH, WIDTH):
-                    here = load(ranking, at)
-                    store(ranking, at, minimum(here, maximum(below, key)))
-                    below = here
+        for slot in range(0, unsure if need else 0, 2):
+            one = _keys(targets, shifted(points, candidates[slot] * axes), axes, slot)
+            other = splat(beyond)
+            if slot + 1 < unsure:
+                other = _keys(targets, shifted(points, candidates[slot + 1] * axes), axes, slot + 1)
+            low, high = minimum(one, other), maximum(one, other)
+            # Two keys go into each lane's sorted list in one pass, without a branch.
+            last, before = splat(0.0), splat(math.inf)
+            for at in range(0, min(need, slot + 2) * WIDTH, WIDTH):
+                here = load(ranking, at)
+                store(
+                    ranking, at, minimum(here, minimum(maximum(last, low), maximum(before, high)))
+                )
+                last, before = here, last
         counts = splat(sure)
         for at in range(0, need * WIDTH, WIDTH):
             counts += if_less(load(ranking, at), beyond, 1.0, 0.0)

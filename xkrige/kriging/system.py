@@ -17,7 +17,6 @@ from xkrige.parallel import batches, thread_map
 from xkrige.variogram.model import Variogram
 from xkrige.variogram.packed import packed
 
-_BLOCK_AT_ONCE = DIRECT_UP_TO  # points; larger blocks are solved one by one
 _WHOLE, _PIECE = 2_500, 600  # the most neighbors of a block solved whole, and of each piece
 
 
@@ -166,8 +165,8 @@ class System:
         """The blocks that have too many points, or are too wide for their center's neighbors."""
         size = len(targets.weights)
         adapt = targets.covered or self.rules.automatic
-        if size == 1 or size > _BLOCK_AT_ONCE or not (self.search and adapt):
-            return np.full(len(targets), size > _BLOCK_AT_ONCE)
+        if size == 1 or size > DIRECT_UP_TO or not (self.search and adapt):
+            return np.full(len(targets), size > DIRECT_UP_TO)
         offsets = self.search.project(targets.points - targets.centers[:, None])
         radius = np.sqrt(np.vecdot(offsets, offsets).max(axis=1))
         return radius > self.search.reach(targets.centers) * (0.5 if targets.covered else 1)

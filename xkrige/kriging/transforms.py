@@ -11,7 +11,7 @@ from xkrige.compiled.jit import Array
 from xkrige.errors import check_number
 
 # Equal steps, since back-transforms have kinks that Gauss-Hermite nodes would stumble on.
-_NODES = np.linspace(-6, 6, 49)
+_NODES = np.linspace(-7, 7, 57)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 
 

@@ -8,14 +8,14 @@ from scipy.spatial import KDTree
 from xkrige.compiled import blas
 from xkrige.compiled.cholesky import factor_lockstep
 from xkrige.compiled.jit import Array, aligned, floats, kernel
-from xkrige.compiled.lanes import WIDTH, if_less, lane, load, pointer, shifted, store
+from xkrige.compiled.lanes import WIDTH, lane, load, pointer, shifted, store
 from xkrige.kriging.data import Observations
 from xkrige.kriging.dense import check_pivot, factor, orthonormalizer, padded_rows
 from xkrige.parallel import batches, thread_count, thread_map
-from xkrige.variogram.packed import Packed, semivariance
+from xkrige.variogram.packed import Packed, add_semivariances
 
 EXACT_UP_TO = 2_000
-CONDITIONING = 30
+CONDITIONING = 30  # its vectors must fit in the scratch space of `Packed`
 
 
 class Whitened(NamedTuple):
@@ -51,10 +51,10 @@ class Whitener:
         out, deviations = np.empty((len(sets), columns.shape[1])), np.empty(len(sets))
 
         def whiten(batch: slice) -> float:
-            places = aligned(size, points.shape[1], WIDTH)
+            places = aligned(points.shape[1], size, WIDTH)
             systems = aligned(size + columns.shape[1], size, WIDTH)
             return _vecchia(model.data, sill, points, error, columns, sets[batch], places, systems,
-                            aligned(size, WIDTH), out[batch], deviations[batch])  # fmt: skip
+                            aligned(size, WIDTH), model.scratch(), out[batch], deviations[batch])  # fmt: skip
 
         check_pivot(min(thread_map(whiten, batches(len(sets), 2048))) / sill)
         return Whitened(out, 2 * np.log(deviations).sum())
@@ -129,9 +129,10 @@ def _conditioning_sets(samples: Observations, terms: int | None) -> Array:
 @kernel
 def _vecchia(
     data: Array, sill: float, points: Array, error: Array, columns: Array, sets: Array,
-    places: Array, systems: Array, present: Array, out: Array, deviations: Array,
+    places: Array, systems: Array, present: Array, scratch: Array, out: Array, deviations: Array,
 ) -> float:  # fmt: skip
     model, matrix, real = pointer(data), pointer(systems), pointer(present)
+    left, right = pointer(scratch), pointer(places)
     size, rows, smallest = sets.shape[1], points.shape[1], sill
     for first in range(0, len(sets), WIDTH):
         for i in range(WIDTH):
@@ -141,16 +142,19 @@ def _vecchia(
                 present[j, i] = sets[term, j] >= 0
                 systems[j, j, i] = sill + error[sample]
                 for row in range(rows):
-                    places[j, row, i] = points[sample, row]
+                    places[row, j, i] = points[sample, row]
                 for column in range(columns.shape[1]):
                     systems[size + column, j, i] = columns[sample, column]
         for j in range(size):
-            left = shifted(pointer(places), j * rows * WIDTH)
-            for k in range(j):
-                right = shifted(pointer(places), k * rows * WIDTH)
-                value = sill - semivariance(model, left, right, WIDTH, False)
-                both = load(real, j * WIDTH) * load(real, k * WIDTH)
-                store(matrix, (j * size + k) * WIDTH, if_less(both, 1.0, 0.0, value))
+            entries = shifted(matrix, j * size * WIDTH)
+            for row in range(rows):
+                store(left, row * WIDTH, load(right, (row * size + j) * WIDTH))
+            for k in range(0, j * WIDTH, WIDTH):
+                store(entries, k, sill)
+            add_semivariances(model, left, right, size * WIDTH, j * WIDTH, -1.0, np.bool_(False),
+                              shifted(left, rows * WIDTH), entries)  # fmt: skip
+            for k in range(0, j * WIDTH, WIDTH):
+                store(entries, k, load(entries, k) * load(real, k) * load(real, j * WIDTH))
         pivots = factor_lockstep(matrix, size, len(systems))
         for i in range(min(WIDTH, len(sets) - first)):
             smallest = min(smallest, lane(pivots, i))

@@ -41,7 +41,7 @@ def plot_validation(
             ax.hist(
                 zscores,
                 min(int(5 * reach) + 1, 101),
-                (-reach, reach),
+                range=(-reach, reach),
                 density=len(zscores) > 0,
                 color=COLORS[0],
                 alpha=0.6,

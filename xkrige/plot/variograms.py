@@ -48,9 +48,7 @@ def plot_variogram(
             ax.plot(x, y, color=color, linewidth=0.8, alpha=0.6)
     ax.set(xlim=(0, lags[-1] or 1), ylim=(0, 1.12 * top or 1))
     title = "numbers count pairs" if len(azimuths) < 3 else "larger dots hold more pairs"
-    ax.legend(
-        loc="best", frameon=False, fontsize="small", title=title, title_fontsize="x-small"
-    )
+    ax.legend(loc="best", frameon=False, fontsize="small", title=title, title_fontsize="x-small")
     label(ax, f"Variogram of {name}", with_unit("distance", unit), "semivariance")
     return ax
 

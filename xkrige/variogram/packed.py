@@ -12,7 +12,7 @@ import functools
 
 import numpy as np
 
-from xkrige.compiled.functions import lookup, tabulate
+from xkrige.compiled.functions import tabulate, within_table
 from xkrige.compiled.jit import Array, aligned, floats, inline, kernel, routine
 from xkrige.compiled.lanes import (
     WIDTH,
@@ -20,7 +20,7 @@ from xkrige.compiled.lanes import (
     Pointer,
     if_less,
     load,
-    maximum,
+    piecewise,
     pointer,
     shifted,
     splat,
@@ -33,6 +33,8 @@ from xkrige.variogram.structures import Wave
 
 # The header is followed by (amount, table offset) per structure, the embedding, and the tables.
 _AXES, _STRUCTURES, _NUGGET, _SAME_PLACE, _ORDER, _SILL, _GROWTH, _HEADER = range(8)
+
+RUN = 256  # points that are worked on at once
 
 _wave = inline(Wave._formula)
 
@@ -81,6 +83,10 @@ class Packed:
     def bounded(self) -> bool:
         return not self.data[_GROWTH]
 
+    def scratch(self) -> Array:
+        """The work space of `add_row`."""
+        return aligned(len(self.embedding) * WIDTH + 2 * (RUN + WIDTH))
+
     def embed(self, points: Array) -> Array:
         """Points (n, axes) as embedded rows, padded to whole vectors."""
         rows = aligned(len(self.embedding), pad(len(points)))
@@ -88,27 +94,23 @@ class Packed:
             rows[:, : len(points)] += self.embedding[:, axis, None] * points[:, axis]
         return rows
 
-    def between(self, points: Array, others: Array, distinct: bool = False) -> Array:
+    def between(self, points: Array, others: Array) -> Array:
         """The matrix of semivariances between two sets of points."""
-        out = aligned(len(points), pad(len(others)))
-        self.add(points[:, None], np.ones(1), self.embed(others), out, distinct=distinct)
-        return out[:, : len(others)]
+        return self.matrix(points[:, None], np.ones(1), self.embed(others))[:, : len(others)]
 
-    def add(
-        self,
-        points: Array,
-        weights: Array,
-        embedded: Array,
-        out: Array,
-        *,
-        distinct: bool = False,
-        upper: bool = False,
-    ) -> None:
-        """Add to each row of `out` the weighted semivariances of a group of points (rows, group,
-        axes). With `distinct` the nugget counts at distance 0 too, as it does within a block."""
-        left = self.embed(points.reshape(-1, points.shape[-1]))
-        spread = aligned(len(embedded), WIDTH)
-        _add_groups(self.data, left, floats(weights), embedded, out, spread, distinct, upper)
+    def matrix(
+        self, groups: Array, weights: Array, embedded: Array, level: float = 0.0, *,
+        apart: bool = False, upper: bool = False,
+    ) -> Array:  # fmt: skip
+        """`level` plus the weighted semivariances of each group of points (rows, group, axes) with
+        the embedded points. With `apart` the nugget counts at distance 0 too, as within a block;
+        with `upper` most of the lower triangle is left at `level`."""
+        left = self.embed(groups.reshape(-1, groups.shape[-1]))
+        out = aligned(len(groups), embedded.shape[1], zeroed=False)
+        _matrix(
+            self.data, left, floats(weights), embedded, level, apart, upper, self.scratch(), out
+        )
+        return out
 
     def pair_sums(self, points: Array, weights: Array, pairs: Array) -> Array:
         """Σ w·w'·γ between each listed pair of groups (groups, size, axes), all points distinct."""
@@ -117,8 +119,16 @@ class Packed:
         points = np.pad(points, ((0, 0), extra, (0, 0)))
         weights = np.pad(np.broadcast_to(weights, (groups, size)), ((0, 0), extra))
         embedded, out = self.embed(points.reshape(-1, axes)), np.empty(len(pairs))
-        spread = aligned(len(embedded), WIDTH)
-        _pair_sums(self.data, embedded, floats(weights), np.array(pairs, np.int64), spread, out)
+        scratch = self.scratch()
+        _pair_sums(
+            self.data,
+            embedded,
+            floats(weights),
+            np.array(pairs, np.int64),
+            scratch,
+            aligned(pad(size)),
+            out,
+        )
         return out
 
 
@@ -176,88 +186,99 @@ def _squared(left: Pointer, right: Pointer, stride: int, first: int, axes: int) 
 
 
 @inline
-def semivariance(model: Pointer, left: Pointer, right: Pointer, stride: int, apart: bool) -> Lanes:
-    """γ, lane by lane, between embedded points: rows of one vector, and rows `stride` apart."""
-    axes, result = int(model[_AXES]), splat(model[_NUGGET])
-    for term in range(int(model[_STRUCTURES])):
-        squared = _squared(left, right, stride, (term + 1) * axes, axes)
-        table = int(model[_HEADER + 2 * term + 1])
-        if table:
-            curve = lookup(shifted(model, table), squared)
-        else:
-            curve = _wave(maximum(sqrt(squared), 1e-30), 0.0)
-        result += model[_HEADER + 2 * term] * curve
-    if not apart:
-        result = if_less(model[_SAME_PLACE], _squared(left, right, stride, 0, axes), result, 0.0)
-    if model[_ORDER] > 1:
-        correlation = power = 1.0 - result
-        for _ in range(int(model[_ORDER]) - 1):
-            power = power * correlation
-        result = 1.0 - power
-    return result
-
-
-@inline
-def _spread(model: Pointer, embedded: Pointer, stride: int, spread: Pointer) -> None:
+def spread_point(model: Pointer, point: Pointer, stride: int, out: Pointer) -> None:
+    """One embedded point in every lane."""
     for row in range(embedded_rows(model)):
-        store(spread, row * WIDTH, embedded[row * stride])
+        store(out, row * WIDTH, point[row * stride])
 
 
 @routine
-def add_row(
-    model: Pointer,
-    point: Pointer,
-    point_stride: int,
-    others: Pointer,
-    stride: int,
-    start: int,
-    stop: int,
-    weight: float,
-    apart: bool,
-    spread: Pointer,
-    out: Pointer,
-) -> None:
-    """Add weight · γ between one embedded point and others, over whole vectors, to `out`."""
-    _spread(model, point, point_stride, spread)
-    for j in range(start & -WIDTH, stop, WIDTH):
-        value = semivariance(model, spread, shifted(others, j), stride, apart)
+def add_semivariances(
+    model: Pointer, left: Pointer, right: Pointer, stride: int, count: int, weight: float,
+    apart: bool, scratch: Pointer, out: Pointer,
+) -> None:  # fmt: skip
+    """Add weight · γ to `out`, lane by lane, between one vector of embedded points and each of the
+    vectors that hold `count` points in rows `stride` apart. `scratch` has room for two such rows.
+
+    It takes several short passes: in one, each vector would wait on its own long chain of steps.
+    """
+    axes, sums = int(model[_AXES]), shifted(scratch, count + WIDTH & -WIDTH)
+    for j in range(0, count, WIDTH):
+        store(sums, j, model[_NUGGET])
+    for term in range(int(model[_STRUCTURES])):
+        amount, table = model[_HEADER + 2 * term], int(model[_HEADER + 2 * term + 1])
+        for j in range(0, count, WIDTH):
+            squared = _squared(left, shifted(right, j), stride, (term + 1) * axes, axes)
+            store(scratch, j, within_table(squared))
+        for j in range(0, count, WIDTH):
+            if table:
+                curve = piecewise(shifted(model, table), scratch, j)
+            else:
+                curve = _wave(sqrt(load(scratch, j)), 0.0)
+            store(sums, j, load(sums, j) + amount * curve)
+    same_place, order = -1.0 if apart else model[_SAME_PLACE], int(model[_ORDER])
+    for j in range(0, count, WIDTH):
+        value = if_less(
+            same_place, _squared(left, shifted(right, j), stride, 0, axes), load(sums, j), 0.0
+        )
+        if order > 1:
+            correlation = power = 1.0 - value
+            for _ in range(order - 1):
+                power = power * correlation
+            value = 1.0 - power
         store(out, j, load(out, j) + weight * value)
 
 
+@inline
+def add_row(
+    model: Pointer, point: Pointer, point_stride: int, others: Pointer, stride: int, start: int,
+    stop: int, weight: float, apart: bool, scratch: Pointer, out: Pointer,
+) -> None:  # fmt: skip
+    """Add weight · γ between one embedded point and others, over whole vectors, to `out`."""
+    spread_point(model, point, point_stride, scratch)
+    rest = shifted(scratch, embedded_rows(model) * WIDTH)
+    for first in range(start & -WIDTH, stop, RUN):
+        add_semivariances(model, scratch, shifted(others, first), stride, min(stop - first, RUN),
+                          weight, apart, rest, shifted(out, first))  # fmt: skip
+
+
 @kernel
-def _add_groups(
-    data: Array,
-    left: Array,
-    weights: Array,
-    right: Array,
-    out: Array,
-    spread: Array,
-    apart: bool,
-    upper: bool,
-) -> None:
+def _matrix(
+    data: Array, left: Array, weights: Array, right: Array, level: float, apart: bool, upper: bool,
+    scratch: Array, out: Array,
+) -> None:  # fmt: skip
     size, stride = len(weights), right.shape[1]
     for row in range(len(out)):
+        for at in range(row * stride, (row + 1) * stride, WIDTH):
+            store(pointer(out), at, level)
         for member in range(size):
             point = shifted(pointer(left), row * size + member)
             add_row(
                 pointer(data), point, left.shape[1], pointer(right), stride,
                 row if upper else 0, stride, weights[member], apart,
-                pointer(spread), shifted(pointer(out), row * out.shape[1]),
+                pointer(scratch), shifted(pointer(out), row * out.shape[1]),
             )  # fmt: skip
 
 
 @kernel
 def _pair_sums(
-    data: Array, embedded: Array, weights: Array, pairs: Array, spread: Array, out: Array
+    data: Array,
+    embedded: Array,
+    weights: Array,
+    pairs: Array,
+    scratch: Array,
+    sums: Array,
+    out: Array,
 ) -> None:
-    model, points, weight = pointer(data), pointer(embedded), pointer(weights)
-    size, stride = weights.shape[1], embedded.shape[1]
+    points, weight, row = pointer(embedded), pointer(weights), pointer(sums)
+    size, stride, start, apart = weights.shape[1], embedded.shape[1], np.int64(0), np.bool_(True)
     for pair in range(len(pairs)):
         first, second, result = pairs[pair, 0] * size, pairs[pair, 1] * size, splat(0.0)
         for i in range(first, first + size):
             if weight[i] != 0:
-                _spread(model, shifted(points, i), stride, pointer(spread))
-                for j in range(second, second + size, WIDTH):
-                    value = semivariance(model, pointer(spread), shifted(points, j), stride, True)
-                    result += weight[i] * load(weight, j) * value
+                add_row(pointer(data), shifted(points, i), stride, shifted(points, second), stride,
+                        start, size, weight[i], apart, pointer(scratch), row)  # fmt: skip
+        for j in range(0, size, WIDTH):
+            result += load(weight, second + j) * load(row, j)
+            store(row, j, 0.0)
         out[pair] = total(result)
