@@ -104,3 +104,9 @@ def test_fill_needs_a_raster(meuse):
         meuse.krige.fill("zinc")
     with pytest.raises(xk.InputError, match="every cell is missing"):
         (cloudy()[1] * np.nan).krige.fill()
+
+
+def test_few_or_no_gaps():
+    truth = cloudy(25)[0]
+    close(truth.krige.fill()["prediction"], truth, 0)
+    assert truth.where(truth != truth[9, 9]).krige.fill()["variance"][9, 9] > 0

@@ -17,7 +17,8 @@ def test_the_accessor_is_there_in_any_order_and_nothing_is_compiled(order):
     script = f"""import {order}
 from numba.core import event
 with event.install_recorder("numba:compile") as recorder:
-    print(*(type(kind().krige).__name__ for kind in (geopandas.GeoDataFrame, xarray.DataArray, xarray.Dataset)))
+    for kind in geopandas.GeoDataFrame, xarray.DataArray, xarray.Dataset:
+        print(type(kind().krige).__name__)
     [getattr(xkrige, name) for name in xkrige.__all__]
 print(len(recorder.buffer))"""
     assert python(script) == ["KrigeAccessor"] * 3 + ["0"]

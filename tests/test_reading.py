@@ -206,7 +206,8 @@ def test_vector_files(tmp_path, suffix):
 
 def test_gslib(read):
     frame = read(
-        "Clustered data\n3\nXlocation\nYlocation\nPrimary value\n 39.5 18.5 .06\n  5.5  1.5 1.0D+01\n",
+        "Clustered data\n3\nXlocation\nYlocation\nPrimary value\n 39.5 18.5 .06\n  5.5  1.5"
+        " 1.0D+01\n",
         "a.dat",
     )
     close(
@@ -280,7 +281,7 @@ def test_what_is_ambiguous_or_broken_is_named(read, text, options, message):
     ("text", "options", "message"),
     [
         ("x,y,day\n1,2,01/02/2024\n", {}, "dayfirst"),
-        ("x,y,z\nm,m,ppm\n1,2,3\nTotal,,3\n", {}, "Lines 2, 4"),
+        ("x,y,z\nm,m,ppm\n1,2,3\nTotal,,3\n", {}, "line 2, 4"),
         ("x,y,z\n333611,181072,1\n", {"crs": 28992}, "swapped"),
         ("x,y,z\n5.7,50.9,1\n", {"crs": 28992}, "look like degrees"),
         (
@@ -288,6 +289,8 @@ def test_what_is_ambiguous_or_broken_is_named(read, text, options, message):
             {},
             "seem to be swapped",
         ),
+        ("site,x,y,z\na,1,2,3\nb,3,4,5\nMean,2,3,4\n", {}, "totals.*line 4"),
+        ("x,y,use\n" + "1,2,wood\n" * 3 + "1,2,Wood\n", {}, "different classes"),
         ("x,y,z,z\n1,2,3,4\n", {}, "Several columns are headed"),
     ],
 )

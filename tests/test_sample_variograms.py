@@ -74,7 +74,7 @@ def test_cloud():
     data = scattered(30)
     lags, changes = all_pairs(data)
     near = np.hypot(*lags.T) <= 40
-    table = data.krige.variogram_cloud("z", max_distance=40).table
+    table = data.krige.variogram_cloud("z", max_distance=40)
     close(table["semivariance"], changes[near] ** 2 / 2)
     centered = (data["z"] - data["z"].mean()).to_numpy()
     close(table["covariance"], centered[table["first"]] * centered[table["second"]])

@@ -283,3 +283,26 @@ def test_models_cannot_be_changed():
         model.variogram = UNIT
     data.loc[0, "z"] = 100
     close(model.predict(points((5, 5)))["prediction"], 2.5)
+
+
+def test_a_large_offset_does_not_change_the_fit():
+    plain, raised = (
+        scattered().assign(z=lambda d, k=k: d["z"] + k).krige.fit("z") for k in (0, 1e9)
+    )
+    close(raised.variogram([1, 10, 50]), plain.variogram([1, 10, 50]), 1e-4)
+
+
+def test_equal_noisy_values_leave_the_uncertainty_of_their_mean():
+    close(at(square(), 5, 5, variogram=xk.Nugget(0), error_variance=1), (2.5, 0.25))
+
+
+def test_warnings_from_threads_point_at_the_caller():
+    data = points([(0, 0), (1e-3, 0), (10, 0), (0, 10)], z=[1, 2, 3, 4])
+    with pytest.warns(xk.AccuracyWarning) as caught:
+        data.krige.predict("z", variogram=xk.Gaussian(partial_sill=1, range=20), resolution=0.05)
+    assert [warning.filename for warning in caught] == [__file__]
+
+
+def test_infinite_target():
+    with pytest.raises(xk.InputError, match="not finite"):
+        at(square(), np.inf, 0, variogram=M)

@@ -98,9 +98,16 @@ def test_every_option_with_every_other(trend, block, count, noisy, crs, chunks):
         "drift": {"trend": "sqrt(h)", "covariates": {"h": height}},
     }.get(trend, {"trend": trend})
     result = data.krige.predict(
-        "z", grid, variogram=variogram, neighbors=count or "all", error_variance="noise" if noisy else 0,
-        block=block, discretization=3 if block else None, chunks=chunks, **options,
-    )  # fmt: skip
+        "z",
+        grid,
+        variogram=variogram,
+        neighbors=count or "all",
+        error_variance="noise" if noisy else 0,
+        block=block,
+        discretization=3 if block else None,
+        chunks=chunks,
+        **options,
+    )
 
     to_own = pyproj.Transformer.from_crs(grid_crs, own, always_xy=True).transform
     offsets = oracle.lattice((east - west) / 5, (north - south) / 6, 3 if block else 1)
@@ -121,10 +128,19 @@ def test_every_option_with_every_other(trend, block, count, noisy, crs, chunks):
         return oracle.east_north_up(places, xy(data)) if crs == "degrees" else places
 
     expected = oracle.krige(
-        variogram, meters(xy(data)), data["z"], meters(centers), blocks=meters(parts) if block else None,
-        trend=terms(xy(data)), target_trend=terms(parts).mean(axis=1), error=data["noise"] * noisy,
-        mean=options.get("mean"), count=count, azimuth=40, ratio=0.6,
-    )  # fmt: skip
+        variogram,
+        meters(xy(data)),
+        data["z"],
+        meters(centers),
+        blocks=meters(parts) if block else None,
+        trend=terms(xy(data)),
+        target_trend=terms(parts).mean(axis=1),
+        error=data["noise"] * noisy,
+        mean=options.get("mean"),
+        count=count,
+        azimuth=40,
+        ratio=0.6,
+    )
     close(pair(result), expected)
 
 

@@ -290,3 +290,13 @@ def test_bayes_with_everything_else():
         np.testing.assert_allclose(*both, rtol=0.3)
     assert 0.8 < model.cross_validate().scores["coverage"] <= 1
     close(model.simulate(SKEWED[:25], realizations=3, seed=0)[2], SKEWED["z"][:25], 1e-6)
+
+
+def test_bayes_on_a_series():
+    days = pd.concat([scattered(20).assign(day=1), scattered(15, 1).assign(day=2)])
+    options = {"variogram": "exponential", "method": "bayes", "quantiles": 0.9}
+    both, second = (
+        days.krige.predict("z", TARGETS, by="day", **options),
+        days[20:].krige.predict("z", TARGETS, **options),
+    )
+    close(pair(both.sel(day=2)), pair(second))

@@ -75,11 +75,32 @@ def test_terms_are_named_and_known_coefficients_are_kept():
 @pytest.mark.parametrize(
     "formula",
     [
-        "__import__('os').getcwd()", "a.__class__", "I(a.real)", "open(a)", "I([a])", "I(lambda: 1)", "{a}", "a; a",
-        "I(9**9**9)", "I(a**(1+1))", "poly(a, 999)", "z ~ a", "a - 1", "0 + a", "", "a +", "(" * 99 + "a" + ")" * 99,
-        "(a+x+y+pente+kind+z)**3", "a**2", "a/x", "np.load(a)", "C(a, a)", "`a`(x)", "I(a if a else a)",
+        "__import__('os').getcwd()",
+        "a.__class__",
+        "I(a.real)",
+        "open(a)",
+        "I([a])",
+        "I(lambda: 1)",
+        "{a}",
+        "a; a",
+        "I(9**9**9)",
+        "I(a**(1+1))",
+        "poly(a, 999)",
+        "z ~ a",
+        "a - 1",
+        "0 + a",
+        "",
+        "a +",
+        "(" * 99 + "a" + ")" * 99,
+        "(a+x+y+pente+kind+z)**3",
+        "a**2",
+        "a/x",
+        "np.load(a)",
+        "C(a, a)",
+        "`a`(x)",
+        "I(a if a else a)",
     ],
-)  # fmt: skip
+)
 def test_only_the_allow_list_passes(formula):
     with pytest.raises(xk.InputError, match="cannot be used"):
         TABLE.krige.fit("z", variogram=UNIT, trend=formula)

@@ -8,6 +8,7 @@ import os
 import sys
 import warnings
 from collections.abc import Collection, Iterable
+from contextvars import ContextVar
 from types import FrameType, ModuleType
 from typing import Any
 
@@ -60,8 +61,19 @@ class AccuracyWarning(XkrigeWarning):
     """A result may be less accurate than usual."""
 
 
+_held: ContextVar[dict[str, type[XkrigeWarning]] | None] = ContextVar("held", default=None)
+
+
+def hold_warnings(held: dict[str, type[XkrigeWarning]]) -> None:
+    """Have this thread put its warnings aside, for the thread that has the caller's line."""
+    _held.set(held)
+
+
 def warn(message: str, category: type[XkrigeWarning] = DataWarning) -> None:
     """Warn at the first line outside the package, however deep the call."""
+    if (held := _held.get()) is not None:
+        held[message] = category
+        return
     package = os.path.dirname(__file__) + os.sep
     frame: FrameType | None = sys._getframe()
     depth = level = 1

@@ -22,6 +22,11 @@ class Limit(NamedTuple):
 GLOBAL_SAMPLES = Limit(
     20_000, "samples in one global solve", "Use a local search, such as neighbors=32."
 )
+FACTOR_ENTRIES = Limit(
+    1_000_000_000,
+    "entries in global factors (samples² × steps or variograms that cannot share one)",
+    GLOBAL_SAMPLES.remedy,
+)
 NEIGHBORS = Limit(
     1_024,
     "neighbors for one target",

@@ -12,7 +12,7 @@ from typing import Any, Literal, TypeVar
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
 
-from xkrige.errors import InputError, check_choice
+from xkrige.errors import InputError, XkrigeWarning, check_choice, hold_warnings, warn
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -104,15 +104,18 @@ def thread_map(
         with one_core():
             return function(item)
 
-    results = []
+    results: list[Result] = []
+    held: dict[str, type[XkrigeWarning]] = {}
     with serial_blas(), progress_bar(len(items), progress, label) as bar:
-        pool = ThreadPoolExecutor(thread_count())
+        pool = ThreadPoolExecutor(thread_count(), initializer=hold_warnings, initargs=(held,))
         try:
             for result in pool.map(work, items):
                 results.append(result)
                 bar.update()
         finally:
             pool.shutdown(cancel_futures=True)
+    for message, category in held.items():
+        warn(message, category)
     return results
 
 

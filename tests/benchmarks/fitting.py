@@ -55,7 +55,8 @@ def vecchia():
     )
     exact, approximate = (Objective(each, template, False).maximize() for each in likelihoods)
     print(
-        f"  2,000 samples, exact:   {exact.variogram}\n  2,000 samples, Vecchia: {approximate.variogram}"
+        f"  2,000 samples, exact:   {exact.variogram}\n  2,000 samples, Vecchia:"
+        f" {approximate.variogram}"
     )
     loss = exact.log_likelihood - likelihoods[0](approximate.variogram).log_likelihood()[0]
     target("exact log-likelihood lost by Vecchia's fit", loss, high=0.5)

@@ -50,7 +50,8 @@ def kriging(name, count, side, neighbors, strides, lead):
         differences.append(np.abs(part.to_dataarray().values.reshape(2, -1) - answer).max())
         shown = "     -" if peer == "gstat" else f"{peak:6.0f}"
         print(
-            f"    {peer:8} {theirs / len(cells) * 1e6:8.2f} µs a cell {shown} MB {ratios[-1]:7.1f}×, answers within {differences[-1]:.0e}"
+            f"    {peer:8} {theirs / len(cells) * 1e6:8.2f} µs a cell {shown} MB"
+            f" {ratios[-1]:7.1f}×, answers within {differences[-1]:.0e}"
         )
     if ratios:
         target(f"{name}, lead over the fastest peer", min(ratios), lead, unit="×")
@@ -98,7 +99,8 @@ def simulation():
         lambda: data.krige.fit("z", variogram=MODEL).simulate(realizations=100, **options), 2
     )
     print(
-        f"  simulation: 100 realizations from 1,000 samples on 500² cells\n    xkrige   {seconds:8.2f} s"
+        "  simulation: 100 realizations from 1,000 samples on 500² cells\n    xkrige  "
+        f" {seconds:8.2f} s"
     )
     if available("gstat"):
         call = "krige(z ~ 1, ~ x + y, data, grid, model, nmax = 32, nsim = 100, debug.level = 0)"
@@ -106,7 +108,8 @@ def simulation():
         theirs, (spread,) = gstat(call, "mean(apply(out[-(1:2)], 1, var))", as_array(data), cells)
         own = float(fields.var("realization", ddof=1).mean())
         print(
-            f"    gstat    {theirs:8.2f} s; mean variance over realizations {spread:.4f}, xkrige's {own:.4f}"
+            f"    gstat    {theirs:8.2f} s; mean variance over realizations {spread:.4f}, xkrige's"
+            f" {own:.4f}"
         )
         target("simulation, lead over gstat", theirs / seconds, 10, unit="×")
 

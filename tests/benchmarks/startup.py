@@ -39,7 +39,10 @@ def main():
             "xkrige --help", timed(lambda: run("-m", "xkrige", "--help"), 3)[0], high=0.5, unit=" s"
         )
         run("-m", "xkrige", "demo")
-        job = "-m xkrige predict meuse.csv zinc.tif --value zinc --transform log --src-crs EPSG:28992 --overwrite"
+        job = (
+            "-m xkrige predict meuse.csv zinc.tif --value zinc --transform log --src-crs EPSG:28992"
+            " --overwrite"
+        )
         target(
             "Meuse from CSV to GeoTIFF", timed(lambda: run(*job.split()), 3)[0], high=5, unit=" s"
         )

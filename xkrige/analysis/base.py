@@ -11,7 +11,7 @@ from xkrige.errors import suggestion
 from xkrige.geo.crs import parsed
 from xkrige.geo.results import Labels
 from xkrige.geo.samples import Samples
-from xkrige.geo.sources import Steps
+from xkrige.geo.table import Steps
 from xkrige.geo.targets import Where, evaluate
 from xkrige.kriging.predictor import Predictor, Request
 from xkrige.kriging.system import Rules

@@ -72,7 +72,11 @@ def variogram_notes(found: Fit, samples: Samples) -> list[str]:
         steps = [step for step in samples.steps if len(step)]
         constant = all(len(s) > 1 and s.trend.shape[1] == 1 and is_flat(s) for s in steps)
         return ["The values are all equal, so the map is flat. Check the column."] * constant
-    return [] if found.posterior else diagnostics.structure_notes(found.variogram, samples.extent)
+    return (
+        []
+        if found.method == "bayes"
+        else diagnostics.structure_notes(found.variogram, samples.extent)
+    )
 
 
 def _notes(model: KrigingModel) -> list[str]:
@@ -87,9 +91,9 @@ def _notes(model: KrigingModel) -> list[str]:
         )
         if len(rows := diagnostics.outliers(zscores)):
             notes.append(
-                f"{len(rows):,} possible outlier{'s' * (len(rows) > 1)}, up to "
-                f"{abs(zscores[rows[0]]):.1f} standard errors from what the neighbors predict: rows "
-                f"{model._samples.source.rows(model._samples.rows[0][rows])}. They are kept, and "
-                "raise the variogram. Check them for errors, or try a transform."
+                f"{len(rows):,} possible outlier{'s' * (len(rows) > 1)}, up to"
+                f" {abs(zscores[rows[0]]):.1f} standard errors from what the neighbors predict:"
+                f" rows {model._samples.source.rows(model._samples.rows[0][rows])}. They are kept,"
+                " and raise the variogram. Check them for errors, or try a transform."
             )
     return notes

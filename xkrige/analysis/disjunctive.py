@@ -61,8 +61,9 @@ class DisjunctiveModel(Model):
         scores = [self._anamorphosis.scores(step.values) for step in steps]
         if (farthest := np.abs(np.concatenate(scores)).max()) > _FARTHEST:
             raise InputError(
-                f"A sample lies {farthest:.3g} standard deviations from the mean, where the expansion "
-                "means nothing. The mean and the sill must be those of the transformed values."
+                f"A sample lies {farthest:.3g} standard deviations from the mean, where the"
+                " expansion means nothing. The mean and the sill must be those of the transformed"
+                " values."
             )
         factors = [hermite(own, self._terms) for own in scores]
         unit = Scaled(self._variogram * (1 / self._variogram.sill))
@@ -129,7 +130,7 @@ def fit_disjunctive(
     samples = prepare(data, value, transform=transform, duplicates=duplicates, by=by)
     learned = learn_transform(transform, samples.steps)
     option = BoxCox(learned.exponent) if transform == "boxcox" else transform  # type: ignore[union-attr]
-    # The expansion describes the samples' own distribution, so a fitted sill must be their variance.
+    # The expansion is of the samples' own distribution, so a fitted sill must be their variance.
     spread = np.concatenate([step.values for step in transformed(samples.steps, learned)]).var()
     recipe = Recipe(variogram, method, anisotropy, fixed, sill=1.0 if scores else float(spread))
     model = fit_samples(samples, recipe, option, 0 if scores else mean, neighbors)

@@ -25,7 +25,8 @@ from xkrige.geo.placing import Placer
 from xkrige.geo.rasters import Raster, as_rasters, covariate_layers, decoded, is_lazy, layers_of
 from xkrige.geo.results import Labels
 from xkrige.geo.samples import Samples, arrange
-from xkrige.geo.sources import Source, Steps, array_of, without_lone_band
+from xkrige.geo.sources import array_of, without_lone_band
+from xkrige.geo.table import Source, Steps
 from xkrige.geo.targets import run_job
 from xkrige.geo.trend import covariate_names
 from xkrige.kriging.columns import Scaled
@@ -77,10 +78,19 @@ def _source(
         raise InputError("The raster holds infinite values; set them to NaN to have them filled.")
     x, y = grid.x.centers()[column], grid.y.centers()[row]
     source = Source(
-        "value" if array.name is None else str(array.name), array.attrs.get("units") or None, grid.crs,
-        steps, pd.RangeIndex(math.prod(grid.shape), name="cell"), x, y, values, np.full(len(x), error),
-        step, row * grid.x.size + column, {n: r.read(x, y, grid.crs) for n, r in covariates.items()},
-    )  # fmt: skip
+        "value" if array.name is None else str(array.name),
+        array.attrs.get("units") or None,
+        grid.crs,
+        steps,
+        pd.RangeIndex(math.prod(grid.shape), name="cell"),
+        x,
+        y,
+        values,
+        np.full(len(x), error),
+        step,
+        row * grid.x.size + column,
+        {n: r.read(x, y, grid.crs) for n, r in covariates.items()},
+    )
     for name in covariates:
         source = source.without(pd.isna(source.columns[name]), f"value of the covariate {name!r}")
     return source
@@ -108,7 +118,7 @@ def _judged(
     model: KrigingModel, trials: list[Trial], rules: Rules
 ) -> tuple[KrigingModel, dict[str, Any]]:
     options = [c.variogram for c in model._fit.candidates if c.variogram.structures]
-    verdicts = judge(options, trials, rules)
+    verdicts = judge(options, trials, rules) if trials else []
     if not verdicts:
         return model, {}
     best = verdicts[0]
@@ -140,7 +150,8 @@ def fill(
         raise InputError("fill closes the gaps of a raster; for scattered samples use predict.")
     if {"by", "duplicates"} & set(fit_options):
         raise InputError(
-            "A raster has no duplicates, and its dimensions are its steps; leave out by= and duplicates=."
+            "A raster has no duplicates, and its dimensions are its steps; leave out by= and"
+            " duplicates=."
         )
     array, recipe = without_lone_band(array_of(data, value)), Recipe(**fit_options)
     if array.dtype.kind not in "biuf":
@@ -169,7 +180,7 @@ def fill(
         recipe.automatic
         and recipe.pooled
         and not recipe.fixed
-        and not model.posterior
+        and recipe.method != "bayes"
         and model.variogram.structures
     ):
         quick = replace(rule, **_TRIAL_SEARCH) if neighbors == "auto" else rule
@@ -198,7 +209,8 @@ def fill(
     result = run_job(job, labels, {IMAGE: image, **rasters}, array, chunks, progress, token)
     if not is_lazy(result) and (left := int(result["prediction"].isnull().sum())):
         warn(
-            f"{left:,} cells stay NaN: they lack a covariate, their step is empty, or they have no "
-            f"observed cell among {rule}. To reach farther, give neighbors=xk.Neighborhood(radius=...)."
+            f"{left:,} cells stay NaN: they lack a covariate, their step is empty, or they have no"
+            f" observed cell among {rule}. To reach farther, give"
+            " neighbors=xk.Neighborhood(radius=...)."
         )
     return result

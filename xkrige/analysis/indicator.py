@@ -18,7 +18,8 @@ from xkrige.fitting.diagnostics import structure_notes
 from xkrige.fitting.fit import Recipe, fit_variogram
 from xkrige.geo.results import level_name
 from xkrige.geo.samples import Samples, arrange, read_samples
-from xkrige.geo.sources import Data, Source
+from xkrige.geo.sources import Data
+from xkrige.geo.table import Source
 from xkrige.geo.trend import class_label
 from xkrige.kriging.columns import Column, Columns, Scaled
 from xkrige.kriging.data import Observations

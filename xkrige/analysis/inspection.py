@@ -34,7 +34,7 @@ def _system(model: "KrigingModel") -> System:
     """Under the model's one variogram, on the step with the most samples."""
     if not model.variogram.sill:
         raise InputError("The variogram is 0 everywhere, so no sample weighs or adds anything.")
-    if model._fit.members == [[Scaled(model.variogram)]]:
+    if model._fit.members[0] == [Scaled(model.variogram)]:
         return model._columns.system(0)
     fullest = max(model._steps, key=len)
     return member_columns([fullest], [[Scaled(model.variogram)]], model._rules).system(0)

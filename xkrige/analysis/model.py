@@ -21,7 +21,7 @@ from xkrige.analysis.summary import Summary
 from xkrige.errors import InputError, check_choice, check_count
 from xkrige.fitting.fit import Fit, Recipe
 from xkrige.fitting.statistics import Statistics, describe_fit
-from xkrige.geo.sources import Steps
+from xkrige.geo.table import Steps
 from xkrige.kriging.columns import Columns
 from xkrige.kriging.data import Observations
 from xkrige.kriging.predictor import GaussianPredictor, member_columns
@@ -55,16 +55,14 @@ class KrigingModel(Model):
     @property
     def variogram(self) -> Variogram:
         """Of the transformed values. For a series, the pooled one with the mean sill; for a
-        Bayesian fit, the one with the posterior's median parameters."""
+        Bayesian fit, the one in the middle of the posterior."""
         return self._fit.variogram
 
     @property
     def variograms(self) -> pd.Series:
         """Each step's own variogram."""
-        own = [s.variogram for s in self._fit.members[0]] if self._is_series else [self.variogram]
-        found = np.empty(len(own), object)
-        found[:] = own
-        return pd.Series(found, self._samples.source.steps.index, name="variogram")
+        own = [scaled.variogram for scaled in self._fit.members[0]]
+        return pd.Series(own, self._samples.source.steps.index, object, "variogram")
 
     @property
     def transform(self) -> Any:
@@ -122,8 +120,9 @@ class KrigingModel(Model):
 
     @property
     def posterior(self) -> Posterior | None:
-        """After `method="bayes"`, the posterior of the variogram's parameters."""
-        return self._fit.posterior and Posterior(self._fit.posterior)
+        """After `method="bayes"`, the posterior of the variogram's parameters. It is not kept for
+        the steps of a series."""
+        return Posterior(self._fit.posterior) if self._fit.posterior else None
 
     def _record(self) -> dict[str, str]:
         trend = self._samples.trend.text or "constant"
@@ -231,11 +230,18 @@ class KrigingModel(Model):
         lengths = [s._length for s in self.variogram.structures]
         extent = self._samples.extent or max(lengths, default=1)
         simulator = Simulator(
-            self._columns, len(self._fit.members), undone, realizations, check_count("seed", seed, 0),
-            extent, means,
-        )  # fmt: skip
+            self._columns,
+            len(self._fit.members),
+            undone,
+            realizations,
+            check_count("seed", seed, 0),
+            extent,
+            means,
+        )
         own = self._samples.source.steps
-        numbers = {"realization": xr.Variable(["realization"], np.arange(realizations))}
+        numbers: dict[Any, xr.Variable] = {
+            "realization": xr.Variable(["realization"], np.arange(realizations))
+        }
         steps = Steps({"realization": realizations, **own.sizes}, {**numbers, **own.coords})
         identity = repr(self._transform), back_transform, seed, conditional
         record = {**self._record(), "seed": seed}
@@ -309,7 +315,9 @@ class KrigingModel(Model):
         kind = "Simple" if self._rules.known is not None else kind
         facts = {"variogram": str(self.variogram)}
         if self._is_series and fit.method != "given":
-            facts["steps"] = "each has its own " + ("sill" if self._recipe.pooled else "variogram")
+            facts["steps"] = "each has its own " + (
+                "sill" if self._recipe.pooled and fit.method != "bayes" else "variogram"
+            )
         facts |= {key: record[key] for key in ("method", "trend", "transform")} | self._facts()
         tables = {}
         if fit.method != "given":

@@ -15,6 +15,7 @@ from xkrige.errors import InputError, check_number
 from xkrige.fitting.fit import Recipe
 from xkrige.geo.grid import Grid
 from xkrige.variogram.model import Variogram
+from xkrige.variogram.structures import Bounded
 
 _HALF_SIDE = 5  # samples on each side of the target in `grid_spacing`
 
@@ -109,9 +110,9 @@ def grid_spacing(
         return float(model.predict(places, block=block or False)["variance"].max())
 
     ranges = [
-        s.range if s._bounded else (wanted / s._amount) ** (1 / s._shape)
+        s.range if isinstance(s, Bounded) else (wanted / s._amount) ** (1 / s._shape)
         for s in variogram.structures
-    ]  # type: ignore[attr-defined]
+    ]
     high, floor = (
         math.log(4 * max(ranges)),
         math.log(max(min(ranges) / 1e4, max(block or [0]) / 30)),

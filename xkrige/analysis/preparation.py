@@ -11,7 +11,8 @@ from xkrige.errors import InputError, check_choice, check_number, listing, warn
 from xkrige.fitting.fit import Fit, Recipe, fit_variogram, without_known_trend
 from xkrige.fitting.likelihood import independent_exponent
 from xkrige.geo.samples import Samples, arrange, read_samples
-from xkrige.geo.sources import Data, Source
+from xkrige.geo.sources import Data
+from xkrige.geo.table import Source
 from xkrige.kriging.data import Observations
 from xkrige.kriging.neighborhood import choose_neighborhood
 from xkrige.kriging.predictor import Request
@@ -46,8 +47,9 @@ def check_domain(source: Source, transform: Any) -> None:
     takes_zero = isinstance(transform, BoxCox) and transform.exponent > 0
     if (bad := source.values < 0 if takes_zero else source.values <= 0).any():
         raise InputError(
-            f"The transform ({transform}) needs values {'of at least' if takes_zero else 'above'} 0, "
-            f"but {source.name!r} is {source.values[bad][0]:g} in row {source.rows(np.flatnonzero(bad)[:1])}"
+            f"The transform ({transform}) needs values {'of at least' if takes_zero else 'above'}"
+            f" 0, but {source.name!r} is {source.values[bad][0]:g} in row"
+            f" {source.rows(np.flatnonzero(bad)[:1])}"
             + f" ({bad.sum():,} such samples: rows {source.rows(bad)})" * int(bad.sum() > 1)
             + '. Use transform="normal_score", xk.BoxCox(0.5) for zeros, or correct the values.'
         )

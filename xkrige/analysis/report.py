@@ -21,6 +21,10 @@ from xkrige.plot.style import save_figure
 from xkrige.plot.validation import plot_samples
 
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_VALIDATION = (
+    "<p>Each sample is predicted from others. If the uncertainty is honest, z_rms is near 1 and "
+    "the coverage near 0.95.</p>"
+)
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 62rem; margin: 2rem auto;
   padding: 0 1rem; overflow-wrap: anywhere; }
@@ -46,7 +50,7 @@ def _data(model: KrigingModel) -> str:
     facts = {key: value for key, value in model._facts().items() if key != "neighbors"}
     facts["extent"] = f"{samples.extent:.5g} {distance_unit(source.crs) or ''}"
     if source.crs:
-        east, north = reproject(*map(np.array, samples.frame.center), source.crs, as_wkt(4326))
+        east, north = reproject(*samples.frame.center, source.crs, as_wkt(4326))
         facts["center"] = f"latitude {north:.4f}°, longitude {east:.4f}°"
     facts |= {"minimum": low, "median": median, "mean": source.values.mean(), "maximum": high}
     facts["standard deviation"] = source.values.std()
@@ -103,11 +107,10 @@ def render_report(
         "Data": _data(model),
         "Variogram": replace(summary, tables=tables, notes=()).html() + variogram,
         "Candidates": candidates and Summary("The lowest score wins", {}, candidates).html(),
-        "Validation": validation
-        and "<p>Each sample is predicted from others. If the uncertainty is honest, z_rms is near 1 "
-        "and the coverage near 0.95.</p>"
-        + validation._repr_html_()
-        + _figure(validation.plot(), "Validation"),
+        "Validation": (
+            validation
+            and _VALIDATION + validation._repr_html_() + _figure(validation.plot(), "Validation")
+        ),
         "Command": f"<p>This reproduces the run:</p><pre>{escape(command)}</pre>",
     }
     body = "\n".join(f"<h2>{name}</h2>\n{content}" for name, content in sections.items() if content)

@@ -83,22 +83,13 @@ class SampleVariogram(Summarized):
         return Summary(f"Sample variogram of {self._name}", facts, {"Bins": self.table})
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class VariogramCloud(Summarized):
-    """Every pair of samples within a distance. Made by `.krige.variogram_cloud`.
+class VariogramCloud(pd.DataFrame):
+    """A table of every pair of samples within a distance. Made by `.krige.variogram_cloud`.
 
-    Attributes:
-        table: The labels of the `first` and `second` sample, their `distance` and `azimuth`, half
-            their squared difference (`semivariance`), and the product of their departures from the
-            mean or trend (`covariance`).
+    It has the labels of the `first` and `second` sample, their `distance` and `azimuth`, half their
+    squared difference (`semivariance`), and the product of their departures from the mean or the
+    trend (`covariance`). For a series it has the `step` too.
     """
-
-    table: pd.DataFrame
-    _name: str
-    _unit: str | None
-
-    def __len__(self) -> int:
-        return len(self.table)
 
     def plot(self, kind: str = "semivariance", ax: Any = None) -> Any:
         """The "semivariance" or the "covariance" of each pair by distance. Returns the axes."""
@@ -106,11 +97,8 @@ class VariogramCloud(Summarized):
 
         check_choice("kind", kind, ("semivariance", "covariance"))
         return plot_cloud(
-            self.table["distance"], self.table[kind], kind, self._name, self._unit, ax
+            self["distance"], self[kind], kind, self.attrs["of"], self.attrs["unit"], ax
         )
-
-    def _summary(self) -> Summary:
-        return Summary(f"Variogram cloud of {self._name}", {}, {"Pairs": self.table})
 
 
 def _described(samples: Samples, transform: Any) -> tuple[str, str | None]:
@@ -169,8 +157,14 @@ def variogram_cloud(
                 "covariance": a * b,
             }
         ).iloc[np.lexsort((second, first))]
-        tables.append(table.assign(step=number) if source.steps.sizes else table)
-    return VariogramCloud(pd.concat(tables, ignore_index=True), *described)
+        tables.append(
+            table.assign(step=[source.steps.index[number]] * len(table))
+            if source.steps.sizes
+            else table
+        )
+    cloud = VariogramCloud(pd.concat(tables, ignore_index=True))
+    cloud.attrs["of"], cloud.attrs["unit"] = described
+    return cloud
 
 
 def variogram_map(data: Data, value: Any, binning: Binning, **options: Any) -> xr.DataArray:

@@ -25,7 +25,7 @@ from xkrige.geo.crs import as_wkt, check_latitudes, parsed
 from xkrige.geo.grid import Axis, Grid
 from xkrige.geo.rasters import Raster
 from xkrige.geo.samples import Samples, arrange
-from xkrige.geo.sources import Source, Steps
+from xkrige.geo.table import Source, Steps
 from xkrige.io import labels
 from xkrige.io.archive import read_archive, write_archive
 from xkrige.kriging.columns import Scaled
@@ -121,7 +121,10 @@ def _crs(text: Any) -> str | None:
 
 def _raster(entry: Entry) -> Raster:
     values = labels.decode_array(entry["values"])
-    x, y = (Axis(n, *(check_number(n, v) for v in entry[n][:2]), int(entry[n][2])) for n in "xy")
+    x, y = (
+        Axis(name, check_number(name, first), check_number(name, step), int(size))
+        for name, (first, step, size) in (("x", entry["x"]), ("y", entry["y"]))
+    )
     _expect(
         values.shape == (y.size, x.size) and values.size and x.step and y.step, "a covariate's grid"
     )

@@ -197,8 +197,8 @@ def cross_validate(
         raise InputError("No sample can be predicted from the others; widen the neighborhood.")
     if not done.all():
         warn(
-            f"{(~done).sum():,} of {len(done):,} samples cannot be predicted from the others (too few "
-            "neighbors, or a class of their own) and are left out of the scores."
+            f"{(~done).sum():,} of {len(done):,} samples cannot be predicted from the others (too"
+            " few neighbors, or a class of their own) and are left out of the scores."
         )
     zscore = residual / np.sqrt(np.where(variance > 0, variance, np.nan))
     z = pd.Series(zscore[done])

@@ -21,18 +21,18 @@ _OPTIONS = (
 
 def in_flags(message: str) -> str:
     """A message that speaks of Python's options, reworded for the command line."""
-    for python, flag in {
+    for python, words in {
         "nodata=[]": "--nodata none",
         "dayfirst=True or dayfirst=False": "--dayfirst or --monthfirst",
         "read_points has below_detection=": "there is --below-detection",
-        ".set_crs(...) on a GeoDataFrame or .rio.write_crs(...) on a raster": "--src-crs for the samples, or in the other file",
+        "on a GeoDataFrame or .rio.write_crs(...) on a raster": "for the samples, or in the file",
         ".set_crs(...)": "--src-crs",
         ".to_crs(...)": "--crs",
         "crs= is for": "--src-crs is for",
         "xk.BoxCox(0.5)": "--transform 0.5",
         "error_variance": "--error-variance",
     }.items():
-        message = message.replace(python, flag)
+        message = message.replace(python, words)
     message = re.sub(r"covariates=\{'([^']*)': raster\}", r"--covariate \1=PATH", message)
 
     def flag(found: re.Match[str]) -> str:

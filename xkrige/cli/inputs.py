@@ -59,7 +59,7 @@ def open_gridded(path: Path) -> Any:
         require(engine, "io")
     try:
         if engine:
-            extra = {"consolidated": False} if engine == "zarr" else {}
+            extra: Any = {"consolidated": False} if engine == "zarr" else {}
             data: Any = xr.open_dataset(path, engine=engine.lower(), decode_coords="all", **extra)
         else:
             data = without_lone_band(rioxarray.open_rasterio(path.absolute(), lock=False))  # type: ignore[arg-type]
@@ -109,7 +109,8 @@ def read_data(path: Path, flags: Flags) -> Any:
             degrees = np.abs(data.total_bounds).max() <= 180 and (data.total_bounds % 1).any()
             hint = "; if they are degrees, it is EPSG:4326" * bool(degrees)
             warn(
-                f"{path.name} has no CRS, so its coordinates are taken as planar and the output has none. Give it with --src-crs{hint}."
+                f"{path.name} has no CRS, so its coordinates are taken as planar and the output has"
+                f" none. Give it with --src-crs{hint}."
             )
         return data
     data, crs = open_gridded(path), as_wkt(flags["src_crs"])

@@ -1,14 +1,8 @@
 """What each command does."""
 
 import contextlib
-import json
-import math
-import shlex
-import sys
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import click
@@ -19,69 +13,18 @@ import xarray as xr
 
 from xkrige.analysis.model import KrigingModel
 from xkrige.analysis.saving import load
-from xkrige.analysis.summary import Summary
-from xkrige.analysis.validation import CrossValidation
 from xkrige.cli import inputs
 from xkrige.cli.inputs import Flags, given
+from xkrige.cli.outcome import FIGURES, Outcome, print_outcome, write_report
 from xkrige.errors import FileError, InputError, XkrigeWarning, listing, require, warn
 from xkrige.geo.grid import raster_dims
 from xkrige.geo.rasters import is_lazy, layers_of
 from xkrige.io import outputs
-from xkrige.io.atomic import destination, replacing
 
-FIGURES = (".png", ".svg", ".pdf")
 _MODEL_FLAGS = (
     "value", "by", "duplicates", "transform", "trend", "variogram", "method", "anisotropy", "fixed",
     "pooled", "mean", "error_variance", "neighbors", "radius", "min_count", "sectors",
 )  # fmt: skip
-
-
-@dataclass
-class Outcome:
-    """What a command found and wrote."""
-
-    flags: Flags
-    model: KrigingModel | None = None
-    validation: CrossValidation | None = None
-    result: Any = None
-    shown: list[Any] = field(default_factory=list)
-    facts: dict[str, Any] = field(default_factory=dict)
-    warnings: list[str] = field(default_factory=list)
-    written: list[Path] = field(default_factory=list)
-
-    @property
-    def progress(self) -> Any:
-        return "auto" if self.flags["progress"] is None else self.flags["progress"]
-
-    def claim(self, path: Path | None, suffixes: tuple[str, ...]) -> None:
-        """Refuse now what could not be written after the work."""
-        if path is None:
-            return
-        outputs.check_suffix(path, suffixes)
-        if path.suffix.lower() in (*FIGURES, ".html"):
-            require("matplotlib", "plot").use("agg")
-        sources = given(self.flags, "samples", "raster", "like", "points", "blocks", "border")
-        paths = [
-            *sources.values(),
-            *(pair.partition("=")[2] for pair in self.flags.get("covariate", ())),
-        ]
-        if destination(path) in [Path(source).resolve() for source in paths]:
-            raise FileError(f"{path} is also an input; write to another file.")
-        if path.exists() and not self.flags["overwrite"]:
-            raise FileError(f"{path} exists already; add --overwrite to replace it.")
-
-    def write(self, result: Any, path: Path) -> None:
-        outputs.write_result(
-            result, path, progress=self.progress, **given(self.flags, "cog", "dtype")
-        )
-        self.written.append(path)
-
-    def draw(self, axes: Any, path: Path) -> None:
-        from xkrige.plot.style import save_figure
-
-        with replacing(path) as draft:
-            save_figure(axes, draft, path.suffix[1:].lower())
-        self.written.append(path)
 
 
 def run(command: str, flags: Flags, reword: Callable[[str], str]) -> None:
@@ -103,8 +46,8 @@ def run(command: str, flags: Flags, reword: Callable[[str], str]) -> None:
                 outcome.model.save(flags["save_model"])
                 outcome.written.append(flags["save_model"])
             if flags.get("report"):
-                _report(outcome, flags["report"])
-    _print(outcome)
+                write_report(outcome, flags["report"])
+    print_outcome(outcome)
 
 
 @contextlib.contextmanager
@@ -125,59 +68,6 @@ def _scheduler(name: str | None) -> Iterator[None]:
         yield
 
 
-def _report(outcome: Outcome, path: Path) -> None:
-    from xkrige.analysis.report import render_report
-
-    assert outcome.model
-    line = shlex.join(["xkrige", *click.get_current_context().meta["arguments"]])
-    page = render_report(outcome.model, outcome.validation, outcome.result, outcome.warnings, line)
-    with replacing(path) as draft:
-        draft.write_text(page, encoding="utf-8")
-    outcome.written.append(path)
-
-
-def _finite(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {str(key): _finite(item) for key, item in value.items()}
-    return None if isinstance(value, float) and not math.isfinite(value) else value
-
-
-def _print(outcome: Outcome) -> None:
-    model, validation = outcome.model, outcome.validation
-    if not outcome.flags["as_json"]:
-        parts = [*map(repr, outcome.shown)]
-        if model:  # its notes have been shown as warnings
-            summary = model._summary()
-            tables = {name: t for name, t in summary.tables.items() if name != "Candidates"}
-            parts.append(Summary(summary.title, summary.facts, tables).text())
-        parts += (
-            [Summary("Gap filling", outcome.facts["model"]).text()]
-            if "model" in outcome.facts
-            else []
-        )
-        parts += [repr(validation)] * (validation is not None)
-        text = "\n".join([*parts, *(f"Wrote {path}" for path in outcome.written)])
-        click.echo(
-            text.encode(sys.stdout.encoding or "utf-8", "replace").decode(
-                sys.stdout.encoding or "utf-8"
-            )
-        )
-        return
-    facts: dict[str, Any] = {}
-    if model:
-        facts["model"] = model._record() | {
-            "value": model._samples.source.name,
-            "samples": len(model._samples),
-            "neighborhood": str(model.neighborhood),
-            "nugget": model.variogram.nugget,
-            "sill": model.variogram.sill,
-            "structures": [{"family": s._family, **s._shown()} for s in model.variogram.structures],
-        }
-    facts["scores"] = validation.scores.to_dict() if validation else None
-    facts |= outcome.facts | {"warnings": outcome.warnings, "written": [*map(str, outcome.written)]}
-    click.echo(json.dumps(_finite(facts), indent=2, default=lambda number: number.item()))
-
-
 def _fit(outcome: Outcome, flags: Flags) -> tuple[KrigingModel, Any]:
     """The model and the data that it came from, which is None for a saved model."""
     data = None
@@ -186,7 +76,8 @@ def _fit(outcome: Outcome, flags: Flags) -> tuple[KrigingModel, Any]:
         model = data.krige.fit(inputs.value_of(data, flags), **inputs.fit_options(data, flags))
     elif idle := given(flags, *_MODEL_FLAGS):
         raise InputError(
-            f"A saved model is used as it is; leave out {listing('--' + n.replace('_', '-') for n in idle)}."
+            "A saved model is used as it is; leave out"
+            f" {listing('--' + n.replace('_', '-') for n in idle)}."
         )
     elif not isinstance(model := load(flags["samples"]), KrigingModel):
         raise InputError("The command line takes kriging models; open this one with xkrige.load.")

@@ -70,7 +70,10 @@ fitting = _group(
         "--variogram",
         multiple=True,
         metavar="MODEL",
-        help='A family to fit, such as spherical (repeat it for rivals), or a whole model: "Nugget(0.04) + Spherical(partial_sill=0.59, range=874)". [default: auto]',
+        help=(
+            "A family to fit, such as spherical (repeat it for rivals), or a whole model:"
+            ' "Nugget(0.04) + Spherical(partial_sill=0.59, range=874)". [default: auto]'
+        ),
     ),
     option(
         "--method",

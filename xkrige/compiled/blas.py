@@ -16,7 +16,7 @@ def _function(library: str, name: str, count: int) -> Any:
 
 
 def _call(library: str, name: str, *arguments: Any) -> None:
-    """Call by Fortran's convention. A row-major matrix is its transpose, and a leading dimension."""
+    """Call by Fortran's convention. A row-major matrix passes as its transpose, with a stride."""
     passed: list[Any] = []
     for argument in arguments:
         if isinstance(argument, bytes):

@@ -24,7 +24,7 @@ _SINE = tuple((-1) ** k * math.tau ** (2 * k + 1) / math.factorial(2 * k + 1) fo
 
 
 def tabulate(function: Callable[[Array], Array]) -> Array:
-    """Polynomial pieces for `piecewise` of a function that is 0 at 0 and smooth between powers of 2.
+    """A table for `piecewise` of a function that is 0 at 0 and smooth between powers of 2.
 
     Pieces shrink with the argument, so a singularity at 0 costs no accuracy.
     """

@@ -14,7 +14,8 @@ from numpy.typing import NDArray
 Function = TypeVar("Function", bound=Callable[..., Any])
 Array = NDArray[Any]
 
-_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 @functools.cache
@@ -22,7 +23,7 @@ def _shared_code() -> str:
     """A hash of what kernels take from other files: numba's cache watches only their own."""
     package = Path(__file__).parent.parent
     files = [*package.glob("compiled/*.py"), *package.glob("variogram/*.py")]
-    files += package.glob("kriging/search.py")
+    files += [package / "kriging" / name for name in ("search.py", "walk.py")]
     return f"{zlib.crc32(b''.join(file.read_bytes() for file in sorted(files))):08x}"
 
 
@@ -37,13 +38,12 @@ def kernel(function: Function) -> Function:
 
 def routine(function: Function) -> Function:
     """A part of a kernel. It has no Python wrapper, which halves its compile time."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_INNER)(function))
 
 
 def inline(function: Function) -> Function:
     """A part of a kernel's innermost loop."""
-    compiler = numba.njit(no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
-    return cast(Function, compiler(function))
+    return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
 
 
 def floats(values: Any) -> Array:

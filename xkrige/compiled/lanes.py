@@ -41,13 +41,13 @@ class _LanesModel(models.PrimitiveModel):
 _LANES = _LanesType()
 
 
-def _shuffle(builder: Any, left: Any, right: Any, picks: list[int]) -> Any:
-    return builder.shuffle_vector(left, right, ir.Constant(_INDICES, picks))
+def _shuffle(builder: Any, pair: Any, picks: list[int]) -> Any:
+    return builder.shuffle_vector(*pair, ir.Constant(_INDICES, picks))
 
 
 def _splat(builder: Any, value: Any) -> Any:
     empty = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
-    return _shuffle(builder, builder.insert_element(empty, value, _INT32(0)), empty, [0] * WIDTH)
+    return _shuffle(builder, [builder.insert_element(empty, value, _INT32(0)), empty], [0] * WIDTH)
 
 
 def _bits(number: int) -> Any:
@@ -116,14 +116,16 @@ def _address(builder: Any, start: Any, offset: Any) -> Any:
     return builder.bitcast(builder.gep(start, [offset]), _FLOATS.as_pointer())
 
 
-@intrinsic
-def pointer(context: Any, array: Any) -> Any:
+def _pointer(context: Any, array: Any) -> Any:
     """The start of a contiguous array that outlives the kernel."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return context.make_array(array)(context, builder, arguments[0]).data
 
     return (types.CPointer(array.dtype)(array), generate) if array.layout == "C" else None
+
+
+pointer: Any = intrinsic(_pointer)
 
 
 @_instruction("pi", types.CPointer(types.float64))
@@ -197,7 +199,7 @@ def lane(builder: Any, value: Any, index: Any) -> Any:
 def total(builder: Any, value: Any) -> Any:
     """The sum over the lanes."""
     for step in 4, 2, 1:
-        value = builder.fadd(value, _shuffle(builder, value, value, [i ^ step for i in range(8)]))
+        value = builder.fadd(value, _shuffle(builder, [value, value], [i ^ step for i in range(8)]))
     return builder.extract_element(value, _INT32(0))
 
 
@@ -227,8 +229,8 @@ OCTAVES = 100
 def piecewise(builder: Any, table: Any, values: Any, offset: Any) -> Any:
     """Evaluate a table of degree-7 polynomials, 16 to each octave from 2⁻¹⁰⁰ to 2¹⁰⁰.
 
-    A float's leading bits are its piece and the rest its place within the piece. The values are read
-    from memory, where that needs no vector work, and must lie within the table.
+    A float's leading bits are its piece and the rest its place within the piece. The values are
+    read from memory, where that needs no vector work, and must lie within the table.
     """
     bits = builder.bitcast(builder.load(_address(builder, values, offset), align=8), _BITS)
     words = builder.bitcast(builder.gep(values, [offset]), _INT64.as_pointer())
@@ -246,13 +248,13 @@ def piecewise(builder: Any, table: Any, values: Any, offset: Any) -> Any:
     rows = []
     for part, i in itertools.product(map(_INT32, range(2)), range(WIDTH // 2)):
         pair = [builder.gep(builder.bitcast(starts[j], half), [part]) for j in (i, i + WIDTH // 2)]
-        rows.append(_shuffle(builder, *(builder.load(at, align=8) for at in pair), [*range(WIDTH)]))
+        rows.append(_shuffle(builder, [builder.load(at, align=8) for at in pair], [*range(WIDTH)]))
     for step in 2, 1:
         low = [8 + i - step if i & step else i for i in range(WIDTH)]
         high = [8 + i if i & step else i + step for i in range(WIDTH)]
         for i in (i for i in range(WIDTH) if not i & step):
-            pair = rows[i], rows[i + step]
-            rows[i], rows[i + step] = _shuffle(builder, *pair, low), _shuffle(builder, *pair, high)
+            pair = [rows[i], rows[i + step]]
+            rows[i], rows[i + step] = _shuffle(builder, pair, low), _shuffle(builder, pair, high)
     fuse = {"flags": ("contract",)}
     while len(rows) > 1:
         pairs = zip(rows[::2], rows[1::2], strict=True)

@@ -35,7 +35,9 @@ class GridPosterior:
     priors: dict[str, str]
 
     def draws(self) -> Array:
-        """Equally likely nodes (MEMBERS, 3), spread evenly: also any leading part is."""
+        """Equally likely nodes (MEMBERS, 3), spread evenly, as is any leading part of them.
+
+        The first is the middle one."""
         from scipy.stats import qmc
 
         draws = np.empty((MEMBERS, 3))
@@ -64,7 +66,8 @@ def _density(name: str, prior: Any) -> Callable[[Array], Array]:
     function = getattr(prior, "pdf", prior)
     if not callable(function):
         raise InputError(
-            f"The prior for {name!r} must be a SciPy distribution or a density function, not {prior!r}."
+            f"The prior for {name!r} must be a SciPy distribution or a density function, not"
+            f" {prior!r}."
         )
     return function
 
@@ -113,7 +116,9 @@ def grid_posterior(
             return np.full(len(sills), -np.inf)
 
     for _ in range(5):
-        edges = [np.linspace(*span, count + 1) for span, count in zip(spans, counts, strict=True)]
+        edges = [
+            np.linspace(low, high, n + 1) for (low, high), n in zip(spans, counts, strict=True)
+        ]
         axes = [(edge[1:] + edge[:-1]) / 2 for edge in edges]
         axes = [np.exp(axis) if log else axis for axis, log in zip(axes, logarithmic, strict=True)]
         shapes = [shape_at(structure, *node) for node in itertools.product(*axes[:2])]

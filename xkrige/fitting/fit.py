@@ -93,8 +93,6 @@ def fit_variogram(steps: Sequence[Observations], recipe: Recipe, boxcox: bool = 
     """With `boxcox`, the values are on the data's scale and the exponent is fitted too."""
     if recipe.given:
         return Fit(recipe.variogram, [[Scaled(recipe.variogram)] * len(steps)], "given")
-    if recipe.method == "bayes" and len(steps) > 1:
-        raise InputError('method="bayes" takes one step at a time; select one, or use "reml".')
     method = "reml" if recipe.method == "auto" else recipe.method
     rivals = _rivals(recipe, max(step.extent for step in steps if len(step)))
     flat = [len(step) > max(step.trend.shape[1], 1) and is_flat(step) for step in steps]
@@ -126,7 +124,7 @@ def fit_variogram(steps: Sequence[Observations], recipe: Recipe, boxcox: bool = 
             if not flat[index]:  # too few samples for a sill of its own
                 scaled[index] = Scaled(variogram)
         fit = Fit(variogram, [scaled], method, count, choice.exponent, choice.candidates)
-        return _with_posterior(fit, steps[0], recipe, choice) if method == "bayes" else fit
+        return _with_posterior(fit, steps, useful, recipe, choice) if method == "bayes" else fit
 
 
 def _rivals(recipe: Recipe, extent: float) -> list[Template]:
@@ -214,16 +212,23 @@ def _each_step(
     return thread_map(rescale, steps, "auto", "fitting")
 
 
-def _with_posterior(fit: Fit, step: Observations, recipe: Recipe, choice: Choice) -> Fit:
-    structure = choice.variogram.structures[:1] or choice.template.structures(
-        choice.template.starts()[0]
-    )
-    assert isinstance(structure[0], Bounded)
-    posterior = bayes.grid_posterior(step, structure[0], recipe.fixed or {}, recipe.priors or {})
-    range_, share, sill = np.median(posterior.draws(), axis=0).tolist()
-    return replace(
-        fit,
-        variogram=bayes.shape_at(structure[0], range_, share) * sill,
-        members=[[member] for member in bayes.members(posterior, structure[0])],
-        posterior=posterior,
-    )
+def _with_posterior(
+    fit: Fit, steps: Sequence[Observations], useful: list[int], recipe: Recipe, choice: Choice
+) -> Fit:
+    """Each step gets a posterior of its own, for the chosen family and anisotropy."""
+    template = choice.template
+    structure = (*choice.variogram.structures, *template.structures(template.starts()[0]))[0]
+    assert isinstance(structure, Bounded)
+    given = structure, recipe.fixed or {}, recipe.priors or {}
+
+    def draw(index: int) -> tuple[bayes.GridPosterior | None, list[Scaled]]:
+        posterior = bayes.grid_posterior(steps[index], *given)
+        return posterior if len(steps) == 1 else None, bayes.members(posterior, structure)
+
+    found = thread_map(draw, useful, "auto", "fitting")
+    members = [list(fit.members[0]) for _ in range(bayes.MEMBERS)]
+    for index, (_, draws) in zip(useful, found, strict=True):
+        for member, own in zip(members, draws, strict=True):
+            member[index] = own
+    variogram = members[0][0].variogram if len(steps) == 1 else fit.variogram
+    return replace(fit, variogram=variogram, members=members, posterior=found[0][0])

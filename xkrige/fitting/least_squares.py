@@ -36,7 +36,8 @@ def fit_least_squares(
     """
     check_choice("weights", weights, WEIGHTS)
     apart = sample.distance > 0
-    sample = Empirical(*(column[apart] for column in sample[:4]), *sample[4:])  # type: ignore[index,arg-type]
+    by_bin = "distance", "semivariance", "pairs", "azimuth"
+    sample = sample._replace(**{name: getattr(sample, name)[apart] for name in by_bin})
     if len(sample.distance) < template.count:
         raise FitError(
             f"A {template.name} model has {template.count} free parameters, but only "

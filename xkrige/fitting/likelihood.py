@@ -52,9 +52,13 @@ class Likelihood:
             groups.setdefault(step.layout if len(steps) > 1 else 0, []).append(index)
         share = None if terms is None else max(terms // len(groups), 500)
         self._groups = [
-            (Whitener(steps[rows[0]], exact_up_to, share), rows, np.array([steps[r].values for r in rows]).T)
+            (
+                Whitener(steps[rows[0]], exact_up_to, share),
+                rows,
+                np.array([steps[r].values for r in rows]).T,
+            )
             for rows in groups.values()
-        ]  # fmt: skip
+        ]
 
     @property
     def exact(self) -> bool:
@@ -69,8 +73,10 @@ class Likelihood:
         for whitener, rows, values in self._groups:
             trend = whitener.samples.trend
             values = values if exponent is None else special.boxcox(values, exponent)
-            columns, determinant = whitener(model, np.hstack([trend, values]))
+            level = values.mean(axis=0) * bool(trend.shape[1])  # a large one would cost digits
+            columns, determinant = whitener(model, np.hstack([trend, values - level]))
             fit = regress(columns, trend.shape[1])
+            fit.coefficients[:1] += level
             terms[0, rows] = len(columns) - self.restricted * fit.rank
             terms[1, rows] = determinant + self.restricted * fit.log_information
             terms[2, rows] = fit.squares

@@ -26,11 +26,10 @@ class Statistics(NamedTuple):
 def describe_fit(
     steps: Sequence[Observations], fit: Fit, known: Array | None, to_raw: Array
 ) -> Statistics:
-    own = [Scaled(fit.variogram)] if fit.posterior else fit.members[0]
     bounded = np.isfinite(fit.variogram.sill)
     restricted = fit.method in ("reml", "bayes") or not bounded
     groups: dict[Variogram, list[tuple[int, float]]] = {}
-    for index, (step, scaled) in enumerate(zip(steps, own, strict=True)):
+    for index, (step, scaled) in enumerate(zip(steps, fit.members[0], strict=True)):
         if len(step):
             shape, factor = Scaled(scaled.variogram) if step.error.any() else scaled
             groups.setdefault(shape if shape.sill else Nugget(1), []).append(

@@ -97,8 +97,8 @@ class Template:
             return value
         if len(value) != len(self.families) or name in ("nugget", "azimuth", "ratio"):
             raise InputError(
-                f"fixed[{name!r}] must be one number, or for a nested model's own parameters a list "
-                f"with one per structure (None leaves it free), not {value}."
+                f"fixed[{name!r}] must be one number, or for a nested model's own parameters a list"
+                f" with one per structure (None leaves it free), not {value}."
             )
         return value[index]
 

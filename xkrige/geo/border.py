@@ -72,13 +72,14 @@ def make_border(border: Any, buffer: Any, samples: Samples) -> Border:
         plane = crs
         if crss.is_geographic(crs):
             center = crss.reproject_geometry(geometry, own, crs).envelope.centroid
-            x, y = crss.reproject(np.array(center.x), np.array(center.y), crs, crss.as_wkt(4326))
+            x, y = crss.reproject(center.x, center.y, crs, crss.as_wkt(4326))
             plane = crss.as_wkt(f"+proj=aeqd +lon_0={x} +lat_0={y} +datum=WGS84")
         geometry, own = crss.reproject_geometry(geometry, own, plane).buffer(distance), plane
     if not geometry.area:
         raise InputError(
-            f"The border encloses no area: it is {'empty' if geometry.is_empty else 'a ' + geometry.geom_type}. "
-            "Give polygons, or a positive buffer=."
+            "The border encloses no area: it is"
+            f" {'empty' if geometry.is_empty else 'a ' + geometry.geom_type}. Give polygons, or a"
+            " positive buffer=."
         )
     return Border(geometry, own)
 

@@ -56,8 +56,8 @@ def check_both_or_neither(samples: Wkt, other: Wkt, what: str) -> None:
     if (samples is None) != (other is None):
         has, lacks = ("the samples", what) if other is None else (what, "the samples")
         raise CRSError(
-            f"There is a CRS on {has} ({parsed(samples or other).name}) but none on {lacks}. Set it "
-            "with .set_crs(...) on a GeoDataFrame or .rio.write_crs(...) on a raster."
+            f"There is a CRS on {has} ({parsed(samples or other).name}) but none on {lacks}. Set it"
+            " with .set_crs(...) on a GeoDataFrame or .rio.write_crs(...) on a raster."
         )
 
 
@@ -78,7 +78,7 @@ def _transformer(source: str, target: str) -> pyproj.Transformer:
         raise CRSError(f"There is no transformation between {names}; check both.") from error
 
 
-def reproject(x: Array, y: Array, source: Wkt, target: Wkt) -> tuple[Array, Array]:
+def reproject(x: Any, y: Any, source: Wkt, target: Wkt) -> tuple[Array, Array]:
     """Coordinates in another CRS; NaN where that has none."""
     if same_crs(source, target):
         return x, y
@@ -104,7 +104,7 @@ def reproject_geometry(geometry: Any, source: Wkt, target: Wkt) -> Any:
     size = np.ptp(np.reshape(geometry.bounds, (2, 2)), axis=0).max()
 
     def move(points: Array) -> Array:
-        x, y = reproject(*points.T, source, target)
+        x, y = reproject(points[:, 0], points[:, 1], source, target)
         if np.isnan(x).any():
             raise CRSError(
                 f"A geometry at {points[0]} cannot be expressed in {parsed(target).name}. Check "
@@ -129,7 +129,7 @@ def central_longitude(x: Array, crs: Wkt) -> float:
 
 
 def utm_zone(x: float, y: float, crs: Wkt) -> Wkt:
-    longitude, latitude = reproject(np.array(x), np.array(y), crs, as_wkt("EPSG:4326"))
+    longitude, latitude = reproject(x, y, crs, as_wkt("EPSG:4326"))
     if not -80 <= latitude <= 84:
         raise CRSError(f"UTM does not reach latitude {latitude:.1f}; give a polar CRS instead.")
     return as_wkt((32601 if latitude >= 0 else 32701) + int((longitude + 180) % 360 // 6))
@@ -149,7 +149,7 @@ def _ellipsoid(crs: str) -> tuple[float, float]:
     return major, 1 - (ellipsoid.semi_minor_metre / major) ** 2
 
 
-def _geocentric(x: Array, y: Array, crs: str) -> list[Array]:
+def _geocentric(x: Any, y: Any, crs: str) -> list[Array]:
     (major, flattened), unit = _ellipsoid(crs), _radians(crs)
     sine = np.sin(y * unit)
     normal = major / np.sqrt(1 - flattened * sine**2)
@@ -194,7 +194,7 @@ class Frame:
         if not is_geographic(self.crs):
             return np.stack(np.broadcast_arrays(x - self.center[0], y - self.center[1]), axis=-1)
         assert self.crs
-        origin = _geocentric(*map(np.array, self.center), self.crs)
+        origin = _geocentric(*self.center, self.crs)
         u, v, w = (a - b for a, b in zip(_geocentric(x, y, self.crs), origin, strict=True))
         longitude, latitude = (angle * _radians(self.crs) for angle in self.center)
         east = math.cos(longitude) * v - math.sin(longitude) * u

@@ -62,8 +62,8 @@ class _Parser:
         if self.tokens[-1][1] == "~":
             self.refuse("give only the part to the right of the ~")
         self.refuse(
-            f"{self.tokens[-1][1]!r} is not allowed there. A formula holds names (in `backticks` if "
-            f"they have spaces), numbers, + - * / : ** and the functions {', '.join(FUNCTIONS)}"
+            f"{self.tokens[-1][1]!r} is not allowed there. A formula holds names (in `backticks` if"
+            f" they have spaces), numbers, + - * / : ** and the functions {', '.join(FUNCTIONS)}"
         )
 
     def expect(self, operator: str) -> None:

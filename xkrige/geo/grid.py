@@ -52,7 +52,8 @@ def crs_of(data: Labeled, x_name: Hashable) -> Wkt:
     """The recorded CRS. Longitudes and latitudes that come without one are WGS 84."""
     crs = as_wkt(data.rio.crs)
     if named_in_degrees(data[x_name]) and not is_geographic(crs):
-        return as_wkt("EPSG:4326")
+        # A projected CRS beside them is that of other coordinates, unless the name misleads.
+        return as_wkt("EPSG:4326") if crs is None or abs(data[x_name]).max() <= 360 else crs
     return crs
 
 
@@ -128,12 +129,17 @@ class Grid:
         dims = raster_dims(data)
         if dims is None:
             raise InputError(
-                f"No x and y dimensions with coordinates were found on {what}; it has "
-                f"{listing(data.dims) or 'none'}. Name them x and y, or lon and lat. A rotated or "
-                "curvilinear grid must first be reprojected, or given as points."
+                f"No x and y dimensions with coordinates were found on {what}; it has"
+                f" {listing(data.dims) or 'none'}. They need coordinates named x and y, or lon and"
+                " lat. A rotated or curvilinear grid must first be reprojected, or given as"
+                " points."
             )
         steps = [_step(data[dim], what) for dim in dims]
         stored = data.rio._cached_transform()
+        if stored and (stored.b or stored.d):
+            raise InputError(
+                f"The grid of {what} is rotated; make it north-up with .rio.reproject."
+            )
         for i, known in enumerate((stored.a, stored.e) if stored else ()):
             if steps[i] is None or math.isclose(steps[i] or 0, known, rel_tol=1e-9):
                 steps[i] = known
@@ -161,8 +167,8 @@ class Grid:
         width, height = (check_number("resolution", size, 0, strict=True) for size in sizes)
         if is_geographic(crs) and max(width, height) > min(max(east - west, north - south, 1), 30):
             raise InputError(
-                f"The grid is in degrees, so resolution={resolution} is coarser than the whole area. "
-                'For meters, add crs="utm" or another projected CRS.'
+                f"The grid is in degrees, so resolution={resolution} is coarser than the whole"
+                ' area. For meters, add crs="utm" or another projected CRS.'
             )
         if snap:
             west, north = (

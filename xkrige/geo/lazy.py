@@ -74,15 +74,13 @@ class _Plan:
     def __dask_tokenize__(self) -> str:
         return self.token
 
-    def __sizeof__(self) -> int:
-        return 2**20  # keeps the scheduler from thinking it free to move
-
     def window(self, position: Sequence[int]) -> list[slice]:
         return [slice(e[i], e[i + 1]) for e, i in zip(self.edges, position, strict=True)]
 
 
 def _prepare(plan: _Plan) -> _Plan:
-    plan.job.prepare()
+    with one_core():
+        plan.job.prepare()
     return plan
 
 
@@ -125,7 +123,7 @@ def _windows(plan: _Plan, name: str, raster: Raster, chunks: Chunks) -> da.Array
     """An array whose every block is the part of a raster that one chunk reads."""
     source, key = raster.values, f"read-{tokenize(plan.token, name)}"
     edges = [np.cumsum([0, *sizes]).tolist() for sizes in source.chunks]
-    tasks = {}
+    tasks: dict[Any, Any] = {}
     for position in itertools.product(*(range(len(sizes)) for sizes in chunks)):
         *leading, rows, columns = plan.window(position)
         window = [*leading[: source.ndim - 2], *plan.job.needs(name, raster, rows, columns)]

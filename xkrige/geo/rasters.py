@@ -56,8 +56,8 @@ class Raster:
         others = [dim for dim in array.dims if dim not in (grid.x.name, grid.y.name)]
         if several := [dim for dim in others if array.sizes[dim] > 1]:
             raise InputError(
-                f"There are several layers in {what}, along {listing(several)}. It must be the same "
-                "for every step; select one."
+                f"There are several layers in {what}, along {listing(several)}. It must be the same"
+                " for every step; select one."
             )
         return cls(grid, decoded(array.squeeze(others)).transpose(grid.y.name, grid.x.name).data)
 

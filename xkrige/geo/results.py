@@ -12,7 +12,7 @@ from xkrige._version import __version__
 from xkrige.compiled.jit import Array
 from xkrige.geo.crs import distance_unit, is_geographic, parsed
 from xkrige.geo.grid import Grid, Labeled
-from xkrige.geo.sources import Steps
+from xkrige.geo.table import Steps
 
 EXTRA_DIMS = {
     "quantiles": "probability",
@@ -131,7 +131,8 @@ def vector_result(layers: Mapping[str, Array], labels: Labels, target: gpd.GeoSe
                 name: ("geometry", index.to_numpy()),
             }
         )
-    columns, units = {}, {}
+    columns: dict[str, Array] = {}
+    units: dict[str, str] = {}
     for name, values in layers.items():
         names = [name]
         if name in EXTRA_DIMS:

@@ -15,7 +15,8 @@ from xkrige.errors import InputError, check_choice, listing, warn
 from xkrige.geo.crs import Frame
 from xkrige.geo.grid import raster_dims
 from xkrige.geo.rasters import Raster, as_rasters, covariate_layers, layers_of
-from xkrige.geo.sources import Data, Source, column_names, read_source
+from xkrige.geo.sources import Data, column_names, read_source
+from xkrige.geo.table import Source
 from xkrige.geo.trend import Trend, covariate_names
 from xkrige.kriging.data import Observations
 
@@ -47,7 +48,7 @@ class Samples:
         return digest.hexdigest()
 
     def table(self, columns: Mapping[str, Array]) -> gpd.GeoDataFrame:
-        """Columns given over all steps' observations, under the user's labels and in their order."""
+        """Columns over all steps' observations, under the user's labels and in their order."""
         source, rows = self.source, np.concatenate(self.rows)
         order = np.argsort(rows)
         rows, labels = rows[order], {}
@@ -70,8 +71,8 @@ def read_samples(
     names = covariate_names(trend, [*own, *layers])
     if layers and not names:
         raise InputError(
-            f"covariates holds {listing(layers)}, but the trend uses none of them. Name them in it, "
-            f"as in trend={next(iter(layers))!r}."
+            f"covariates holds {listing(layers)}, but the trend uses none of them. Name them in it,"
+            f" as in trend={next(iter(layers))!r}."
         )
     if not isinstance(data, pd.DataFrame) and raster_dims(data):
         layers |= layers_of(data)
@@ -145,8 +146,9 @@ def _merge(
         shown = zip(starts[counts > 1][:5], counts[counts > 1], strict=False)
         groups = "; ".join(source.rows(np.sort(order[i : i + n])) for i, n in shown)
         found = (
-            f"{counts[counts > 1].sum():,} samples are duplicates, at {(counts > 1).sum():,} "
-            f"place{'s' * int((counts > 1).sum() > 1)} (rows {groups}{'; ...' * int((counts > 1).sum() > 5)})."
+            f"{counts[counts > 1].sum():,} samples are duplicates, at {(counts > 1).sum():,}"
+            f" place{'s' * int((counts > 1).sum() > 1)} (rows"
+            f" {groups}{'; ...' * int((counts > 1).sum() > 5)})."
         )
         advice = "If they differ by measurement error, give error_variance; if by date, by=."
         if duplicates == "error":

@@ -1,9 +1,8 @@
-"""Samples from a GeoDataFrame, stations or a raster, as one long table."""
+"""Reading the samples of a GeoDataFrame, of stations or of a raster."""
 
-import math
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import replace
+from typing import Any, TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -16,82 +15,10 @@ from xkrige.errors import InputError, check_number, listing, suggestion, warn
 from xkrige.geo.crs import Wkt, as_wkt, check_latitudes, is_geographic
 from xkrige.geo.grid import Grid, Labeled, coordinate_names, crs_of, named_in_degrees, raster_dims
 from xkrige.geo.rasters import decoded, variable_of
+from xkrige.geo.table import Source, Steps
 
-Data = gpd.GeoDataFrame | Labeled
+Data: TypeAlias = gpd.GeoDataFrame | Labeled
 NODATA_CODES = (-999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -32768.0, -999999.0)
-
-
-@dataclass(frozen=True, eq=False)
-class Steps:
-    """The dimensions besides space, such as time. Steps are numbered in C order."""
-
-    sizes: Mapping[Hashable, int] = field(default_factory=dict)
-    coords: Mapping[Hashable, xr.Variable] = field(default_factory=dict)
-
-    def __len__(self) -> int:
-        return math.prod(self.sizes.values())
-
-    @classmethod
-    def of(cls, array: xr.DataArray, space: Sequence[Hashable]) -> "Steps":
-        sizes = {dim: size for dim, size in array.sizes.items() if dim not in space}
-        coords = {
-            name: variable.to_base_variable()
-            for name, variable in array.coords.variables.items()
-            if set(variable.dims) <= set(sizes) and "crs_wkt" not in variable.attrs
-            and "GeoTransform" not in variable.attrs and name != "spatial_ref"
-        }  # fmt: skip
-        return cls(sizes, coords)
-
-    @property
-    def index(self) -> pd.Index:
-        """A label for each step."""
-        axes = [
-            self.coords[dim].to_index() if dim in self.coords else pd.RangeIndex(size, name=dim)
-            for dim, size in self.sizes.items()
-        ]
-        axes = [axis.rename(dim) for axis, dim in zip(axes, self.sizes, strict=True)]
-        return pd.MultiIndex.from_product(axes) if len(axes) > 1 else (*axes, pd.RangeIndex(1))[0]
-
-
-@dataclass(frozen=True, eq=False)
-class Source:
-    """One row for each value. `position` points into `index`, the labels of the user's rows,
-    stations or cells."""
-
-    name: str
-    units: str | None
-    crs: Wkt
-    steps: Steps
-    index: pd.Index
-    x: Array
-    y: Array
-    values: Array
-    error: Array
-    step: Array
-    position: Array
-    columns: Mapping[str, Array]
-
-    def __getitem__(self, rows: Array) -> "Source":
-        arrays = {
-            n: getattr(self, n)[rows] for n in ("x", "y", "values", "error", "step", "position")
-        }
-        return replace(self, **arrays, columns={n: c[rows] for n, c in self.columns.items()})
-
-    def rows(self, which: Array) -> str:
-        """Some rows' labels, for a message."""
-        return listing(self.index[pd.unique(self.position[which])])
-
-    def without(self, missing: Array, what: str) -> "Source":
-        """Leave rows out, and say so."""
-        if missing.all():
-            raise InputError(f"No sample is left: all {len(missing):,} have no {what}.")
-        if not missing.any():
-            return self
-        warn(
-            f"{missing.sum():,} of {len(missing):,} samples have no {what} and are left out (rows "
-            f"{self.rows(missing)})."
-        )
-        return self[~missing]
 
 
 def column_names(data: Data) -> list[str]:
@@ -124,8 +51,9 @@ def read_source(
         source = replace(source, values=_numbers(source, source.values, source.name))
         if (coded := nodata_codes(source.values)).any():
             warn(
-                f"{source.name!r} is {source.values[coded][0]:g} in rows {source.rows(coded)}, which "
-                "looks like a code for no data but is used as a value. If it is one, set it to NaN."
+                f"{source.name!r} is {source.values[coded][0]:g} in rows {source.rows(coded)},"
+                " which looks like a code for no data but is used as a value. If it is one, set it"
+                " to NaN."
             )
     if named_error:
         error = _numbers(source, source.columns[error_variance], error_variance)
@@ -154,9 +82,9 @@ def _numbers(source: Source, values: Array, name: str) -> Array:
         if text.any() and pd.isna(converted := pd.to_numeric(values[text], errors="coerce")).any():
             text[text] = pd.isna(converted)
             raise InputError(
-                f"{name!r} must hold numbers, but has {listing(pd.unique(values[text]), 3)} in rows "
-                f"{source.rows(text)}. Replace them (read_points has below_detection= for values "
-                "such as <0.5), or for classes use fit_indicator."
+                f"{name!r} must hold numbers, but has {listing(pd.unique(values[text]), 3)} in rows"
+                f" {source.rows(text)}. Replace them (read_points has below_detection= for values"
+                " such as <0.5), or for classes use fit_indicator."
             )
     values = values.astype(float)
     if np.isinf(values).any():
@@ -277,7 +205,7 @@ def _stations(data: Labeled, array: xr.DataArray) -> tuple[Hashable, Array, Arra
     if not pairs:
         raise InputError(
             "No places were found. Stations need x and y (or lon and lat) coordinates, or shapely "
-            f"points, along one dimension; a raster needs x and y dimensions. There are the "
+            "points, along one dimension; a raster needs x and y dimensions. There are the "
             f"coordinates {listing(array.coords) or 'none'}."
         )
     crs = as_wkt(data.rio.crs)
@@ -325,10 +253,19 @@ def _from_array(data: Labeled, value: Any, columns: Sequence[str]) -> Source:
     step, position = np.divmod(rows, len(x))
     units = array.attrs.get("units")
     return Source(
-        "value" if array.name is None else str(array.name), str(units) if units else None, crs, steps,
-        index, x[position], y[position], values[rows], np.zeros(len(rows)), step, position,
+        "value" if array.name is None else str(array.name),
+        str(units) if units else None,
+        crs,
+        steps,
+        index,
+        x[position],
+        y[position],
+        values[rows],
+        np.zeros(len(rows)),
+        step,
+        position,
         {name: flat(data[name])[rows] for name in columns},
-    )  # fmt: skip
+    )
 
 
 def without_lone_band(array: xr.DataArray) -> xr.DataArray:

@@ -86,8 +86,8 @@ def evaluate(
 def border_of(samples: Samples, where: Where) -> tuple[Border | None, dict[str, Raster]]:
     """The border as polygons, or as a raster under the key MASK."""
     if not isinstance(where.border, xr.DataArray):
-        return None if where.border is None else make_border(
-            where.border, where.buffer, samples
+        return (
+            None if where.border is None else make_border(where.border, where.buffer, samples)
         ), {}
     if where.border.dtype.kind not in "biu":
         raise InputError(
@@ -114,7 +114,8 @@ def grid_of(
     if where.bounds is not None:
         return Grid.covering(_checked_bounds(where.bounds, crs), where.resolution, crs, snap=False)
     if border:
-        x, y = shapely.get_coordinates(crss.reproject_geometry(border.geometry, border.crs, crs)).T
+        edge = crss.reproject_geometry(border.geometry, border.crs, crs)
+        x, y = shapely.get_coordinates(shapely.segmentize(edge, edge.length / 64)).T
     elif masks:
         x, y = crss.reproject(*outline(masks[MASK].grid.bounds(), 33), masks[MASK].grid.crs, crs)
     else:
@@ -230,8 +231,8 @@ def _on_grid(
         check_memory(predictor.sizes, len(labels.steps), math.prod(grid.shape))
     if border and border.verdict(grid.bounds(), grid.crs) is False:
         raise InputError(
-            f"The border does not overlap the grid, whose bounds are {grid.bounds()}. Check the CRS "
-            "of both; a bare shapely geometry is taken to be in the samples' CRS."
+            f"The border does not overlap the grid, whose bounds are {grid.bounds()}. Check the CRS"
+            " of both; a bare shapely geometry is taken to be in the samples' CRS."
         )
     _check_nearby(samples, *outline(grid.bounds()), grid.crs)
     placer = Placer(samples.frame, samples.trend, grid.crs, predictor.pointwise)
@@ -265,6 +266,8 @@ def _on_geometries(
         centers = geometries.copy()
         centers[shapes] = shapely.point_on_surface(geometries[shapes])
         x, y = shapely.get_coordinates(centers[present]).T
+        if not np.isfinite([x, y]).all():
+            raise InputError("The target has coordinates that are not finite; check its CRS.")
         crss.check_latitudes(y, crs, "the target")
         _check_nearby(samples, x, y, crs)
         border, masks = border_of(samples, where)

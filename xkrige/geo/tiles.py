@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -36,9 +36,9 @@ class GridJob(Protocol):
     def needs(self, name: str, raster: Raster, rows: slice, columns: slice) -> tuple[slice, slice]:
         """The part of a raster that a window reads."""
 
-    def compute(
-        self, steps: Array, rows: slice, columns: slice, rasters: Mapping[str, Raster],
-        progress: Progress = False,
+    def compute(self, steps: Array, rows: slice, columns: slice, rasters: Mapping[
+        str, Raster
+    ], progress: Progress = False,
     ) -> Layers: ...  # fmt: skip
 
 
@@ -68,9 +68,9 @@ def predict_into(
 
 def placeable(targets: Targets) -> Array:
     """The targets that have coordinates and every covariate."""
-    if not math.isnan(targets.points.sum() + targets.trend.sum()):
+    if np.isfinite(targets.points).all() and np.isfinite(targets.trend).all():
         return np.ones(len(targets), bool)
-    return ~np.isnan(targets.points.sum(axis=(1, 2)) + targets.trend.sum(axis=1))
+    return np.isfinite(targets.points.sum(axis=(1, 2)) + targets.trend.sum(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,7 @@ class PredictionJob:
 
     @property
     def _side(self) -> int:
-        """Of a tile: large enough to hide Python, small enough to share out and to stay in cache."""
+        """Of a tile: large enough to hide Python, small enough to share out and stay in cache."""
         points = 1
         if self.block:
             offsets = self.block.offsets, self.block.trend_offsets
@@ -122,7 +122,7 @@ class PredictionJob:
             return {n: np.broadcast_to(np.nan, (*size, *shape)) for n, size in self.sizes.items()}
         out = {name: np.empty((*size, *shape)) for name, size in self.sizes.items()}
 
-        def fill(tile: tuple[slice, slice]) -> None:
+        def fill(tile: tuple[slice, ...]) -> None:
             own = [
                 slice(w.start + t.start, w.start + t.stop)
                 for w, t in zip((rows, columns), tile, strict=True)
@@ -155,7 +155,8 @@ class PredictionJob:
             targets = self.placer.targets(x, y, covariates, self.block)
             if not (usable := placeable(targets)).all():
                 keep[keep], targets, x, y = usable, targets[usable], x[usable], y[usable]
-        where, shape = (slice(None), slice(None)), keep.shape
+        where: tuple[Any, ...] = slice(None), slice(None)
+        shape = keep.shape
         if not keep.all():
             where, shape = keep.nonzero(), x.shape
             for array in out.values():

@@ -26,9 +26,10 @@ def parse_trend(trend: Any, names: Collection[str]) -> formulas.Formula | None:
     """The checked formula; None for the built-in trends."""
     if trend is not None and not isinstance(trend, str):
         raise InputError(
-            f'trend is None, "linear", "quadratic" or a formula such as "sqrt(dist)", not {trend!r}.'
+            'trend is None, "linear", "quadratic" or a formula such as "sqrt(dist)", not'
+            f" {trend!r}."
         )
-    return None if trend in _POLYNOMIALS else formulas.check_formula(trend, names)
+    return None if trend is None or trend in _POLYNOMIALS else formulas.check_formula(trend, names)
 
 
 def covariate_names(trend: Any, names: Collection[str]) -> list[str]:
@@ -62,16 +63,17 @@ class Trend:
                 found = sorted(pd.unique(columns[name]), key=lambda v: (isinstance(v, str), v))
                 if isinstance(found[0], float) and isinstance(found[-1], str):
                     raise InputError(
-                        f"{name!r} mixes numbers with text such as {found[-1]!r}; make it one or the other."
+                        f"{name!r} mixes numbers with text such as {found[-1]!r}; make it one or"
+                        " the other."
                     )
                 self._levels[name] = list(dict.fromkeys(map(class_label, found)))
         raw = self._raw(x, y, columns)
         if not np.isfinite(raw).all():
             term = np.isfinite(raw).all(axis=0).argmin()
             raise InputError(
-                f"The trend's term {self.terms[term]} is not finite at "
-                f"{(~np.isfinite(raw[:, term])).sum()} samples, as the log of 0 is not. Shift it, as "
-                "in log(a + 1), or leave these samples out."
+                f"The trend's term {self.terms[term]} is not finite at"
+                f" {(~np.isfinite(raw[:, term])).sum()} samples, as the log of 0 is not. Shift it,"
+                " as in log(a + 1), or leave these samples out."
             )
         low, high = raw.min(axis=0), raw.max(axis=0)
         varies = high - low > 1e-12 * np.abs(high)
@@ -142,9 +144,9 @@ class Trend:
         labels, levels = [class_label(value) for value in found], self._levels[name]
         if unseen := [label for label in labels if label not in levels]:
             raise InputError(
-                f"The target has the class {listing(unseen)} of {name!r}, which no sample has (they "
-                f"have {listing(levels)}), so its mean is unknown. Merge it with another class, or "
-                "set it to nodata."
+                f"The target has the class {listing(unseen)} of {name!r}, which no sample has (they"
+                f" have {listing(levels)}), so its mean is unknown. Merge it with another class, or"
+                " set it to nodata."
             )
         codes = np.array([*map(levels.index, labels), -1])[codes]
         return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
@@ -171,7 +173,8 @@ class Trend:
         self.terms = [self._rename(name) for name in self._spec.column_names]
         if self.terms[:1] != ["Intercept"] or len(self.terms) > formulas.MOST_TERMS:
             raise InputError(
-                f"The trend {self.text!r} must have an intercept and at most {formulas.MOST_TERMS} terms."
+                f"The trend {self.text!r} must have an intercept and at most {formulas.MOST_TERMS}"
+                " terms."
             )
         return values
 
@@ -179,8 +182,8 @@ class Trend:
         for name, levels in self._levels.items():
             if len(levels) > formulas.MOST_TERMS:
                 raise InputError(
-                    f"{name!r} is taken as {len(levels)} classes, too many for a trend. If it holds "
-                    "numbers written as text, convert it with pandas.to_numeric."
+                    f"{name!r} is taken as {len(levels)} classes, too many for a trend. If it holds"
+                    " numbers written as text, convert it with pandas.to_numeric."
                 )
 
     def _rename(self, text: str) -> str:

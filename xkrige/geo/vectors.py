@@ -38,7 +38,7 @@ def sort_geometries(geometries: Array) -> tuple[Array, Array]:
             f"Targets are points, lines or polygons, but position {other.argmax()} holds a "
             f"{geometries[other][0].geom_type}. Split it with .explode()."
         )
-    check_valid(np.where(shapes, geometries, None), "The target")
+    check_valid(geometries, "The target")
     if not present.all():
         warn(f"{(~present).sum():,} of {len(present):,} targets have no geometry and get NaN.")
     return points, shapes
@@ -105,7 +105,7 @@ def predict_geometries(
         thread_map(over_shape, list(np.flatnonzero(shapes)[:, None]), progress)
     if lacking.any():
         warn(
-            f"{lacking.sum():,} of {len(lacking):,} targets get NaN: a covariate is missing or out of "
-            "range in them, or they cannot be expressed in the samples' CRS."
+            f"{lacking.sum():,} of {len(lacking):,} targets get NaN: a covariate is missing or out"
+            " of range in them, or they cannot be expressed in the samples' CRS."
         )
     return out

@@ -48,8 +48,8 @@ def replacing(path: PathLike) -> Iterator[Path]:
 
 def cannot_write(path: PathLike, cause: object) -> FileError:
     return FileError(
-        f"Cannot write {path} ({str(cause).rstrip('.')}). Check the free space and the permissions; "
-        "an earlier file of that name is untouched."
+        f"Cannot write {path} ({str(cause).rstrip('.')}). Check the free space and the permissions;"
+        " an earlier file of that name is untouched."
     )
 
 

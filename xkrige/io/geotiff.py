@@ -32,7 +32,7 @@ _BIG = 2 * 2**30  # raw bytes; overviews and data that will not compress must fi
 
 
 def _checksum(values: Array) -> int:
-    return zlib.crc32(np.ascontiguousarray(np.where(np.isnan(values), np.inf, values)))
+    return zlib.crc32(np.where(np.isnan(values), np.inf, values).tobytes())
 
 
 class _Layout:
@@ -74,7 +74,7 @@ class _Layout:
 
     @property
     def aligned(self) -> bool:
-        """Whether no tile spans two chunks; a compressed tile that is written twice wastes space."""
+        """Whether no tile spans two chunks; a compressed tile written twice wastes space."""
         return all(
             size % _TILE == 0
             for array in self.data.data_vars.values()
@@ -94,9 +94,7 @@ class _Layout:
         window = Window.from_slices(
             *map(turned, (rows, columns), (self.grid.y, self.grid.x), self.flips)
         )
-        values = np.flip(
-            values, [axis for axis, flip in zip((-2, -1), self.flips, strict=True) if flip]
-        )
+        values = values[..., :: -1 if self.flips[0] else 1, :: -1 if self.flips[1] else 1]
         return (
             np.ravel(self.bands[name][tuple(leading)]),
             window,
@@ -144,7 +142,7 @@ def _write(
     layout: _Layout, path: Path, dtype: str, options: dict[str, Any], progress: Progress
 ) -> list[tuple[int, Window, int]]:
     """Returns a checksum for each band's every window."""
-    grid, written = layout.grid, []
+    grid, written = layout.grid, list[tuple[int, Window, int]]()
     with rasterio.open(
         path, "w", height=grid.y.size, width=grid.x.size, count=len(layout.names), dtype=dtype,
         crs=grid.crs, transform=layout.transform, nodata=math.nan, **options,

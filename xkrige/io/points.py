@@ -77,8 +77,8 @@ def read_numbered(
             read is _from_cells and crss.is_geographic(own) and not projected
         ):
             raise CRSError(
-                f"{path.name} is in {crss.parsed(own).name}, not {crss.parsed(given).name}. crs= is for "
-                "a file that has none; to reproject, use .to_crs(...)."
+                f"{path.name} is in {crss.parsed(own).name}, not {crss.parsed(given).name}. crs= is"
+                " for a file that has none; to reproject, use .to_crs(...)."
             )
     _check_place(points, given or own, path)
     table = table.rename(columns={"geometry": "geometry_text"})
@@ -129,7 +129,8 @@ def _located(
     if texts:
         return table, *_from_wkt(texts, lines)
     coordinates = table[names].to_numpy()
-    geometry = np.where(np.isnan(coordinates).any(axis=1), None, shapely.points(coordinates))
+    geometry = shapely.points(coordinates)
+    geometry[np.isnan(coordinates).any(axis=1)] = None
     return table, geometry, crss.as_wkt("EPSG:4326") if place.in_degrees else None
 
 
@@ -225,11 +226,13 @@ def _check_place(points: Array, crs: crss.Wkt, path: Path) -> None:
         and np.ptp(points, axis=0).max() < 30
     ):
         warn(
-            f'The coordinates of {path.name} look like degrees, but {name} is projected. Is the CRS "EPSG:4326"?'
+            f"The coordinates of {path.name} look like degrees, but {name} is projected. Is the CRS"
+            ' "EPSG:4326"?'
         )
     elif excess(center) > 0.5 and excess(center[::-1]) <= 0:
         warn(
-            f"The samples of {path.name} lie outside the area of {name}, but inside it if x and y are swapped. Check the columns."
+            f"The samples of {path.name} lie outside the area of {name}, but inside it if x and y"
+            " are swapped. Check the columns."
         )
     elif excess(center) > 6:
         warn(f"The samples of {path.name} lie far outside the area of {name}. Check the CRS.")

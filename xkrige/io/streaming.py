@@ -67,7 +67,7 @@ def stream(data: xr.Dataset, dtype: str, write: Writer, progress: Progress) -> N
             )
     contents, arrays = list(groups.values()), [data[name].data for name in lazy]
     label = "deliver-" + dask.base.tokenize([array.name for array in arrays], dtype)
-    tasks = {
+    tasks: dict[Any, Any] = {
         (label, number): (functools.partial(_pack, number, dtype), [key for _, key, _ in group])
         for number, group in enumerate(contents)
     }
@@ -90,7 +90,7 @@ def stream(data: xr.Dataset, dtype: str, write: Writer, progress: Progress) -> N
             _from_cluster(client, graph, list(tasks), deliver)
             return
         # Local schedulers hand each result to this thread before they start the next task.
-        with Callback(posttask=lambda key, result, *_: key in tasks and deliver(result)):
+        with Callback(posttask=lambda key, result, *_: deliver(result) if key in tasks else None):
             for parcel in scheduler(graph, list(tasks)):
                 deliver(parcel)
 

@@ -1,6 +1,7 @@
 """Finding the table in a sheet of cells: its heading row, its body, and what surrounds them."""
 
 import itertools
+import re
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
@@ -13,6 +14,11 @@ from xkrige.io.headings import Place, find_place
 from xkrige.io.values import is_missing, is_number
 
 _HEADING_WITHIN = 200  # rows
+_SUMMARY = re.compile(
+    r"(grand |sub)?(totals?|sum(me)?|mean|average|avg|median|min(imum)?|max(imum)?|std\.? ?(dev)?"
+    r"|count|gesamt|mittelwert|moyenne)[.:]?",
+    re.IGNORECASE,
+)
 
 
 class Table(NamedTuple):
@@ -71,16 +77,21 @@ def find_tables(sheets: Iterable[Sheet], x: Any, y: Any, projected: bool, most: 
             f"No columns {x!r} and {y!r} with numbers were found among {listing(names, 20)}."
         )
     raise InputError(
-        f"No coordinates were found among the columns {listing(names, 20)}. Name them with x= and y=."
+        f"No coordinates were found among the columns {listing(names, 20)}. Name them with x="
+        " and y=."
     )
 
 
 def _body(names: list[str], place: Place, rows: list[Row], sheet: Sheet) -> Table:
-    while names[-1] == "" and not any(
-        len(c) >= len(names) and c[len(names) - 1] != "" for _, c in rows
-    ):
+    while names[-1] == "":  # a field under no heading is more likely a split one
         names = names[:-1]
     located = [_located(cells, place) for _, cells in rows]
+    # Summary rows under a table have numbers where the coordinates are, but are no samples.
+    for position in reversed(range(max(1, len(rows) - 10), len(rows))):
+        label = next(str(cell) for cell in rows[position][1] if cell != "")
+        if located[position] and not _SUMMARY.fullmatch(label):
+            break
+        located[position] = False
     first, last = located.index(True), len(located) - located[::-1].index(True)
     kept, skipped, short = [], [], []
     for position, ((line, cells), has_place) in enumerate(zip(rows, located, strict=True)):
@@ -96,26 +107,29 @@ def _body(names: list[str], place: Place, rows: list[Row], sheet: Sheet) -> Tabl
         extra = any(cell != "" for cell in cells[len(names) :])
         if extra or (len(cells) < len(names) and sheet.name == " "):
             raise InputError(
-                f"Line {line} has {len(cells)} fields, but there are {len(names)} headings. Look for "
-                "a missing heading or value, or a delimiter or decimal comma in an unquoted field."
+                f"Line {line} has {len(cells)} fields, but there are {len(names)} headings. Look"
+                " for a missing heading or value, or a delimiter or decimal comma in an unquoted"
+                " field."
             )
         short += [line] * (len(cells) < len(names))
         kept.append((line, cells + [""] * (len(names) - len(cells))))
     if skipped:
-        warn(
-            f"Lines {listing(skipped)} have no coordinates and are skipped as notes, units or totals."
-        )
+        warn(f"Skipped as notes, units or totals, not samples: line {listing(skipped)}.")
     if short:
-        warn(
-            f"Lines {listing(short)} have fewer fields than headings; the last ones are read as missing."
-        )
+        warn(f"Line {listing(short)}: fewer fields than headings; the last are read as missing.")
     columns: dict[str, list[Any]] = {}
+    positions = {}
     for i, name in enumerate(names):
+        if not name and all(cells[i] == "" for _, cells in kept):
+            continue  # a margin
+        positions[i] = len(columns)
         if name in columns:
             warn(
-                f"Several columns are headed {name!r}; the one at position {i + 1} is named '{name}_{i + 1}'."
+                f"Several columns are headed {name!r}; the one at position {i + 1} is named"
+                f" '{name}_{i + 1}'."
             )
         while not name or name in columns:
             name = f"{name or 'column'}_{i + 1}"
         columns[name] = [cells[i] for _, cells in kept]
+    place = place._replace(columns=tuple(positions[i] for i in place.columns))
     return Table(columns, np.array([line for line, _ in kept]), place, sheet)

@@ -4,7 +4,7 @@ import datetime
 import math
 import re
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, check_choice, check_number, warn
+from xkrige.errors import InputError, check_choice, check_number, listing, warn
 from xkrige.geo.sources import nodata_codes
 
 _MISSING = {
@@ -32,15 +32,20 @@ _MISSING = {
     "#n/a",
     "<na>",
 }
-_EXPONENT = r"(?:[eEdD][-+]?[0-9]+)?"
+_NUMBER = r"""
+    [-+]? (?: (?: [0-9]+
+                | [1-9][0-9]{0,2} (?: [G '’][0-9]{3} )+         # in thousands
+                | [1-9][0-9]? (?: [G][0-9]{2} )+ [G][0-9]{3}    # in lakhs
+              ) (?: [P][0-9]* )?
+            | [P][0-9]+
+          ) (?: [eEdD][-+]?[0-9]+ )?
+"""
 _SPELLINGS = {
-    decimal: re.compile(
-        rf"[-+]?(?:(?:[0-9]+|[1-9][0-9]{{0,2}}(?:[{group} '’][0-9]{{3}})+|[1-9][0-9]?(?:{re.escape(group)}[0-9]{{2}})+{re.escape(group)}[0-9]{{3}})"
-        rf"(?:[{decimal}][0-9]*)?|[{decimal}][0-9]+){_EXPONENT}"
-    )
-    for decimal, group in (".,", ",.")
+    point: re.compile(_NUMBER.replace("P", point).replace("G", group), re.VERBOSE)
+    for point, group in (".,", ",.")
 }
 _TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_TIDY |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
 _CLEAN = {
     ".": str.maketrans("dD", "ee", ", '’"),
     ",": str.maketrans("dD,", "ee.", ". '’"),
@@ -141,7 +146,7 @@ class ColumnReader:
 
     def __init__(
         self,
-        columns: dict[str, Sequence[Any]],
+        columns: Mapping[str, Sequence[Any]],
         lines: Array,
         conventions: Conventions,
         implied: str | None,
@@ -160,7 +165,7 @@ class ColumnReader:
 
     def _numbers(self, name: str) -> Array:
         readings = self._readings[name]
-        ambiguous = np.abs(readings.point - readings.comma) > 0
+        ambiguous = (readings.point < readings.comma) | (readings.point > readings.comma)
         decimal = self._conventions.decimal
         if ambiguous.any() and decimal is None:
             # A column speaks for itself; else the file does, or else its format.
@@ -175,7 +180,8 @@ class ColumnReader:
                 decimal in cell for cell in readings.cells[ambiguous]
             ):
                 warn(
-                    f"{question}; going by the other columns it is read as thousands. If not, give decimal=."
+                    f"{question}; going by the other columns it is read as thousands. If not, give"
+                    " decimal=."
                 )
         first, second = (readings.comma, readings.point)[:: 1 if decimal == "," else -1]
         return np.where(np.isnan(first), second, first)
@@ -189,9 +195,10 @@ class ColumnReader:
             coded |= nines & (numbers > 4 * others.max())
         if coded.any():
             warn(
-                f"{self.where(name, coded)} looks like a code for no data; all "
-                f"{coded[self._readings[name].codes].sum():,} such values are read as missing. Confirm "
-                f"it with nodata={numbers[coded][0]:g}, or keep them as values with nodata=[]."
+                f"{self.where(name, coded)} looks like a code for no data; all"
+                f" {coded[self._readings[name].codes].sum():,} such values are read as missing."
+                f" Confirm it with nodata={numbers[coded][0]:g}, or keep them as values with"
+                " nodata=[]."
             )
         return np.where(coded, np.nan, numbers)
 
@@ -205,7 +212,8 @@ class ColumnReader:
             numbers[i] = math.nan if set(text) & set("NSEW") - set(axis) else angle(text)
         if (unread := unread & np.isnan(numbers)).any():
             raise InputError(
-                f"{self.where(name, unread)} is not a coordinate for that axis; correct or clear it."
+                f"{self.where(name, unread)} is not a coordinate for that axis; correct or"
+                " clear it."
             )
         return self._without_codes(name, numbers)[readings.codes]
 
@@ -217,8 +225,15 @@ class ColumnReader:
             # "None" or "NA" may well be a class, so among text only an empty cell is missing.
             dates = self._dates(name, missing)
             empty = np.array([cell in ("", None) or cell != cell for cell in readings.cells])
-            text = np.where(empty, None, [str(cell) for cell in readings.cells])
-            return text[readings.codes] if dates is None else dates[readings.codes]
+            text = np.array([str(cell) for cell in readings.cells], object)
+            text[empty] = None
+            if dates is not None:
+                return dates[readings.codes]
+            folded = pd.Series(text[~empty]).str.casefold().str.rstrip(".")
+            if folded.duplicated().any() and len(folded) <= len(readings.codes) / 2:
+                alike = listing(text[~empty][folded.duplicated(keep=False)], 4)
+                warn(f"Column {name!r} has {alike}, which count as different classes.")
+            return text[readings.codes]
         numbers = self._without_codes(name, self._numbers(name))
         if rule:
             numbers[readings.censored] *= {"half": 0.5, "limit": 1, "missing": np.nan}[rule]
@@ -269,8 +284,8 @@ class ColumnReader:
                 else "do not all have the day in the same, or the stated, place"
             )
             warn(
-                f"The dates in column {name!r}, such as {example!r}, {problem}, so they are kept as "
-                "text. Give dayfirst=True or dayfirst=False."
+                f"The dates in column {name!r}, such as {example!r}, {problem}, so they are kept as"
+                " text. Give dayfirst=True or dayfirst=False."
             )
             return None
         (dayfirst,) = possible

@@ -1,6 +1,8 @@
 """Vector files: GeoPackage, Shapefile, GeoJSON and Parquet."""
 
 import io
+import json
+import re
 from pathlib import Path
 from typing import Any
 
@@ -33,8 +35,13 @@ def read_vector(
         except (OSError, ValueError) as error:
             raise FileError(f"{path} cannot be read as Parquet ({error}).") from error
     source: Any = path
+    features = None
     if path.suffix.lower() in (".geojson", ".json"):
         source, encoding = decode(path.read_bytes(), encoding, path).encode(), None
+        try:
+            features = len(json.loads(source).get("features", [None]))
+        except (ValueError, AttributeError, TypeError) as error:
+            raise FileError(f"{path} is not valid GeoJSON ({error}).") from error
     try:
         layers = dict(pyogrio.list_layers(source).tolist())
         options = [name for name, held in layers.items() if kind in str(held)] or list(layers)
@@ -43,7 +50,12 @@ def read_vector(
                 f"{path.name} has the layers {listing(layers)}; choose one with layer=."
             )
         source = io.BytesIO(source) if isinstance(source, bytes) else source
-        return gpd.read_file(source, layer=layer or options[0], encoding=encoding)
+        frame = gpd.read_file(source, layer=layer or options[0], encoding=encoding)
     except (DataSourceError, DataLayerError, UnicodeError, LookupError) as error:
-        cause = str(error).partition(";")[0]
+        cause = re.sub("'/vsimem/.*?' ", "", str(error).partition(";")[0])
         raise FileError(f"{path} cannot be read as a vector file ({cause}).") from error
+    if features is not None and len(frame) < features:  # GDAL skips them without a word
+        raise FileError(
+            f'{path} has {features - len(frame)} entries whose "type" is not "Feature".'
+        )
+    return frame

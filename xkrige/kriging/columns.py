@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xkrige import limits
 from xkrige.compiled.jit import Array
 from xkrige.kriging.data import Estimate, Observations, Targets
 from xkrige.kriging.system import Rules, System
@@ -53,10 +54,16 @@ class Columns:
             if samples.error.any():  # then the sill changes the weights
                 scaled = Scaled(scaled.variogram)
             if scaled.shape.sill == 0:
-                scaled = Scaled(Nugget(1e-12 * samples.error.max() or 1), 0.0)
+                noise = float(samples.error.max())
+                scaled = Scaled(Nugget(1e-12 * noise or 1), float(noise > 0))
             layout = samples.layout if len(self.columns) > 1 else 0
             groups.setdefault((layout, scaled.shape, order), []).append(index)
             self._factor[index] = scaled.factor
+
+        sizes = (len(self.columns[members[0]].samples) for members in groups.values())
+        limits.FACTOR_ENTRIES.check(
+            sum(n * n for n in sizes if self.rules.neighborhood._takes_all(n))
+        )
 
         def build(key: tuple[int, Variogram, int]) -> System:
             members = [self.columns[index] for index in groups[key]]

@@ -41,7 +41,7 @@ class Observations:
         """A hash of all but the values: steps that agree in it can share their weights."""
         digest = hashlib.sha256()
         for array in self.coordinates, self.trend, self.error:
-            digest.update(np.ascontiguousarray(array))
+            digest.update(array.tobytes())
         return int.from_bytes(digest.digest())
 
 

@@ -32,7 +32,8 @@ def choose_samples(system: System, candidates: Targets, count: int) -> tuple[Arr
     nugget = np.minimum(system.model.nugget, covariance.diagonal())
     covariance[np.diag_indices(size)] -= nugget
     noise = system.model.nugget + system.samples.error.mean() + 1e-10 * covariance.max() + 1e-300
-    chosen, variances = [], []
+    chosen: list[int] = []
+    variances = []
     for _ in range(count):
         gain = np.vecdot(covariance, covariance) / (covariance.diagonal() + noise)
         gain[chosen] = -1

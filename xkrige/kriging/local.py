@@ -42,6 +42,7 @@ _COLUMNS_AT_ONCE = 128  # more would leave the cache
 
 
 class _Problem(NamedTuple):
+    block: bool
     model: Array
     coordinates: Array
     error: Array
@@ -51,7 +52,6 @@ class _Problem(NamedTuple):
     weights: Array
     target_trend: Array
     within: Array
-    block: bool
 
 
 class _Work(NamedTuple):
@@ -69,7 +69,7 @@ class _Work(NamedTuple):
 
 class _Tile(NamedTuple):
     start: int
-    count: int
+    targets: int
     size: int
     core: int
     targets_at: int
@@ -93,12 +93,9 @@ def solve_local(
     count, most = neighbors.rows.shape
     terms, columns, rows = samples.trend.shape[1], values.shape[1], len(model.embedding)
     room, extras = pad(min(len(values), 2 * most + 96)), terms + columns
-    problem = _Problem(
-        model.data,
-        *map(floats, (samples.coordinates, samples.error, samples.trend, values)),
-        *map(floats, (targets.points, targets.weights, targets.trend, within)),
-        targets.block,
-    )  # type: ignore[call-arg]
+    given = samples.coordinates, samples.error, samples.trend, values
+    wanted = targets.points, targets.weights, targets.trend, within
+    problem = _Problem(bool(targets.block), model.data, *map(floats, (*given, *wanted)))
     work = _Work(
         np.zeros(len(values), np.int32),
         np.empty(2 * room + most, np.int64),
@@ -159,14 +156,14 @@ def _local_basis(problem: _Problem, order: Pointer, tile: _Tile, work: _Work) ->
     Terms that are nearly collinear in a small neighborhood would otherwise cost twice the digits.
     """
     basis, stride, width = pointer(work.basis), work.basis.shape[1], tile.targets_at
-    end = width + padded(tile.count)
+    end = width + padded(tile.targets)
     for term in range(len(work.basis)):
         row, before = term * stride, 0.0
         for i in range(width):
             basis[row + i] = problem.trend[work.members[i], term] if i < tile.size else 0.0
             before += basis[row + i] * basis[row + i]
-        for i in range(padded(tile.count)):
-            target = order[tile.start + min(i, tile.count - 1)]
+        for i in range(padded(tile.targets)):
+            target = order[tile.start + min(i, tile.targets - 1)]
             basis[row + width + i] = problem.target_trend[target, term]
         for other in range(0, row, stride):
             share = total(dot(basis, row, other, width // WIDTH)) / tile.size
@@ -185,16 +182,16 @@ def _fill_matrix(problem: _Problem, order: Pointer, tile: _Tile, work: _Work) ->
     model, matrix, scratch = pointer(problem.model), pointer(work.matrix), pointer(work.scratch)
     points, width, places = pointer(work.points), work.points.shape[1], pointer(problem.points)
     axes, parts = problem.coordinates.shape[1], len(problem.weights)
-    size, stride, end = tile.size, tile.stride, tile.targets_at + tile.count
+    size, stride, end = tile.size, tile.stride, tile.targets_at + tile.targets
     for i in range(size):
         for axis in range(axes):
             points[axis * width + i] = problem.coordinates[work.members[i], axis]
     sill = ceiling(model, 0.0) if is_bounded(model) else 0.0
     for at in range(0, size * stride, WIDTH):
         store(matrix, at, sill)
-    # Points take one run for each row. Blocks take the samples (part -1), then each of their points.
+    # Points take one run per row. Blocks take the samples (part -1), then each of their points.
     for part in range(-1 if problem.block else 0, parts):
-        for i in range(tile.count):
+        for i in range(tile.targets):
             at = (order[tile.start + i] * parts + max(part, 0)) * axes
             for axis in range(axes):
                 points[axis * width + tile.targets_at + i] = places[at + axis]
@@ -202,8 +199,19 @@ def _fill_matrix(problem: _Problem, order: Pointer, tile: _Tile, work: _Work) ->
         apart = problem.block and part >= 0
         weight, stop = -problem.weights[part] if apart else -1.0, size if part < 0 else end
         for i in range(size):
-            add_row(model, shifted(points, i), width, points, width, tile.targets_at if apart else i,
-                    stop, weight, apart, scratch, shifted(matrix, i * stride))  # fmt: skip
+            add_row(
+                model,
+                shifted(points, i),
+                width,
+                points,
+                width,
+                tile.targets_at if apart else i,
+                stop,
+                weight,
+                apart,
+                scratch,
+                shifted(matrix, i * stride),
+            )
     if not is_bounded(model):
         largest = 0.0
         for i in range(size):
@@ -244,7 +252,7 @@ def _load_fringes(
     """
     slots, rows, most = pointer(work.slots), pointer(found.rows), found.rows.shape[1]
     fringe, matrix, out = pointer(work.fringe), pointer(work.matrix), pointer(work.lockstep)
-    lanes, size = min(WIDTH, tile.count - first), 0
+    lanes, size = min(WIDTH, tile.targets - first), 0
     for i in range(lanes):
         size = max(size, found.counts[tile.start + first + i] - tile.core)
     for i in range(WIDTH):
@@ -290,7 +298,7 @@ def _estimate(
     # `small` holds R, the Cholesky factor of XᵀC⁻¹X with reciprocal diagonal, and four more rows.
     line = (terms + 1) * WIDTH
     fitted, gap, current = terms * line, (terms + 1) * line, (terms + 2) * line
-    lanes, order = min(WIDTH, tile.count - first), pointer(found.order)
+    lanes, order = min(WIDTH, tile.targets - first), pointer(found.order)
     flagged = level = splat(0.0)
     for extra in range(terms + columns):
         x = y + (1 + extra) * run

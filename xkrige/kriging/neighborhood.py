@@ -1,5 +1,6 @@
 """Which samples a prediction uses."""
 
+import functools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -98,7 +99,8 @@ class Search:
         if np.array_equal(self._metric, np.eye(len(self._metric))):
             return points
         # Not BLAS: a point must get the same bits in any batch, or ties would depend on chunks.
-        return sum(points[..., axis, None] * column for axis, column in enumerate(self._metric.T))
+        parts = (points[..., axis, None] * column for axis, column in enumerate(self._metric.T))
+        return functools.reduce(np.add, parts)
 
     def find(self, points: Array, skip: Array | None = None) -> Neighbors:
         """Each point's neighbors; none where there are fewer than `min_count`."""

@@ -57,10 +57,10 @@ class Transform:
     def _squared_error(self, mean: Array, variance: Array, guess: Array) -> Array:
         """The expected squared distance between the inverse of a normal variable and a guess."""
         deviation = np.sqrt(variance)
-        return sum(
-            weight * (self.inverse(mean + deviation * node) - guess) ** 2
-            for node, weight in zip(_NODES, _WEIGHTS, strict=True)
-        )
+        result = np.zeros(mean.shape)
+        for node, weight in zip(_NODES, _WEIGHTS, strict=True):
+            result += weight * (self.inverse(mean + deviation * node) - guess) ** 2
+        return result
 
     def _unbiased(self, mean: Array, deficit: Array) -> Array:
         """Kriged values vary less than true ones, by `deficit`; adding it back removes the bias."""
@@ -91,7 +91,7 @@ class BoxCox(Transform):
         if self.exponent > 0:
             scores = np.maximum(scores, -1 / self.exponent)
         elif self.exponent < 0:
-            # The inverse has a pole here and so no mean; it is held at ten times the largest sample.
+            # The inverse has a pole, and so no mean; it is held at ten times the largest sample.
             scores = np.minimum(scores, self.forward(np.asarray(10 * self._largest)))
         return special.inv_boxcox(scores, self.exponent)
 

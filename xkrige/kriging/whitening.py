@@ -53,8 +53,20 @@ class Whitener:
         def whiten(batch: slice) -> float:
             places = aligned(points.shape[1], size, WIDTH)
             systems = aligned(size + columns.shape[1], size, WIDTH)
-            return _vecchia(model.data, sill, points, error, columns, sets[batch], places, systems,
-                            aligned(size, WIDTH), model.scratch(), out[batch], deviations[batch])  # fmt: skip
+            return _vecchia(
+                model.data,
+                sill,
+                points,
+                error,
+                columns,
+                sets[batch],
+                places,
+                systems,
+                aligned(size, WIDTH),
+                model.scratch(),
+                out[batch],
+                deviations[batch],
+            )
 
         check_pivot(min(thread_map(whiten, batches(len(sets), 2048))) / sill)
         return Whitened(out, 2 * np.log(deviations).sum())
@@ -73,10 +85,7 @@ class Regression(NamedTuple):
 def regress(whitened: Array, terms: int) -> Regression:
     """Fit the first `terms` whitened columns to the others."""
     trend, values = whitened[:, :terms], whitened[:, terms:]
-    if terms == 1:
-        mix = np.array([[1 / np.linalg.norm(trend)]])
-    else:
-        mix = orthonormalizer(trend)[0]
+    mix = np.array([[1 / np.linalg.norm(trend)]]) if terms == 1 else orthonormalizer(trend)[0]
     basis = trend @ mix
     projection = basis.T @ values
     residuals = values - basis @ projection
@@ -85,7 +94,7 @@ def regress(whitened: Array, terms: int) -> Regression:
     return Regression(
         mix @ projection * determined,
         mix @ mix.T * determined,
-        np.vecdot(residuals, residuals, axis=0),
+        np.vecdot(residuals.T, residuals.T),
         -2 * np.log(mix[last, np.arange(mix.shape[1])]).sum() if terms else 0.0,
         mix.shape[1],
     )
@@ -151,7 +160,7 @@ def _vecchia(
                 store(left, row * WIDTH, load(right, (row * size + j) * WIDTH))
             for k in range(0, j * WIDTH, WIDTH):
                 store(entries, k, sill)
-            add_semivariances(model, left, right, size * WIDTH, j * WIDTH, -1.0, np.bool_(False),
+            add_semivariances(model, left, right, size * WIDTH, j * WIDTH, -1.0, False,
                               shifted(left, rows * WIDTH), entries)  # fmt: skip
             for k in range(0, j * WIDTH, WIDTH):
                 store(entries, k, load(entries, k) * load(real, k) * load(real, j * WIDTH))

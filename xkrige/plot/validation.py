@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from xkrige.geo.crs import as_wkt
-from xkrige.geo.sources import Source
+from xkrige.geo.table import Source
 from xkrige.plot.maps import frame_as_map
 from xkrige.plot.style import COLORS, INK, colorbar, label, literal, panels, returned
 
@@ -56,8 +56,17 @@ def plot_validation(
         else:
             ordered = table.iloc[np.argsort(table["residual"].abs().to_numpy())]
             reach = ordered["residual"].abs().max() or 1
-            points = ax.scatter(ordered.geometry.x, ordered.geometry.y, c=ordered["residual"], cmap="RdBu_r",
-                                vmin=-reach, vmax=reach, edgecolor=INK, linewidth=0.3, **dots)  # fmt: skip
+            points = ax.scatter(
+                ordered.geometry.x,
+                ordered.geometry.y,
+                c=ordered["residual"],
+                cmap="RdBu_r",
+                vmin=-reach,
+                vmax=reach,
+                edgecolor=INK,
+                linewidth=0.3,
+                **dots,
+            )
             frame_as_map(ax, "Observed less predicted", as_wkt(table.crs))
             colorbar(ax, points, literal(name))
     return returned(axes)

@@ -43,7 +43,7 @@ class Variogram:
         distance = np.abs(np.asarray(h, dtype=float))
         result = self.nugget * np.sign(distance)
         for structure in self.structures:
-            stretch = 1 / structure._length
+            stretch: Any = 1 / structure._length
             if azimuth is not None:
                 angle = math.radians(azimuth)
                 stretch = np.linalg.norm(structure._matrix(2) @ [math.sin(angle), math.cos(angle)])

@@ -9,6 +9,7 @@ structure's isotropic space. Each embedded coordinate is one row of a buffer.
 """
 
 import functools
+from collections.abc import Callable
 
 import numpy as np
 
@@ -28,7 +29,7 @@ from xkrige.compiled.lanes import (
     store,
     total,
 )
-from xkrige.variogram.model import Structure, Variogram
+from xkrige.variogram.model import Variogram
 from xkrige.variogram.structures import Wave
 
 # The header is followed by (amount, table offset) per structure, the embedding, and the tables.
@@ -40,8 +41,8 @@ _wave = inline(Wave._formula)
 
 
 @functools.lru_cache(maxsize=16)
-def _table(family: type[Structure], shape: float) -> Array:
-    return tabulate(lambda squared: family._formula(np.sqrt(squared), shape))
+def _table(formula: Callable[[Array, float], Array], shape: float) -> Array:
+    return tabulate(lambda squared: formula(np.sqrt(squared), shape))
 
 
 class Packed:
@@ -67,7 +68,7 @@ class Packed:
                 header += [structure._amount, 0]
             else:
                 header += [structure._amount, start + sum(map(len, tables))]
-                tables.append(_table(type(structure), structure._shape))
+                tables.append(_table(structure._formula, structure._shape))
         self.data = aligned(start + sum(map(len, tables)))
         gap = np.zeros(start - len(header) - self.embedding.size)
         np.concatenate([header, self.embedding.ravel(), gap, *tables], out=self.data)
@@ -271,7 +272,7 @@ def _pair_sums(
     out: Array,
 ) -> None:
     points, weight, row = pointer(embedded), pointer(weights), pointer(sums)
-    size, stride, start, apart = weights.shape[1], embedded.shape[1], np.int64(0), np.bool_(True)
+    size, stride, start, apart = weights.shape[1], embedded.shape[1], 0, True
     for pair in range(len(pairs)):
         first, second, result = pairs[pair, 0] * size, pairs[pair, 1] * size, splat(0.0)
         for i in range(first, first + size):

@@ -1,0 +1,88 @@
+"""Samples as one long table, whatever they came as."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+
+import pandas as pd
+import xarray as xr
+
+from xkrige.compiled.jit import Array
+from xkrige.errors import InputError, listing, warn
+from xkrige.geo.crs import Wkt
+
+
+@dataclass(frozen=True, eq=False)
+class Steps:
+    """The dimensions besides space, such as time. Steps are numbered in C order."""
+
+    sizes: Mapping[Hashable, int] = field(default_factory=dict)
+    coords: Mapping[Hashable, xr.Variable] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return math.prod(self.sizes.values())
+
+    @classmethod
+    def of(cls, array: xr.DataArray, space: Sequence[Hashable]) -> "Steps":
+        sizes = {dim: size for dim, size in array.sizes.items() if dim not in space}
+        coords = {
+            name: variable.to_base_variable()
+            for name, variable in array.coords.variables.items()
+            if set(variable.dims) <= set(sizes) and "crs_wkt" not in variable.attrs
+            and "GeoTransform" not in variable.attrs and name != "spatial_ref"
+        }  # fmt: skip
+        return cls(sizes, coords)
+
+    @property
+    def index(self) -> pd.Index:
+        """A label for each step."""
+        axes = [
+            self.coords[dim].to_index() if dim in self.coords else pd.RangeIndex(size, name=dim)
+            for dim, size in self.sizes.items()
+        ]
+        axes = [axis.rename(dim) for axis, dim in zip(axes, self.sizes, strict=True)]
+        return pd.MultiIndex.from_product(axes) if len(axes) > 1 else (*axes, pd.RangeIndex(1))[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """One row for each value. `position` points into `index`, the labels of the user's rows,
+    stations or cells."""
+
+    name: str
+    units: str | None
+    crs: Wkt
+    steps: Steps
+    index: pd.Index
+    x: Array
+    y: Array
+    values: Array
+    error: Array
+    step: Array
+    position: Array
+    columns: Mapping[str, Array]
+
+    def __getitem__(self, rows: Array) -> "Source":
+        arrays = {
+            n: getattr(self, n)[rows] for n in ("x", "y", "values", "error", "step", "position")
+        }
+        return replace(self, **arrays, columns={n: c[rows] for n, c in self.columns.items()})
+
+    def rows(self, which: Array) -> str:
+        """Some rows' labels, for a message."""
+        if len(self.x) <= len(self.index) or not self.steps.sizes:
+            return listing(self.index[pd.unique(self.position[which])])
+        labels = self.index[self.position[which]], self.steps.index[self.step[which]]
+        return listing(map(" at ".join, zip(*(map(str, each) for each in labels), strict=True)))
+
+    def without(self, missing: Array, what: str) -> "Source":
+        """Leave rows out, and say so."""
+        if missing.all():
+            raise InputError(f"No sample is left: all {len(missing):,} have no {what}.")
+        if not missing.any():
+            return self
+        warn(
+            f"{missing.sum():,} of {len(missing):,} samples have no {what} and are left out (rows "
+            f"{self.rows(missing)})."
+        )
+        return self[~missing]

@@ -1,0 +1,174 @@
+"""Compiled walks of the tree: for one point's nearest samples, and for all within a radius."""
+
+import math
+from typing import NamedTuple
+
+from xkrige.compiled.jit import Array, inline, routine
+from xkrige.compiled.lanes import (
+    WIDTH,
+    Pointer,
+    if_less,
+    lane,
+    load,
+    pointer,
+    shifted,
+    splat,
+    tagged,
+)
+from xkrige.kriging.tree import Tree
+
+SLACK = 1 + 1e-9  # keeps pruning clear of rounded ties
+FLOOR = 1e-290  # keeps keys normal numbers, which are fast
+
+
+class Work(NamedTuple):
+    """The buffers of a search."""
+
+    nodes: Array  # the stack of a walk
+    keys: Array  # (sectors, quota) of the best so far, ascending
+    best: Array
+    filled: Array
+    candidates: Array
+    unsorted: Array
+    unsorted_rows: Array
+    listed: Array  # the candidates' rows
+    center: Array
+    targets: Array  # (axes, TILE)
+    ranking: Array
+
+
+@inline
+def _distance(left: Pointer, right: Pointer, axes: int) -> float:
+    squared = 0.0
+    for axis in range(axes):
+        squared += (left[axis] - right[axis]) * (left[axis] - right[axis])
+    return squared
+
+
+@inline
+def _box_distance(box: Pointer, point: Pointer, axes: int) -> float:
+    squared = 0.0
+    for axis in range(axes):
+        gap = max(box[axis] - point[axis], point[axis] - box[axes + axis], 0.0)
+        squared += gap * gap
+    return squared
+
+
+@inline
+def sort_key(squared: float) -> float:
+    return lane(tagged(squared + FLOOR, 0), 0)
+
+
+@routine
+def _sector(east: float, north: float, sectors: int) -> int:
+    """Sectors run clockwise from the major axis; one on a boundary goes to the later."""
+    return math.floor(math.atan2(east, north) * (sectors / math.tau) + 1e-9) % sectors
+
+
+@routine
+def _box_bound(box: Pointer, point: Pointer, axes: int, keys: Array) -> float:
+    """The largest key still to be beaten in any sector that a box touches."""
+    sectors, last = keys.shape[0], keys.shape[1] - 1
+    west, east = box[0] - point[0], box[axes] - point[0]
+    south, north = box[1] - point[1], box[axes + 1] - point[1]
+    first, span = 0, sectors - 1
+    if west > 0 or east < 0 or south > 0 or north < 0:
+        # The box's outline, seen from the point, runs clockwise between these corners.
+        first = _sector(west if south > 0 or north >= 0 < west else east,
+                        north if west > 0 or east >= 0 > north else south, sectors)  # fmt: skip
+        final = _sector(east if south > 0 or north >= 0 > east else west,
+                        south if west > 0 or east >= 0 < south else north, sectors)  # fmt: skip
+        span = (final - first) % sectors
+    bound = 0.0
+    for step in range(span + 1):
+        bound = max(bound, keys[(first + step) % sectors, last])
+    return bound
+
+
+@routine
+def nearest(tree: Tree, point: Pointer, limit: float, skip: int, work: Work) -> None:
+    """Fill `work.keys`, `best` and `filled` with each sector's nearest, up to the key `limit`."""
+    sectors, quota = work.keys.shape
+    axes, leaves = tree.points.shape[1], len(tree.edges) - 1
+    points, boxes, rows = pointer(tree.points), pointer(tree.boxes), pointer(tree.rows)
+    keys, best, nodes = pointer(work.keys), pointer(work.best), pointer(work.nodes)
+    filled, edges = pointer(work.filled), pointer(tree.edges)
+    for sector in range(sectors):
+        filled[sector] = 0
+        keys[sector * quota + quota - 1], best[sector * quota + quota - 1] = limit, 2**31 - 1
+    nodes[0], depth, worst = 1, 1, limit
+    while depth:
+        depth -= 1
+        node = nodes[depth]
+        box = shifted(boxes, node * 2 * axes)
+        gap = _box_distance(box, point, axes)
+        if gap > worst * SLACK:
+            continue
+        if sectors > 1 and gap > _box_bound(box, point, axes, work.keys) * SLACK:
+            continue
+        if node < leaves:
+            left = shifted(boxes, node * 4 * axes)
+            right = shifted(left, 2 * axes)
+            nearer = int(_box_distance(right, point, axes) < _box_distance(left, point, axes))
+            nodes[depth], nodes[depth + 1] = 2 * node + 1 - nearer, 2 * node + nearer
+            depth += 2
+            continue
+        for i in range(edges[node - leaves], edges[node - leaves + 1]):
+            key, row = sort_key(_distance(shifted(points, i * axes), point, axes)), rows[i]
+            if key > worst or row == skip:
+                continue
+            sector = 0
+            if sectors > 1:
+                east, north = points[i * axes] - point[0], points[i * axes + 1] - point[1]
+                sector = _sector(east, north, sectors)
+            first = sector * quota
+            at = first + quota - 1
+            if key > keys[at] or (key == keys[at] and row > best[at]):
+                continue
+            if filled[sector] < quota:
+                at = first + filled[sector]
+                filled[sector] += 1
+            while at > first and (
+                keys[at - 1] > key or (keys[at - 1] == key and best[at - 1] > row)
+            ):
+                keys[at], best[at] = keys[at - 1], best[at - 1]
+                at -= 1
+            keys[at], best[at] = key, row
+        worst = 0.0
+        for sector in range(sectors):
+            worst = max(worst, keys[sector * quota + quota - 1])
+
+
+@routine
+def collect(tree: Tree, inner: float, outer: float, work: Work) -> tuple[int, int]:
+    """Points around `work.center`: those within `inner` at the end of `work.candidates`, the
+    others within `outer` at its start, by row. Returns their counts, or -1 if there is no room."""
+    axes, leaves, room = tree.points.shape[1], len(tree.edges) - 1, len(work.candidates)
+    points, boxes, rows = pointer(tree.points), pointer(tree.boxes), pointer(tree.rows)
+    center, nodes, candidates = pointer(work.center), pointer(work.nodes), pointer(work.candidates)
+    found, ranks = pointer(work.unsorted), pointer(work.unsorted_rows)
+    nodes[0], depth, sure, unsure = 1, 1, 0, 0
+    while depth:
+        depth -= 1
+        node = nodes[depth]
+        if _box_distance(shifted(boxes, node * 2 * axes), center, axes) > outer:
+            continue
+        if node < leaves:
+            nodes[depth], nodes[depth + 1] = 2 * node + 1, 2 * node
+            depth += 2
+            continue
+        for i in range(tree.edges[node - leaves], tree.edges[node - leaves + 1]):
+            squared = _distance(shifted(points, i * axes), center, axes)
+            candidates[room - 1 - sure], found[unsure], ranks[unsure] = i, i, rows[i]
+            sure += squared < inner
+            unsure += inner <= squared <= outer
+            if sure + unsure == room:
+                return -1, -1
+    # Counting the lower rows sorts them without a branch.
+    for first in range(0, unsure, WIDTH):
+        own, lower = load(ranks, first), splat(0.0)
+        for other in range(unsure):
+            lower += if_less(ranks[other], own, 1.0, 0.0)
+        for i in range(min(WIDTH, unsure - first)):
+            candidates[int(lane(lower, i))] = found[first + i]
+    return sure, unsure
