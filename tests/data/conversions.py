@@ -1,0 +1,54 @@
+"""Regenerates conversions.json: other tools' semivariances, for the manual's conversions.
+
+It needs R with gstat, PyKrige and GSTools, and nothing of xkrige.
+"""
+
+import json
+import subprocess
+
+import gstools
+import numpy as np
+from pykrige import core, variogram_models
+
+LAGS = np.array([(3.0, 1.0), (-4.0, 9.0), (15.0, 12.0), (0.0, 40.0)])
+cases = []
+
+
+def record(tool, values, **arguments):
+    cases.append({"tool": tool, "arguments": arguments, "semivariance": list(map(float, values))})
+
+
+for model, range_ in [
+    *((name, 20) for name in ("Sph", "Exp", "Gau", "Hol", "Mat", "Exc")),
+    ("Pow", 1.3),
+]:
+    anis = (0, 1) if model == "Pow" else (30, 0.4)
+    vgm = f'vgm(2, "{model}", {range_}, 0.3, kappa = 1.4, anis = c{anis})'
+    calls = [
+        f"variogramLine({vgm}, dist_vector = {h}, dir = c({x}, {y}, 0) / {h})$gamma"
+        for (x, y), h in zip(LAGS, np.hypot(*LAGS.T), strict=True)
+    ]
+    script = f"library(gstat); cat(format(c({', '.join(calls)}), digits = 15))"
+    values = subprocess.check_output(["Rscript", "-e", script], text=True).split()
+    record("gstat", values, psill=2, model=model, range=range_, nugget=0.3, kappa=1.4, anis=anis)
+
+for model in "spherical", "exponential", "gaussian":
+    distances = np.hypot(*core._adjust_for_anisotropy(LAGS.copy(), [0, 0], [2.5], [25]).T)
+    values = getattr(variogram_models, f"{model}_variogram_model")([2, 20, 0.3], distances)
+    record("pykrige", values, model=model, psill=2, range=20, nugget=0.3, angle=25, scaling=2.5)
+
+for model, name in {
+    "Spherical": None,
+    "Exponential": None,
+    "Gaussian": None,
+    "Matern": "nu",
+    "Stable": "alpha",
+}.items():
+    given = {"var": 2, "len_scale": 20, "nugget": 0.3, "angles": 0.5, "anis": 0.4}
+    values = getattr(gstools, model)(dim=2, **given, **({name: 1.4} if name else {})).vario_spatial(
+        LAGS.T
+    )
+    record("gstools", values, model=model, shape=1.4, **given)
+
+with open("conversions.json", "w") as file:
+    json.dump({"lags": LAGS.tolist(), "cases": cases}, file)
