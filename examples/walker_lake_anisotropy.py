@@ -9,7 +9,7 @@ import numpy as np
 import xkrige as xk
 
 samples, truth = xk.datasets.walker_lake(), xk.datasets.walker_lake_grid()
-figure, axes = plt.subplots(2, 2, figsize=(11, 9.5), layout="constrained")
+figure, axes = plt.subplots(2, 2, figsize=(12.5, 9), layout="compressed")
 
 # Values stay alike for longer toward the north-northwest: the map's low center is an ellipse.
 samples.krige.variogram_map("V", max_distance=70, bins=7).krige.plot(ax=axes[0, 0])
@@ -20,7 +20,7 @@ models = {
 }
 models["anisotropic"].plot(ax=axes[0, 1])
 
-# The samples show the anisotropy clearly, yet they are dense enough that the map hardly needs it.
+# The clustered samples show the anisotropy clearly, yet over the whole area it does not pay.
 for ax, (name, model) in zip(axes[1], models.items(), strict=True):
     result = model.predict(truth)
     error = np.sqrt(((result["prediction"] - truth) ** 2).mean())

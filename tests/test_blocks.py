@@ -101,10 +101,8 @@ def test_covered_cells_keep_area_and_centroid(seed, size):
 def test_fast_double_sum(monkeypatch):
     monkeypatch.setattr("xkrige.kriging.blocks.DIRECT_UP_TO", 1000)
     rng = np.random.default_rng(0)
-    places, weights = (
-        rng.uniform(0, 100, (5000, 2)),
-        np.append(np.full(4900, 1 / 4900), np.full(100, -0.01)),
-    )
+    places = rng.uniform(0, 100, (5000, 2))
+    weights = np.append(np.full(4900, 1 / 4900), np.full(100, -0.01))
     expected = sum(
         w * oracle.between(UNIT, p[None], places, True)[0] @ weights
         for p, w in zip(places, weights, strict=True)
@@ -152,10 +150,8 @@ def test_degrees():
         .affine_transform([1000, 0, 0, 1000, 45e4, 66e5])
         .set_crs(32632)
     )
-    variogram, curved = (
-        xk.Exponential(partial_sill=1, range=4e4),
-        shapes.segmentize(500).to_crs(4326),
-    )
+    variogram = xk.Exponential(partial_sill=1, range=4e4)
+    curved = shapes.segmentize(500).to_crs(4326)
     flat = data.krige.predict("z", shapes, variogram=variogram)
     result = data.to_crs(4326).krige.predict("z", curved, variogram=variogram, total=True)
     close(result["prediction"], flat["prediction"], 2e-3)
@@ -174,10 +170,8 @@ def test_degrees():
 
 
 def test_mixed_and_bad_geometries():
-    model, mixed = (
-        scattered().krige.fit("z", variogram=UNIT),
-        gpd.GeoSeries([BLOB, shapely.Point(5, 5), BLOB.boundary]),
-    )
+    model = scattered().krige.fit("z", variogram=UNIT)
+    mixed = gpd.GeoSeries([BLOB, shapely.Point(5, 5), BLOB.boundary])
     close(pair(model.predict(mixed)), np.hstack([pair(model.predict(shape)) for shape in mixed]))
     with pytest.raises(xk.InputError, match="explode"):
         model.predict(shapely.MultiPoint([(0, 0), (1, 1)]))

@@ -61,8 +61,8 @@ def test_every_raster_format(model, extra):
     expected = model.predict(resolution=100, border="convex_hull", buffer=50)
     for name in "a.tif", "a.nc", "a.zarr", "a.gpkg", "a.csv":
         output = run(
-            f"predict meuse.csv {name} {ZINC} --resolution 100 --border convex_hull --buffer 50"
-            f" {extra}"
+            f"predict meuse.csv {name} {ZINC} --resolution 100 --border convex_hull --buffer 50 "
+            f"{extra}"
         ).stdout
         assert re.search(f"spherical.*rmse.*Wrote {name}", output, re.DOTALL)
     for found in bands("a.tif"), pair(xr.load_dataset("a.nc")), pair(xr.open_zarr("a.zarr")):
@@ -97,8 +97,8 @@ def test_covariates_template_and_saved_model(meuse, meuse_grid):
     )
     assert "--covariate soil=PATH" in run(line, 1).stderr
     run(
-        f"predict meuse.csv a.tif {ZINC} --covariate dist=dist.tif --like dist.tif --neighbors 20"
-        " --block --save-model m.xkrige"
+        f"predict meuse.csv a.tif {ZINC} --covariate dist=dist.tif --like dist.tif --neighbors 20 "
+        "--block --save-model m.xkrige"
     )
     expected = meuse.drop(columns="dist").krige.predict(
         "zinc",
@@ -124,8 +124,8 @@ def test_series():
     with rasterio.open("a.tif") as file:
         assert file.descriptions[1] == "prediction_2024-01-14"
     run(
-        f"predict days.csv a.csv {ZINC} --by day --blocks fields.gpkg --quantile 0.9 --report"
-        " b.html"
+        f"predict days.csv a.csv {ZINC} --by day --blocks fields.gpkg --quantile 0.9 --report "
+        "b.html"
     )
     assert list(pd.read_csv("a.csv")["name"][::2]) == ["a", "a"]
 
@@ -142,8 +142,8 @@ def test_json(model):
 def test_variogram_and_validate(model, meuse):
     fitted = json.loads(
         run(
-            "variogram meuse.csv v.csv --value zinc --transform log --variogram spherical --method"
-            " wls --json"
+            "variogram meuse.csv v.csv --value zinc --transform log --variogram spherical --method "
+            "wls --json"
         ).stdout
     )
     close(fitted["model"]["structures"][0]["range"], 897, 0.1)
@@ -157,8 +157,8 @@ def test_variogram_and_validate(model, meuse):
 
 def test_simulate_and_fill(model):
     run(
-        f"simulate meuse.csv s.tif {ZINC} --realizations 3 --seed 4 --resolution 200 --report"
-        " s.html --chunks 8"
+        f"simulate meuse.csv s.tif {ZINC} --realizations 3 --seed 4 --resolution 200 --report "
+        "s.html --chunks 8"
     )
     np.testing.assert_allclose(
         bands("s.tif"),
@@ -213,8 +213,8 @@ def test_bad_input_gives_one_line(line, message):
 def report():
     pd.read_csv("meuse.csv").rename(columns={"zinc": NASTY}).to_csv("odd.csv", index=False)
     line = (
-        f"predict odd.csv a.tif --value {shlex.quote(NASTY)} --resolution 100 --threshold 500"
-        " --report report.html"
+        f"predict odd.csv a.tif --value {shlex.quote(NASTY)} --resolution 100 --threshold 500 "
+        "--report report.html"
     )
     assert "skewed" in run(line).stderr
     return Path("report.html")
@@ -240,8 +240,8 @@ def test_report(report):
 @pytest.mark.skipif(not CHROMIUM, reason="Chromium is not installed")
 def test_report_in_a_browser(report, tmp_path):
     flags = (
-        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
-        " --disable-component-update --disable-sync --dump-dom"
+        "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking "
+        "--disable-component-update --disable-sync --dump-dom"
     )
     as_root = ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = [

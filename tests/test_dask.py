@@ -1,5 +1,6 @@
 """Lazy results: their graphs, and every scheduler, a real cluster included."""
 
+import gc
 import os
 import pickle
 import signal
@@ -13,6 +14,7 @@ import pytest
 import rasterio
 import shapely
 import xarray as xr
+from dask.callbacks import Callback
 from distributed import Client, LocalCluster
 from helpers import UNIT, close, points, raster, scattered
 from test_filling import cloudy
@@ -110,8 +112,8 @@ def test_names_are_stable_and_tell_jobs_apart():
         return model.predict(**{"chunks": 50} | GRID | options)["prediction"].data.name
 
     script = (
-        "import test_dask as t; print(t.local_model().predict(chunks=50,"
-        " **t.GRID).prediction.data.name)"
+        "import test_dask as t; print(t.local_model().predict(chunks=50, "
+        "**t.GRID).prediction.data.name)"
     )
     elsewhere = subprocess.check_output(
         [sys.executable, "-c", script], cwd=os.path.dirname(__file__), text=True
@@ -200,6 +202,18 @@ def test_netcdf_and_zarr_stream_through_the_client(cluster, tmp_path, monkeypatc
     xr.testing.assert_allclose(xr.load_dataset(name, engine=engine, decode_coords="all"), result)
 
 
+def test_a_process_pool_gets_the_samples_once(tmp_path, monkeypatch):
+    monkeypatch.setenv("TMPDIR", str(tmp_path))
+    result, sent = scattered(500).krige.predict("z", variogram=UNIT, chunks=25, **GRID), []
+
+    with Callback(posttask=lambda key, value, *_: sent.append(len(pickle.dumps(value)))):
+        found = result.compute(scheduler="processes", num_workers=2)
+    assert max(sent) < 500 * 500  # an eighth of the factor
+    gc.collect()
+    assert not list(tmp_path.iterdir())
+    xr.testing.assert_identical(found, result.compute())
+
+
 def sabotaged(result, action):
     """The result, with an action in the task of one chunk."""
 
@@ -253,10 +267,8 @@ def test_an_interrupt(scheduler, earlier):
 @pytest.mark.parametrize("room", [2_000, 900_000])
 def test_a_full_disk(cluster, earlier, chunks, cog, room):
     resource = pytest.importorskip("resource")
-    result, before = (
-        local_model().predict(resolution=0.2, chunks=chunks),
-        resource.getrlimit(resource.RLIMIT_FSIZE),
-    )
+    result = local_model().predict(resolution=0.2, chunks=chunks)
+    before = resource.getrlimit(resource.RLIMIT_FSIZE)
     with Client(cluster):
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, before[1]))
         try:

@@ -26,10 +26,8 @@ def cloudy(side=40, steps=1):
 )
 def test_gaps_are_kriged_and_the_rest_is_kept(neighbors, search):
     image = cloudy(22)[1]
-    result, seen = (
-        image.krige.fill(variogram=UNIT, neighbors=neighbors, thresholds=0),
-        image.notnull().values.ravel(),
-    )
+    result = image.krige.fill(variogram=UNIT, neighbors=neighbors, thresholds=0)
+    seen = image.notnull().values.ravel()
     np.testing.assert_array_equal(
         pair(result)[:, seen], [image.values.ravel()[seen], np.zeros(seen.sum())]
     )

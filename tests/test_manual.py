@@ -89,10 +89,8 @@ def along(variogram, lags):
 
 
 def test_conversions():
-    converters, stored = (
-        execute(blocks(ROOT / "docs" / "conventions.md", "python"), "conventions"),
-        json.loads((DATA / "conversions.json").read_text()),
-    )
+    converters = execute(blocks(ROOT / "docs" / "conventions.md", "python"), "conventions")
+    stored = json.loads((DATA / "conversions.json").read_text())
     for case in stored["cases"]:
         close(
             along(converters[f"from_{case['tool']}"](**case["arguments"]), stored["lags"]),

@@ -53,10 +53,8 @@ def test_block_on_a_line():
     data = points(
         [(x, 0) for x in (0, 1, 2, 4, 5, 6)], z=[0.164, 0.129, 0.337, 0.217, 0.529, 0.181]
     )
-    model, mean = (
-        data.krige.fit("z", variogram=Exponential(partial_sill=1, range=5)),
-        (0.272937, 0.178936),
-    )
+    model = data.krige.fit("z", variogram=Exponential(partial_sill=1, range=5))
+    mean = (0.272937, 0.178936)
     close(pair(model.predict(points((3, 0))))[:, 0], (0.270942, 0.546107), 1e-6)
     close(pair(model.predict(shapely.LineString([(2, 0), (4, 0)])))[:, 0], mean, 1e-5)
     close(pair(model.predict(points((3, 0)), block=(2, 0), discretization=2000))[:, 0], mean, 1e-6)

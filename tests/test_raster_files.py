@@ -87,10 +87,8 @@ def test_a_series_has_a_band_for_each_step(tmp_path):
 
 
 def test_chunks_do_not_bloat_the_file_and_overviews_are_means(tmp_path):
-    model, grid = (
-        scattered(crs=32632).krige.fit("z", variogram=UNIT, neighbors=6),
-        {"bounds": (0, 0, 110, 110), "resolution": 0.1},
-    )
+    model = scattered(crs=32632).krige.fit("z", variogram=UNIT, neighbors=6)
+    grid = {"bounds": (0, 0, 110, 110), "resolution": 0.1}
     for name, chunks in ("whole", None), ("odd", 100), ("even", 512):
         model.predict(chunks=chunks, border="convex_hull", **grid).krige.to_raster(
             tmp_path / f"{name}.tif"

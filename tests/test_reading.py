@@ -184,16 +184,14 @@ def test_workbook(read, as_text):
 @pytest.mark.parametrize("suffix", ["gpkg", "shp", "geojson", "parquet"])
 def test_vector_files(tmp_path, suffix):
     table = pd.DataFrame(ROWS, columns=HEADINGS)
-    frame, path = (
-        points(
-            table[["x", "y"]],
-            28992,
-            zinc=table["zinc"],
-            site=table["site"],
-            date=table["date"].map(str),
-        ),
-        tmp_path / f"a.{suffix}",
+    frame = points(
+        table[["x", "y"]],
+        28992,
+        zinc=table["zinc"],
+        site=table["site"],
+        date=table["date"].map(str),
     )
+    path = tmp_path / f"a.{suffix}"
     frame.to_parquet(path) if suffix == "parquet" else frame.to_file(path)
     check(xk.read_points(path))
     assert xk.read_points(path, crs=28992).crs.to_epsg() == 28992
@@ -206,8 +204,8 @@ def test_vector_files(tmp_path, suffix):
 
 def test_gslib(read):
     frame = read(
-        "Clustered data\n3\nXlocation\nYlocation\nPrimary value\n 39.5 18.5 .06\n  5.5  1.5"
-        " 1.0D+01\n",
+        "Clustered data\n3\nXlocation\nYlocation\nPrimary value\n 39.5 18.5 .06\n  5.5  1.5 "
+        "1.0D+01\n",
         "a.dat",
     )
     close(

@@ -130,10 +130,8 @@ def test_polygons_keep_the_steps():
 
 
 def test_lon_lat_and_shapely_stations():
-    data, variogram = (
-        points(xy(scattered(20)) / 50, 4326, z=scattered(20)["z"]),
-        xk.Linear(slope=1e-5),
-    )
+    data = points(xy(scattered(20)) / 50, 4326, z=scattered(20)["z"])
+    variogram = xk.Linear(slope=1e-5)
     expected = pair(data.krige.predict("z", points((1, 1), 4326), variogram=variogram))
     named = stations(xy(data), data["z"], ["station"], ("lon", "lat"))
     shapes = xr.DataArray(
@@ -171,3 +169,13 @@ def test_regridding_honors_nodata_and_packing():
     result = image.krige.predict(resolution=0.5, variogram=UNIT)
     assert result["prediction"].dims == ("y", "x")
     close(pair(result), pair(as_points.krige.predict("z", resolution=0.5, variogram=UNIT)))
+
+
+def test_stale_attributes():
+    image = raster(np.array([[241, 3], [5, 7]], "uint8"), [0, 1], [0, 1])
+    assert (
+        image.assign_attrs(nodata=-9999).krige.fit(variogram=UNIT).weights((0, 0))["value"][0]
+        == 241
+    )
+    with pytest.warns(xk.DataWarning, match="applied them already"):
+        (image / 2).assign_attrs(scale_factor=0.5).krige.fit(variogram=UNIT)

@@ -2,6 +2,7 @@
 
 import numpy as np
 import oracle
+import pandas as pd
 import pytest
 import shapely
 import xarray as xr
@@ -21,10 +22,8 @@ def agrees(fields, mean, variance):
 
 @pytest.mark.parametrize("structure", STRUCTURES, ids=str)
 def test_every_structure_reproduces_its_variogram(structure):
-    places, variogram = (
-        np.array([(0.0, 0), (0.3, 0.1), (-2, 4), (15, 3), (10, -60)]),
-        xk.Nugget(1e-4) + structure,
-    )
+    places = np.array([(0.0, 0), (0.3, 0.1), (-2, 4), (15, 3), (10, -60)])
+    variogram = xk.Nugget(1e-4) + structure
     anchors = points([(0, 0), (100, 0)], z=[0, 1]).krige.fit("z", variogram=variogram, neighbors=1)
     fields = anchors.simulate(points(places), realizations=1500, seed=0).to_numpy()
     np.testing.assert_allclose(
@@ -88,10 +87,8 @@ def test_transformed_blocks():
 
 
 def test_a_seed_gives_the_same_fields_however_they_are_cut():
-    model, grid = (
-        scattered().krige.fit("z", variogram=UNIT, neighbors=12),
-        {"bounds": (0, 0, 100, 100), "resolution": 0.7},
-    )
+    model = scattered().krige.fit("z", variogram=UNIT, neighbors=12)
+    grid = {"bounds": (0, 0, 100, 100), "resolution": 0.7}
     whole = model.simulate(realizations=4, seed=3, **grid)
     assert whole.dims == ("realization", "y", "x")
     for chunks in 17, {"realization": 3, "x": 100}:
@@ -146,10 +143,8 @@ def test_variance_map_needs_no_values():
 @pytest.mark.parametrize("block", [None, (10, 10)])
 def test_grid_spacing(block):
     spacing = xk.grid_spacing(UNIT, 0.4, block=block)
-    places, offsets = (
-        oracle.lattice(14 * spacing, 14 * spacing, 14),
-        block and oracle.lattice(*block, 20),
-    )
+    places = oracle.lattice(14 * spacing, 14 * spacing, 14)
+    offsets = block and oracle.lattice(*block, 20)
     np.testing.assert_allclose(
         oracle.krige(UNIT, places, places[:, 0], np.zeros((1, 2)), offsets=offsets)[1],
         0.4,
@@ -162,10 +157,8 @@ def test_grid_spacing(block):
 
 @pytest.mark.parametrize("neighbors", ["all", 16])
 def test_suggested_samples_beat_random_ones(neighbors):
-    data, area = (
-        scattered(30),
-        shapely.Point(50, 50).buffer(50).difference(shapely.box(40, 40, 60, 60)),
-    )
+    data = scattered(30)
+    area = shapely.Point(50, 50).buffer(50).difference(shapely.box(40, 40, 60, 60))
     chosen = data.krige.fit("z", variogram=UNIT, neighbors=neighbors).suggest_samples(
         8, border=area
     )
@@ -191,3 +184,10 @@ def test_suggested_samples_beat_random_ones(neighbors):
     assert mean_variance(xy(chosen)) < min(
         mean_variance(inside[i : i + 8]) for i in range(0, 200, 8)
     )
+
+
+def test_a_series_is_simulated_step_by_step():
+    days = pd.concat([scattered(20).assign(day=1), scattered(15, 1).assign(day=2)])
+    fields = days.krige.fit("z", by="day", variogram=UNIT).simulate(days, realizations=2, seed=0)
+    assert fields.dims == ("realization", "day", "geometry")
+    close(np.append(fields[1, 0, :20], fields[1, 1, 20:]), days["z"])

@@ -44,17 +44,13 @@ def polynomial(places, trend):
     side=st.sampled_from([1.0, 15.0, 140.0]),
 )
 def test_any_structure_trend_and_search(seed, structure, trend, count, radius, sectors, side):
-    data, variogram, sectors = (
-        scattered(120, seed),
-        xk.Nugget(0.05) + structure,
-        sectors if count else 1,
-    )
+    data = scattered(120, seed)
+    variogram = xk.Nugget(0.05) + structure
+    sectors = sectors if count else 1
     search = xk.Neighborhood(max_count=count, radius=radius, sectors=sectors, min_count=9)
     grid = raster(0, *[50 + side * np.linspace(-0.5, 0.5, 9)] * 2)
-    result, leading = (
-        data.krige.predict("z", grid, variogram=variogram, trend=trend, neighbors=search),
-        structure.structures[0],
-    )
+    result = data.krige.predict("z", grid, variogram=variogram, trend=trend, neighbors=search)
+    leading = structure.structures[0]
     expected = oracle.krige(
         variogram, xy(data), data["z"], cells(grid), trend=polynomial(xy(data) / 50 - 1, trend),
         target_trend=polynomial(cells(grid) / 50 - 1, trend), count=count, radius=radius or np.inf,
@@ -179,10 +175,8 @@ def test_many_samples(count, resolution):
 def test_a_quadratic_trend_in_a_tiny_neighborhood():
     rng = np.random.default_rng(0)
     near, far = rng.uniform(0, 100, (60, 2)), rng.uniform(-1e5, 3e5, (20, 2))
-    data, targets = (
-        points(np.vstack([near, far]) + 5e6, z=rng.normal(size=80)),
-        rng.uniform(20, 80, (9, 2)),
-    )
+    data = points(np.vstack([near, far]) + 5e6, z=rng.normal(size=80))
+    targets = rng.uniform(20, 80, (9, 2))
     result = data.krige.predict(
         "z", points(targets + 5e6), variogram=UNIT, trend="quadratic", neighbors=20
     )
@@ -209,14 +203,10 @@ def test_unbiased_lognormal_mean(neighbors, options):
         **options,
     )
     for target, value in zip(targets, found["prediction"], strict=True):
-        rows, mean = (
-            oracle.nearest(xy(data), target, None if neighbors == "all" else 20),
-            options.get("mean", 0),
-        )
-        places, terms = (
-            xy(data)[rows],
-            [polynomial(p, options.get("trend")) for p in (xy(data)[rows], target)],
-        )
+        rows = oracle.nearest(xy(data), target, None if neighbors == "all" else 20)
+        mean = options.get("mean", 0)
+        places = xy(data)[rows]
+        terms = [polynomial(p, options.get("trend")) for p in (xy(data)[rows], target)]
         weights, _ = oracle.weights(UNIT, places, target, *terms, 0.2, "mean" in options)
         explained = (
             weights

@@ -139,6 +139,12 @@ def test_border_across_the_antimeridian():
     assert result["prediction"].notnull().all()
 
 
+def test_a_grid_too_large_is_refused_before_the_fit(monkeypatch):
+    monkeypatch.delattr("xkrige.analysis.building.fit_samples")
+    with pytest.raises(xk.LimitError):
+        scattered().krige.predict("z", resolution=1e-3)
+
+
 def test_progress_bar(capsys):
     scattered().krige.predict("z", variogram=UNIT, resolution=1, progress=True)
     assert "100%" in capsys.readouterr().err

@@ -65,10 +65,8 @@ def test_square_root_has_a_closed_form():
     ],
 )
 def test_back_transformed_means_are_unbiased(transform, inverse):
-    variogram, places = (
-        xk.Nugget(0.2) + xk.Exponential(partial_sill=0.8, range=40),
-        np.vstack([xy(scattered(8)), xy(TARGETS)]),
-    )
+    variogram = xk.Nugget(0.2) + xk.Exponential(partial_sill=0.8, range=40)
+    places = np.vstack([xy(scattered(8)), xy(TARGETS)])
     factor = np.linalg.cholesky(1 - oracle.between(variogram, places, places))
     truth = inverse(np.random.default_rng(0).normal(size=(6000, 11)) @ factor.T)
     table = points(
@@ -169,10 +167,8 @@ def test_classes():
 @pytest.mark.parametrize("block", [False, (20, 20)])
 @pytest.mark.parametrize("neighbors", ["all", 12])
 def test_disjunctive_is_simple_kriging_on_gaussian_data(block, neighbors):
-    options, asked = (
-        {"variogram": UNIT, "mean": 0.2, "neighbors": neighbors},
-        {"block": block, "thresholds": 0.5, "quantiles": 0.5},
-    )
+    options = {"variogram": UNIT, "mean": 0.2, "neighbors": neighbors}
+    asked = {"block": block, "thresholds": 0.5, "quantiles": 0.5}
     found = (
         scattered().krige.fit_disjunctive("z", transform=None, **options).predict(TARGETS, **asked)
     )
@@ -204,10 +200,8 @@ def test_disjunctive_on_lognormal_data_by_its_definition(side, tolerance):
         "z", transform="log", variogram=variogram, mean=0
     )
     block = {"block": (side, side), "discretization": 3} if side else {}
-    found, expected = (
-        model.predict(points((10, 10)), thresholds=1.5, **block).iloc[0],
-        (features(observed[None]) @ fit)[0],
-    )
+    found = model.predict(points((10, 10)), thresholds=1.5, **block).iloc[0]
+    expected = (features(observed[None]) @ fit)[0]
     close(found["prediction"], expected[0], 0.01)
     close(found["exceedance_1.5"], expected[1], tolerance)
     np.testing.assert_allclose(found["variance"], squares[0] / len(draws), rtol=0.02)
@@ -217,10 +211,8 @@ def test_disjunctive_matches_gstlearn():
     samples, expected = (
         pd.read_csv(DATA / f"gstlearn_{name}.csv") for name in ("samples", "answers")
     )
-    data, variogram = (
-        points(samples[["x", "y"]], z=samples["z"]),
-        xk.Spherical(partial_sill=0.64, range=40),
-    )
+    data = points(samples[["x", "y"]], z=samples["z"])
+    variogram = xk.Spherical(partial_sill=0.64, range=40)
     model = data.krige.fit_disjunctive(
         "z", transform="log", mean=0.5, variogram=variogram, terms=20
     )
@@ -295,8 +287,6 @@ def test_bayes_with_everything_else():
 def test_bayes_on_a_series():
     days = pd.concat([scattered(20).assign(day=1), scattered(15, 1).assign(day=2)])
     options = {"variogram": "exponential", "method": "bayes", "quantiles": 0.9}
-    both, second = (
-        days.krige.predict("z", TARGETS, by="day", **options),
-        days[20:].krige.predict("z", TARGETS, **options),
-    )
+    both = days.krige.predict("z", TARGETS, by="day", **options)
+    second = days[20:].krige.predict("z", TARGETS, **options)
     close(pair(both.sel(day=2)), pair(second))

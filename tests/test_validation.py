@@ -64,10 +64,8 @@ def test_scores(transform):
             if transform
             else stats.norm(mean, np.sqrt(variance))
         )
-        below, above = (
-            np.linspace(law.ppf(1e-7), observed, 2000),
-            np.linspace(observed, law.ppf(1 - 1e-5), 4000),
-        )
+        below = np.linspace(law.ppf(1e-7), observed, 2000)
+        above = np.linspace(observed, law.ppf(1 - 1e-5), 4000)
         return integrate.trapezoid(law.cdf(below) ** 2, below) + integrate.trapezoid(
             law.sf(above) ** 2, above
         )
@@ -96,10 +94,8 @@ def test_folds():
 
 
 def test_refit():
-    data, options = (
-        scattered(120).assign(z=lambda d: np.exp(d["z"])),
-        {"variogram": "exponential", "transform": "normal_score"},
-    )
+    data = scattered(120).assign(z=lambda d: np.exp(d["z"]))
+    options = {"variogram": "exponential", "transform": "normal_score"}
     first = np.arange(120) < 40
     with quiet():
         table = data.krige.fit("z", **options).cross_validate(first, refit=True).table

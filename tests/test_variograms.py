@@ -61,10 +61,8 @@ def test_matern_includes_the_exponential():
 
 
 def test_sums_and_values():
-    first, second = (
-        xk.Spherical(**ONE, azimuth=30, ratio=0.5),
-        xk.Matern(**ONE, smoothness=1).along(80),
-    )
+    first = xk.Spherical(**ONE, azimuth=30, ratio=0.5)
+    second = xk.Matern(**ONE, smoothness=1).along(80)
     total = xk.Nugget(0.1) + first + xk.Nugget(0.2) + second
     assert total.structures == (first, second)
     close(

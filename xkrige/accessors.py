@@ -143,8 +143,8 @@ class KrigeAccessor:
         where = list(Where.__annotations__)[1:]
         check_keywords(options, [*FitOptions.__annotations__, *where, *_RESULT_OPTIONS], "predict")
         fit = {name: options.pop(name) for name in FitOptions.__annotations__ if name in options}
-        Where(target, **{name: options[name] for name in where if name in options})  # fails early
-        return self.fit(value, **fit).predict(target, **options)
+        planned = Where(target, **{name: options[name] for name in where if name in options})
+        return building.fit(self._data, value, planned, **fit).predict(target, **options)
 
     def fit_indicator(
         self, value: Any = None, *, thresholds: float | Sequence[float] | None = None,

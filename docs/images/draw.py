@@ -15,6 +15,5 @@ figures = {
     "variogram": sample.plot(model.variogram),
     "validation": model.cross_validate().plot(),
 }
-figures["meuse"][0].figure.set_size_inches(9, 3.7)
 for name, axes in figures.items():
     np.ravel(axes)[0].figure.savefig(Path(__file__).with_name(f"{name}.png"), dpi=90)

@@ -49,14 +49,12 @@ def simulated(count=200):
 
 def vecchia():
     steps = samples(2_000).krige.fit("z", variogram=xk.Nugget(1))._steps
-    template, likelihoods = (
-        Template(("exponential",), steps[0].extent),
-        [Likelihood(steps, True, n) for n in (2_000, 0)],
-    )
+    template = Template(("exponential",), steps[0].extent)
+    likelihoods = [Likelihood(steps, True, n) for n in (2_000, 0)]
     exact, approximate = (Objective(each, template, False).maximize() for each in likelihoods)
     print(
-        f"  2,000 samples, exact:   {exact.variogram}\n  2,000 samples, Vecchia:"
-        f" {approximate.variogram}"
+        f"  2,000 samples, exact:   {exact.variogram}\n  2,000 samples, Vecchia: "
+        f"{approximate.variogram}"
     )
     loss = exact.log_likelihood - likelihoods[0](approximate.variogram).log_likelihood()[0]
     target("exact log-likelihood lost by Vecchia's fit", loss, high=0.5)

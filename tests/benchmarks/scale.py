@@ -24,8 +24,8 @@ def large():
             (fitting, mapping), memory = isolated(to_cog, data, side, folder)
             valid = cog_validate(Path(folder, "map.tif"), strict=True)[0]
         print(
-            f"  1,000,000 samples onto {side:,}² cells: fit {fitting:.0f} s, COG {mapping:.0f} s,"
-            f" {memory:.0f} MB"
+            f"  1,000,000 samples onto {side:,}² cells: fit {fitting:.0f} s, COG {mapping:.0f} s, "
+            f"{memory:.0f} MB"
         )
         runs.append((fitting + mapping, memory))
     target("a valid COG", valid, 1)
@@ -46,8 +46,8 @@ def large():
         )
     model._columns.prepare()
     print(
-        "  the prepared samples that each worker gets:"
-        f" {len(pickle.dumps(model._columns)) / 1e6:.0f} MB"
+        "  the prepared samples that each worker gets: "
+        f"{len(pickle.dumps(model._columns)) / 1e6:.0f} MB"
     )
 
 

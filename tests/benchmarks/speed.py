@@ -50,8 +50,8 @@ def kriging(name, count, side, neighbors, strides, lead):
         differences.append(np.abs(part.to_dataarray().values.reshape(2, -1) - answer).max())
         shown = "     -" if peer == "gstat" else f"{peak:6.0f}"
         print(
-            f"    {peer:8} {theirs / len(cells) * 1e6:8.2f} µs a cell {shown} MB"
-            f" {ratios[-1]:7.1f}×, answers within {differences[-1]:.0e}"
+            f"    {peer:8} {theirs / len(cells) * 1e6:8.2f} µs a cell {shown} MB "
+            f"{ratios[-1]:7.1f}×, answers within {differences[-1]:.0e}"
         )
     if ratios:
         target(f"{name}, lead over the fastest peer", min(ratios), lead, unit="×")
@@ -75,11 +75,9 @@ def variogram():
     (seconds, found), memory = isolated(our_variogram, data)
     assert not found.sampled
     print(f"  variogram: 50,000 samples, all pairs\n    xkrige   {seconds:8.2f} s {memory:6.0f} MB")
-    cutoff, ratios, differences = (
-        float(np.hypot(*np.ptp(as_array(data)[:, :2], axis=0))) / 3,
-        [],
-        [],
-    )
+    cutoff = float(np.hypot(*np.ptp(as_array(data)[:, :2], axis=0))) / 3
+    ratios = []
+    differences = []
     for peer in filter(available, ["boitata", "gstat"]):
         (theirs, answer), _ = isolated(getattr(peers, f"{peer}_variogram"), as_array(data), cutoff)
         ratios.append(theirs / seconds)
@@ -108,8 +106,8 @@ def simulation():
         theirs, (spread,) = gstat(call, "mean(apply(out[-(1:2)], 1, var))", as_array(data), cells)
         own = float(fields.var("realization", ddof=1).mean())
         print(
-            f"    gstat    {theirs:8.2f} s; mean variance over realizations {spread:.4f}, xkrige's"
-            f" {own:.4f}"
+            f"    gstat    {theirs:8.2f} s; mean variance over realizations {spread:.4f}, xkrige's "
+            f"{own:.4f}"
         )
         target("simulation, lead over gstat", theirs / seconds, 10, unit="×")
 

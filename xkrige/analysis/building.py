@@ -19,6 +19,7 @@ from xkrige.fitting import diagnostics
 from xkrige.fitting.fit import Fit, Recipe, is_flat
 from xkrige.geo.samples import Samples
 from xkrige.geo.sources import Data
+from xkrige.geo.targets import Where, plan_grid
 
 _OUTLIERS_UP_TO = 200_000  # beyond, no single sample matters and the check is not worth its time
 
@@ -43,12 +44,16 @@ class FitOptions(TypedDict, total=False):
 
 
 def fit(
-    data: Data, value: Any, *, variogram: Any = "auto", method: str = "auto",
-    anisotropy: bool | None = None, fixed: Any = None, pooled: bool = True, priors: Any = None,
-    mean: Any = None, transform: Any = None, neighbors: Any = "auto", **sample_options: Any,
+    data: Data, value: Any, where: Where | None = None, *, variogram: Any = "auto",
+    method: str = "auto", anisotropy: bool | None = None, fixed: Any = None, pooled: bool = True,
+    priors: Any = None, mean: Any = None, transform: Any = None, neighbors: Any = "auto",
+    **sample_options: Any,
 ) -> KrigingModel:  # fmt: skip
+    """With `where` the model is meant for, its faults are found before the time is spent."""
     recipe = Recipe(variogram, method, anisotropy, fixed, pooled, priors)
     samples = prepare(data, value, transform=transform, **sample_options)
+    if where and where.is_raster and not recipe.given:
+        plan_grid(samples, where, {"prediction": ()}, len(samples.steps))
     model = fit_samples(samples, recipe, transform, mean, neighbors)
     notes = _notes(model)
     for note in notes:
@@ -91,9 +96,9 @@ def _notes(model: KrigingModel) -> list[str]:
         )
         if len(rows := diagnostics.outliers(zscores)):
             notes.append(
-                f"{len(rows):,} possible outlier{'s' * (len(rows) > 1)}, up to"
-                f" {abs(zscores[rows[0]]):.1f} standard errors from what the neighbors predict:"
-                f" rows {model._samples.source.rows(model._samples.rows[0][rows])}. They are kept,"
-                " and raise the variogram. Check them for errors, or try a transform."
+                f"{len(rows):,} possible outlier{'s' * (len(rows) > 1)}, up to "
+                f"{abs(zscores[rows[0]]):.1f} standard errors from what the neighbors predict: "
+                f"rows {model._samples.source.rows(model._samples.rows[0][rows])}. They are kept, "
+                "and raise the variogram. Check them for errors, or try a transform."
             )
     return notes

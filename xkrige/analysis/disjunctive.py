@@ -61,9 +61,9 @@ class DisjunctiveModel(Model):
         scores = [self._anamorphosis.scores(step.values) for step in steps]
         if (farthest := np.abs(np.concatenate(scores)).max()) > _FARTHEST:
             raise InputError(
-                f"A sample lies {farthest:.3g} standard deviations from the mean, where the"
-                " expansion means nothing. The mean and the sill must be those of the transformed"
-                " values."
+                f"A sample lies {farthest:.3g} standard deviations from the mean, where the "
+                "expansion means nothing. The mean and the sill must be those of the transformed "
+                "values."
             )
         factors = [hermite(own, self._terms) for own in scores]
         unit = Scaled(self._variogram * (1 / self._variogram.sill))

@@ -156,11 +156,9 @@ def fit_indicator(
         )
     samples = arrange(source, trend, rasters, duplicates)
     samples.trend.check_rank(np.concatenate([step.trend for step in samples.steps]))
-    rules, steps, count = (
-        make_rules(neighbors, samples.steps),
-        _indicators(samples, cuts, categorical),
-        len(samples.steps),
-    )
+    rules = make_rules(neighbors, samples.steps)
+    steps = _indicators(samples, cuts, categorical)
+    count = len(samples.steps)
     # An indicator jumps, so its variogram cannot be smooth at the origin.
     options = [["exponential", "spherical"] if variogram == "auto" else variogram] * len(cuts)
     if isinstance(variogram, list | tuple) and all(isinstance(v, Variogram) for v in variogram):
@@ -177,6 +175,9 @@ def fit_indicator(
             Scaled(m[0].shape, float(np.mean([s.factor for s in m]))).variogram for m in members
         ]
     else:
+        if count == 1 and not trend:  # an indicator's sill is known: it is its variance
+            sills = (float(level[0].values.var()) for level in steps)
+            recipes = [replace(r, sill=sill) for r, sill in zip(recipes, sills, strict=True)]
         fits = [fit_variogram(level, recipe) for level, recipe in zip(steps, recipes, strict=True)]
         members, variograms = [fit.members[0] for fit in fits], [fit.variogram for fit in fits]
     notes = [

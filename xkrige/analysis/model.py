@@ -114,9 +114,17 @@ class KrigingModel(Model):
 
     @property
     def candidates(self) -> pd.DataFrame:
-        """The variograms that the fit weighed, best first: the lowest `score` won."""
+        """The variograms that the fit weighed, best first: the lowest `score` won.
+
+        Likelihoods are the model's own plus each rival's difference in the contest, which for many
+        samples is held on a part of them. For least squares the score is the penalized misfit.
+        """
         names = ["family", "anisotropic", "variogram", "log_likelihood", "aic", "score"]
-        return pd.DataFrame([tuple(c) for c in self._fit.candidates], columns=names)
+        table = pd.DataFrame([tuple(c) for c in self._fit.candidates], columns=names)
+        if table["aic"].notna().any():
+            table["log_likelihood"] += self.log_likelihood - table["log_likelihood"][0]
+            table[["aic", "score"]] += self.aic - table["aic"][0]
+        return table
 
     @property
     def posterior(self) -> Posterior | None:
@@ -180,15 +188,11 @@ class KrigingModel(Model):
                 geometries, a GeoDataFrame with these columns, or for a series a Dataset over
                 (..., geometry).
         """
-        request, (undone, left) = (
-            make_request(quantiles, thresholds, variance),
-            self._undo(back_transform),
-        )
+        request = make_request(quantiles, thresholds, variance)
+        (undone, left) = self._undo(back_transform)
         predictor = GaussianPredictor(self._columns, len(self._fit.members), undone, request)
-        where, identity = (
-            make_where(target, options, "predict"),
-            (repr(self._transform), back_transform),
-        )
+        where = make_where(target, options, "predict")
+        identity = (repr(self._transform), back_transform)
         return self._evaluate(
             predictor, where, identity, self._record(), levels=request_levels(request), scale=left
         )

@@ -113,10 +113,8 @@ def grid_spacing(
         s.range if isinstance(s, Bounded) else (wanted / s._amount) ** (1 / s._shape)
         for s in variogram.structures
     ]
-    high, floor = (
-        math.log(4 * max(ranges)),
-        math.log(max(min(ranges) / 1e4, max(block or [0]) / 30)),
-    )
+    high = math.log(4 * max(ranges))
+    floor = math.log(max(min(ranges) / 1e4, max(block or [0]) / 30))
     if (most := worst(high)) <= wanted:
         raise InputError(
             f"Any spacing will do: the variance never passes {most:.4g}. Ask for less."
@@ -155,10 +153,8 @@ def simulate(
         grid = Grid.of(target, "the target")
         bounds, crs = grid.bounds(), grid.crs
     elif target is not None:
-        bounds, crs = (
-            gpd.GeoSeries(getattr(target, "geometry", target)).total_bounds,
-            getattr(target, "crs", None),
-        )
+        bounds = gpd.GeoSeries(getattr(target, "geometry", target)).total_bounds
+        crs = getattr(target, "crs", None)
     elif np.shape(where.bounds) == (4,):
         bounds, crs = where.bounds, where.crs
     else:

@@ -47,9 +47,9 @@ def check_domain(source: Source, transform: Any) -> None:
     takes_zero = isinstance(transform, BoxCox) and transform.exponent > 0
     if (bad := source.values < 0 if takes_zero else source.values <= 0).any():
         raise InputError(
-            f"The transform ({transform}) needs values {'of at least' if takes_zero else 'above'}"
-            f" 0, but {source.name!r} is {source.values[bad][0]:g} in row"
-            f" {source.rows(np.flatnonzero(bad)[:1])}"
+            f"The transform ({transform}) needs values {'of at least' if takes_zero else 'above'} "
+            f"0, but {source.name!r} is {source.values[bad][0]:g} in row "
+            f"{source.rows(np.flatnonzero(bad)[:1])}"
             + f" ({bad.sum():,} such samples: rows {source.rows(bad)})" * int(bad.sum() > 1)
             + '. Use transform="normal_score", xk.BoxCox(0.5) for zeros, or correct the values.'
         )

@@ -38,7 +38,7 @@ from xkrige.variogram.structures import FAMILIES
 
 Entry = dict[str, Any]
 _ROWS = {"x": "f", "y": "f", "values": "f", "error": "f", "step": "i", "position": "i"}
-_MOST_STEPS = 10_000_000
+_MOST_STEPS = 1_000_000
 
 
 def _expect(condition: Any, what: str) -> None:
@@ -206,10 +206,8 @@ def _kriging_entry(model: KrigingModel) -> Entry:
 
 
 def _kriging(entry: Entry, samples: Samples, rules: Rules, notes: tuple[str, ...]) -> KrigingModel:
-    variogram, option = (
-        _variogram(entry["variogram"]),
-        _transform_option(entry["transform"], samples),
-    )
+    variogram = _variogram(entry["variogram"])
+    option = _transform_option(entry["transform"], samples)
     recipe = Recipe(**entry["recipe"] | {"variogram": entry["recipe"]["variogram"] or variogram})
     candidates = [
         Candidate(str(f), bool(a), _variogram(v), *s.tolist()) for f, a, v, s in entry["candidates"]
@@ -260,15 +258,11 @@ def _disjunctive_entry(model: DisjunctiveModel) -> Entry:
 def _disjunctive(
     entry: Entry, samples: Samples, rules: Rules, notes: tuple[str, ...]
 ) -> DisjunctiveModel:
-    variogram, option = (
-        _variogram(entry["variogram"]),
-        _transform_option(entry["transform"], samples),
-    )
+    variogram = _variogram(entry["variogram"])
+    option = _transform_option(entry["transform"], samples)
     deviation = math.sqrt(check_number("The sill", variogram.sill, 0, strict=True))
-    center, terms = (
-        check_number("center", entry["center"]),
-        int(check_number("terms", entry["terms"], 1, MOST_TERMS)),
-    )
+    center = check_number("center", entry["center"])
+    terms = int(check_number("terms", entry["terms"], 1, MOST_TERMS))
     anamorphosis = Anamorphosis(learn_transform(option, samples.steps), center, deviation)
     return DisjunctiveModel(samples, rules, notes, option, anamorphosis, variogram, terms)
 

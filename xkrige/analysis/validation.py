@@ -142,10 +142,8 @@ def _fold(model: "KrigingModel", out: Array, refit: bool, undo: bool) -> Array:
 
 
 def _leave_one_out(model: "KrigingModel", transform: Transform | None) -> Array:
-    steps, found = (
-        model._samples.steps if transform else model._steps,
-        model._columns.leave_one_out(),
-    )
+    steps = model._samples.steps if transform else model._steps
+    found = model._columns.leave_one_out()
     members = [found[start : start + len(steps)] for start in range(0, len(found), len(steps))]
     whole = [
         np.array([np.concatenate([s[i] for s in member]) for member in members]) for i in range(3)
@@ -160,6 +158,33 @@ def _leave_one_out(model: "KrigingModel", transform: Transform | None) -> Array:
         )
 
     return np.vstack([observed, np.hstack(thread_map(assess, batches(len(observed), 16_384)))])
+
+
+def _score(results: Array) -> tuple[dict[str, Array], dict[str, float]]:
+    """The table's columns, and the scores."""
+    observed, prediction, variance, covered, crps = results
+    residual, done = observed - prediction, ~np.isnan(prediction)
+    if not done.any():
+        raise InputError("No sample can be predicted from the others; widen the neighborhood.")
+    if not done.all():
+        warn(
+            f"{(~done).sum():,} of {len(done):,} samples cannot be predicted from the others (too "
+            "few neighbors, or a class of their own) and are left out of the scores."
+        )
+    zscore = residual / np.sqrt(np.where(variance > 0, variance, np.nan))
+    z = pd.Series(zscore[done])
+    scores = {
+        "bias": residual[done].mean(),
+        "mae": np.abs(residual[done]).mean(),
+        "rmse": np.sqrt(np.mean(residual[done] ** 2)),
+        "z_mean": z.mean(),
+        "z_rms": np.sqrt((z**2).mean()),
+        "coverage": covered[done].mean(),
+        "crps": crps[done].mean(),
+    }
+    names = "observed", "prediction", "variance", "residual", "zscore"
+    columns = dict(zip(names, (observed, prediction, variance, residual, zscore), strict=True))
+    return columns, scores
 
 
 def cross_validate(
@@ -191,28 +216,7 @@ def cross_validate(
         scheme = (
             f"{len(labels)} folds" + " of blocks" * (block_size is not None) + ", refitted" * refit
         )
-    observed, prediction, variance, covered, crps = results
-    residual, done = observed - prediction, ~np.isnan(prediction)
-    if not done.any():
-        raise InputError("No sample can be predicted from the others; widen the neighborhood.")
-    if not done.all():
-        warn(
-            f"{(~done).sum():,} of {len(done):,} samples cannot be predicted from the others (too"
-            " few neighbors, or a class of their own) and are left out of the scores."
-        )
-    zscore = residual / np.sqrt(np.where(variance > 0, variance, np.nan))
-    z = pd.Series(zscore[done])
-    scores = {
-        "bias": residual[done].mean(),
-        "mae": np.abs(residual[done]).mean(),
-        "rmse": np.sqrt(np.mean(residual[done] ** 2)),
-        "z_mean": z.mean(),
-        "z_rms": np.sqrt((z**2).mean()),
-        "coverage": covered[done].mean(),
-        "crps": crps[done].mean(),
-    }
-    names = "observed", "prediction", "variance", "residual", "zscore"
-    columns = dict(zip(names, (observed, prediction, variance, residual, zscore), strict=True))
+    columns, scores = _score(results)
     source = samples.source
     unit = model.transform if model.transform and not transform else source.units
     title = f"Cross-validation of {source.name}: {scheme}"

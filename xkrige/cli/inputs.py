@@ -15,9 +15,9 @@ from xkrige.geo.crs import as_wkt, same_crs
 from xkrige.geo.grid import raster_dims
 from xkrige.geo.rasters import decoded, variable_of
 from xkrige.geo.sources import column_names, without_lone_band
+from xkrige.io.conventions import Conventions
 from xkrige.io.headings import matching
 from xkrige.io.points import read_numbered
-from xkrige.io.values import Conventions
 from xkrige.io.vector_files import VECTOR_SUFFIXES, existing, read_vector
 from xkrige.kriging.neighborhood import Neighborhood
 from xkrige.kriging.transforms import BoxCox
@@ -62,7 +62,8 @@ def open_gridded(path: Path) -> Any:
             extra: Any = {"consolidated": False} if engine == "zarr" else {}
             data: Any = xr.open_dataset(path, engine=engine.lower(), decode_coords="all", **extra)
         else:
-            data = without_lone_band(rioxarray.open_rasterio(path.absolute(), lock=False))  # type: ignore[arg-type]
+            data = rioxarray.open_rasterio(path.absolute(), mask_and_scale=True, lock=False)
+            data = without_lone_band(data)
             named = data.attrs.get("long_name")
             data = data.rename(named if isinstance(named, str) else path.stem)
     except (OSError, ValueError) as error:
@@ -91,20 +92,16 @@ def _nodata(flags: Flags) -> list[Any] | None:
     )
 
 
+def _conventions(flags: Flags, **own: Any) -> Conventions:
+    return Conventions(
+        nodata=_nodata(flags), **given(flags, "encoding", "decimal", "dayfirst"), **own
+    )
+
+
 def read_data(path: Path, flags: Flags) -> Any:
     if path.suffix.lower() not in RASTER_SUFFIXES:
-        conventions = Conventions(
-            flags["decimal"], flags["dayfirst"], _nodata(flags), flags["below_detection"]
-        )
-        data = read_numbered(
-            path,
-            flags["x"],
-            flags["y"],
-            flags["src_crs"],
-            flags["layer"],
-            flags["encoding"],
-            conventions,
-        )
+        own = given(flags, "x", "y", "layer", "below_detection")
+        data = read_numbered(path, _conventions(flags, crs=flags["src_crs"], **own))
         if data.crs is None:
             degrees = np.abs(data.total_bounds).max() <= 180 and (data.total_bounds % 1).any()
             hint = "; if they are degrees, it is EPSG:4326" * bool(degrees)
@@ -194,10 +191,8 @@ def fit_options(data: Any, flags: Flags) -> dict[str, Any]:
     if rasters := covariates(flags):
         options["covariates"] = rasters
         options.setdefault("trend", " + ".join(f"`{name}`" for name in rasters))
-    count, search = (
-        number_or_text(flags["neighbors"] or "auto"),
-        given(flags, "radius", "min_count", "sectors"),
-    )
+    count = number_or_text(flags["neighbors"] or "auto")
+    search = given(flags, "radius", "min_count", "sectors")
     if search:
         most = {"all": None, "auto": 32 if "sectors" in search or "radius" not in search else None}
         count = Neighborhood(max_count=most.get(count, count), **search)
@@ -225,13 +220,13 @@ def target_options(flags: Flags) -> tuple[Any, dict[str, Any]]:
     options, target = given(flags, "resolution", "bounds", "crs", "buffer", "discretization"), None
     if flags["like"]:
         target = open_gridded(flags["like"])
+        if flags["covariate"]:  # or a layer of the same name would take their place
+            kept = target.to_dataset() if isinstance(target, xr.DataArray) else target
+            target = kept.drop_vars(_pairs(flags, "covariate"), errors="ignore")
     elif flags["blocks"]:
         target = _shapes(flags["blocks"], flags["src_crs"])
     elif flags["points"]:
-        conventions = Conventions(flags["decimal"], flags["dayfirst"], _nodata(flags))
-        target = read_numbered(
-            flags["points"], None, None, None, None, flags["encoding"], conventions
-        )
+        target = read_numbered(flags["points"], _conventions(flags))
         target = (
             target.set_crs(flags["src_crs"]) if target.crs is None and flags["src_crs"] else target
         )

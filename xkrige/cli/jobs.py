@@ -76,8 +76,8 @@ def _fit(outcome: Outcome, flags: Flags) -> tuple[KrigingModel, Any]:
         model = data.krige.fit(inputs.value_of(data, flags), **inputs.fit_options(data, flags))
     elif idle := given(flags, *_MODEL_FLAGS):
         raise InputError(
-            "A saved model is used as it is; leave out"
-            f" {listing('--' + n.replace('_', '-') for n in idle)}."
+            "A saved model is used as it is; leave out "
+            f"{listing('--' + n.replace('_', '-') for n in idle)}."
         )
     elif not isinstance(model := load(flags["samples"]), KrigingModel):
         raise InputError("The command line takes kriging models; open this one with xkrige.load.")

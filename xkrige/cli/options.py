@@ -71,8 +71,8 @@ fitting = _group(
         multiple=True,
         metavar="MODEL",
         help=(
-            "A family to fit, such as spherical (repeat it for rivals), or a whole model:"
-            ' "Nugget(0.04) + Spherical(partial_sill=0.59, range=874)". [default: auto]'
+            "A family to fit, such as spherical (repeat it for rivals), or a whole model: "
+            '"Nugget(0.04) + Spherical(partial_sill=0.59, range=874)". [default: auto]'
         ),
     ),
     option(

@@ -19,6 +19,7 @@ from xkrige.variogram.structures import Bounded
 
 AXES = ("range", "nugget_share", "sill")
 MEMBERS = 64
+_LOGARITHMIC = (True, False, True)
 _DEFAULTS = {
     "range": "uniform in its logarithm, from 1/100 to 2 times the extent of the samples",
     "nugget_share": "uniform from 0 to 1",
@@ -66,8 +67,8 @@ def _density(name: str, prior: Any) -> Callable[[Array], Array]:
     function = getattr(prior, "pdf", prior)
     if not callable(function):
         raise InputError(
-            f"The prior for {name!r} must be a SciPy distribution or a density function, not"
-            f" {prior!r}."
+            f"The prior for {name!r} must be a SciPy distribution or a density function, not "
+            f"{prior!r}."
         )
     return function
 
@@ -79,10 +80,10 @@ def _describe(prior: Any) -> str:
     return "a density given by the user"
 
 
-def grid_posterior(
+def _first_grid(
     step: Observations, structure: Bounded, fixed: Mapping[str, Any], priors: Mapping[str, Any]
-) -> GridPosterior:
-    """The trend has a flat prior. The grid closes in on where the probability is."""
+) -> tuple[Array, list[int], dict[str, str]]:
+    """Each axis's ends, on its own scale, its number of nodes, and its prior in words."""
     for name in priors:
         check_choice("A key of priors", name, AXES)
     if fixed.get("nugget") or "partial_sill" in fixed:
@@ -90,22 +91,28 @@ def grid_posterior(
             'With method="bayes" the sills are uncertain: hold only {"nugget": 0}, and state what '
             "else is known through priors=."
         )
-    likelihood, noisy = Likelihood([step], True, 600, 5_000), bool(step.error.any())
-    variance = np.mean(residuals(step).values ** 2)
-    spans = np.array(
-        [np.log([step.extent / 100, 2 * step.extent]), [0, 1], np.log(variance) + np.array([-6, 6])]
-    )
-    counts, logarithmic = [20, 16, 16 if noisy else 160], (True, False, True)
+    sill = np.log(np.mean(residuals(step).values ** 2))
+    spans = np.array([np.log([step.extent / 100, 2 * step.extent]), [0, 1], [sill - 6, sill + 6]])
+    counts = [20, 16, 16 if step.error.any() else 160]  # without error, the sills cost nothing
     words = _DEFAULTS | {name: _describe(prior) for name, prior in priors.items()}
     for axis, name in enumerate(AXES):
         if hasattr(priors.get(name), "ppf"):
-            ends = np.clip(priors[name].ppf([1e-4, 1 - 1e-4]), 1e-300, None if axis != 1 else 1)
-            ends = np.log(ends) if logarithmic[axis] else ends
-            spans[axis] = ends[0] if axis == 1 else max(ends[0], ends[1] - 16), ends[1]
+            ends = np.maximum(priors[name].ppf([1e-4, 1 - 1e-4]), 1e-300)
+            low, high = np.log(ends) if _LOGARITHMIC[axis] else np.minimum(ends, 1)
+            spans[axis] = max(low, high - 16), high
     if "range" in fixed or "scale" in fixed:
         spans[0], counts[0], words["range"] = np.log(structure.range), 1, "held"
     if "nugget" in fixed:
         spans[1], counts[1], words["nugget_share"] = 0, 1, "held at 0"
+    return spans, counts, words
+
+
+def grid_posterior(
+    step: Observations, structure: Bounded, fixed: Mapping[str, Any], priors: Mapping[str, Any]
+) -> GridPosterior:
+    """The trend has a flat prior. The grid closes in on where the probability is."""
+    spans, counts, words = _first_grid(step, structure, fixed, priors)
+    likelihood, noisy = Likelihood([step], True, 600, 5_000), bool(step.error.any())
 
     def over_sills(shape: Variogram, sills: Array) -> Array:
         try:
@@ -120,12 +127,12 @@ def grid_posterior(
             np.linspace(low, high, n + 1) for (low, high), n in zip(spans, counts, strict=True)
         ]
         axes = [(edge[1:] + edge[:-1]) / 2 for edge in edges]
-        axes = [np.exp(axis) if log else axis for axis, log in zip(axes, logarithmic, strict=True)]
+        axes = [np.exp(axis) if log else axis for axis, log in zip(axes, _LOGARITHMIC, strict=True)]
         shapes = [shape_at(structure, *node) for node in itertools.product(*axes[:2])]
         logs = np.reshape(thread_map(lambda s, a=axes: over_sills(s, a[2]), shapes), counts)  # type: ignore[misc]
         for axis, name in enumerate(AXES):
             if name in priors:
-                mass = _density(name, priors[name])(axes[axis]) * axes[axis] ** logarithmic[axis]
+                mass = _density(name, priors[name])(axes[axis]) * axes[axis] ** _LOGARITHMIC[axis]
                 with np.errstate(divide="ignore", invalid="ignore"):
                     logs += np.log(mass).reshape([-1 if a == axis else 1 for a in range(3)])
         if not np.isfinite(logs.max()):

@@ -23,9 +23,9 @@ def structure_notes(variogram: Variogram, extent: float) -> list[str]:
         ]
     if variogram.nugget > 0.95 * variogram(extent):
         return [
-            "The samples show no spatial structure: near ones are no more alike than far ones, so"
-            " the map is flat, at their mean or trend. Look for outliers, try a transform, or"
-            " sample at shorter distances."
+            "The samples show no spatial structure: near ones are no more alike than far ones, so "
+            "the map is flat, at their mean or trend. Look for outliers, try a transform, or "
+            "sample at shorter distances."
         ]
     longest = max(getattr(structure, "range", 0) for structure in variogram.structures)
     if longest > extent:

@@ -26,18 +26,7 @@ def penalized(template: Template, misfit: float) -> float:
     return misfit * 1.5**template.count
 
 
-def fit_least_squares(
-    sample: Empirical, template: Template, weights: str = "pairs/distance2", error: float = 0.0
-) -> tuple[Variogram, float]:
-    """The best variogram, and its weighted mean squared misfit relative to the mean semivariance.
-
-    The variances are solved for directly, so only the geometry is searched. `error` is the mean
-    measurement error, which the sample variogram includes and the model does not.
-    """
-    check_choice("weights", weights, WEIGHTS)
-    apart = sample.distance > 0
-    by_bin = "distance", "semivariance", "pairs", "azimuth"
-    sample = sample._replace(**{name: getattr(sample, name)[apart] for name in by_bin})
+def _check_enough(sample: Empirical, template: Template) -> None:
     if len(sample.distance) < template.count:
         raise FitError(
             f"A {template.name} model has {template.count} free parameters, but only "
@@ -50,6 +39,21 @@ def fit_least_squares(
             "Fitting anisotropy needs three or more directions: compute the sample variogram with "
             "azimuth=[0, 45, 90, 135]."
         )
+
+
+def fit_least_squares(
+    sample: Empirical, template: Template, weights: str = "pairs/distance2", error: float = 0.0
+) -> tuple[Variogram, float]:
+    """The best variogram, and its weighted mean squared misfit relative to the mean semivariance.
+
+    The variances are solved for directly, so only the geometry is searched. `error` is the mean
+    measurement error, which the sample variogram includes and the model does not.
+    """
+    check_choice("weights", weights, WEIGHTS)
+    apart = sample.distance > 0
+    by_bin = "distance", "semivariance", "pairs", "azimuth"
+    sample = sample._replace(**{name: getattr(sample, name)[apart] for name in by_bin})
+    _check_enough(sample, template)
     unit = sample.semivariance.mean() or 1.0
     weight = np.ones(len(sample.pairs)) if weights == "none" else sample.pairs.astype(float)
     if weights == "pairs/distance2":

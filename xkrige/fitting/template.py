@@ -200,7 +200,7 @@ class Template:
         amounts[self.free] = free_amounts
         if self.free[0] and any(_is_smooth(s) for s in structures):
             amounts[0] = max(amounts[0], 1e-6 * amounts.sum())  # keeps close samples solvable
-        if self.sill and self.scalable:
+        if self.sill and self.scalable and all(s._bounded for s in structures):
             amounts *= self.sill / amounts.sum()
         scaled = (s._scaled(float(a)) for s, a in zip(structures, amounts[1:], strict=True) if a)
         return combine(float(amounts[0]), tuple(scaled))

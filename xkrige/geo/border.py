@@ -77,9 +77,9 @@ def make_border(border: Any, buffer: Any, samples: Samples) -> Border:
         geometry, own = crss.reproject_geometry(geometry, own, plane).buffer(distance), plane
     if not geometry.area:
         raise InputError(
-            "The border encloses no area: it is"
-            f" {'empty' if geometry.is_empty else 'a ' + geometry.geom_type}. Give polygons, or a"
-            " positive buffer=."
+            "The border encloses no area: it is "
+            f"{'empty' if geometry.is_empty else 'a ' + geometry.geom_type}. Give polygons, or a "
+            "positive buffer=."
         )
     return Border(geometry, own)
 

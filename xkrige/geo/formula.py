@@ -110,10 +110,8 @@ class _Parser:
                 self.refuse("write a ratio as I(a / b)")
             else:
                 more, other = self.factor()
-                text, count = (
-                    f"{text} {operator} {more}",
-                    count * other + (count + other) * (operator == "*"),
-                )
+                text = f"{text} {operator} {more}"
+                count = count * other + (count + other) * (operator == "*")
             if count > MOST_TERMS:
                 self.refuse(f"it expands to more than {MOST_TERMS} terms")
         return text, count

@@ -62,11 +62,7 @@ class FillJob:
 
         rows = widen(rows, cell_size(self.grid)[0], self.grid.y.size)
         columns = widen(columns, cell_size(self.grid, rows)[1], self.grid.x.size)
-        west, east = self.grid.x.edges()
-        around_the_world = self.grid.unwrap(
-            np.array(east + abs(self.grid.x.step))
-        ) < west + 2 * abs(self.grid.x.step)
-        if around_the_world and (columns.start == 0 or columns.stop == self.grid.x.size):
+        if self.grid.circles_the_earth and (columns.start == 0 or columns.stop == self.grid.x.size):
             columns = slice(0, self.grid.x.size)
         return rows, columns
 
@@ -92,43 +88,32 @@ class FillJob:
         )
         covariates = {name: rasters[name] for name in self.placer.trend.covariates}
         for i, step in enumerate(steps):
-            gaps, seen = np.argwhere(np.isnan(values[i][own])), ~np.isnan(values[i])
-            if not len(gaps) or not seen.any():
-                continue
-            samples = self._samples(x[seen], y[seen], values[i][seen], covariates)
-            members = [[member[step]] for member in self.members]
-            predictor = GaussianPredictor(
-                member_columns([samples], members, self.rules),
-                len(members),
-                self.transform,
-                self.request,
-            )
-            predictor.prepare()
-            gaps = gaps[np.lexsort((gaps // 64).T)]  # by squares, whose cells share their work
-            layers = {name: array[..., i : i + 1, :, :] for name, array in out.items()}
-
-            def fill(
-                batch: slice,
-                gaps: Array = gaps,
-                layers: Layers = layers,
-                predictor: GaussianPredictor = predictor,
-            ) -> None:
-                where = tuple(gaps[batch].T)
-                targets = self.placer.targets(x[own][where], y[own][where], covariates, None)
-                if (usable := placeable(targets)).any():
-                    where = tuple(gaps[batch][usable].T)
-                    predict_into(
-                        layers,
-                        where,
-                        where[0].shape,
-                        predictor,
-                        targets[usable],
-                        np.zeros(1, int),
-                        None,
-                    )
-
-            thread_map(fill, batches(len(gaps), _GAPS_AT_ONCE), progress, "filling")
+            seen = ~np.isnan(values[i])
+            if seen.any() and not seen[own].all():
+                samples = self._samples(x[seen], y[seen], values[i][seen], covariates)
+                layers = {name: array[..., i : i + 1, :, :] for name, array in out.items()}
+                self._close(layers, step, samples, ~seen[own], x[own], y[own], covariates, progress)
         return out
+
+    def _close(
+        self, layers: Layers, step: int, samples: Observations, gaps: Array, x: Array, y: Array,
+        covariates: Mapping[str, Raster], progress: Progress,
+    ) -> None:  # fmt: skip
+        """Krige one step's gaps into its layers."""
+        columns = member_columns([samples], [[member[step]] for member in self.members], self.rules)
+        predictor = GaussianPredictor(columns, len(self.members), self.transform, self.request)
+        predictor.prepare()
+        cells, only_step = np.argwhere(gaps), np.zeros(1, int)
+        cells = cells[np.lexsort((cells // 64).T)]  # by squares, whose cells share their work
+
+        def close(batch: slice) -> None:
+            where = tuple(cells[batch].T)
+            targets = self.placer.targets(x[where], y[where], covariates, None)
+            if (usable := placeable(targets)).any():
+                where, targets = tuple(cells[batch][usable].T), targets[usable]
+                predict_into(layers, where, (len(targets),), predictor, targets, only_step, None)
+
+        thread_map(close, batches(len(cells), _GAPS_AT_ONCE), progress, "filling")
 
     def _observed(self, values: Array) -> Layers:
         """The layers where a cell's value is known; NaN in the gaps."""

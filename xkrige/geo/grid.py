@@ -112,6 +112,11 @@ class Grid:
     def unwrap(self, x: Array) -> Array:
         return unwrap(x, self.crs, sum(self.x.edges()) / 2)
 
+    @property
+    def circles_the_earth(self) -> bool:
+        beyond = np.array(self.x.edges()[1] + abs(self.x.step))
+        return bool(self.unwrap(beyond) < beyond)
+
     def nests_with(self, other: "Grid") -> bool:
         """Whether along each axis the larger cells are made of whole smaller ones."""
         pairs = (
@@ -129,10 +134,10 @@ class Grid:
         dims = raster_dims(data)
         if dims is None:
             raise InputError(
-                f"No x and y dimensions with coordinates were found on {what}; it has"
-                f" {listing(data.dims) or 'none'}. They need coordinates named x and y, or lon and"
-                " lat. A rotated or curvilinear grid must first be reprojected, or given as"
-                " points."
+                f"No x and y dimensions with coordinates were found on {what}; it has "
+                f"{listing(data.dims) or 'none'}. They need coordinates named x and y, or lon and "
+                "lat. A rotated or curvilinear grid must first be reprojected, or given as "
+                "points."
             )
         steps = [_step(data[dim], what) for dim in dims]
         stored = data.rio._cached_transform()
@@ -167,21 +172,17 @@ class Grid:
         width, height = (check_number("resolution", size, 0, strict=True) for size in sizes)
         if is_geographic(crs) and max(width, height) > min(max(east - west, north - south, 1), 30):
             raise InputError(
-                f"The grid is in degrees, so resolution={resolution} is coarser than the whole"
-                ' area. For meters, add crs="utm" or another projected CRS.'
+                f"The grid is in degrees, so resolution={resolution} is coarser than the whole "
+                'area. For meters, add crs="utm" or another projected CRS.'
             )
         if snap:
-            west, north = (
-                math.floor(west / width + 1e-9) * width,
-                math.ceil(north / height - 1e-9) * height,
-            )
+            west = math.floor(west / width + 1e-9) * width
+            north = math.ceil(north / height - 1e-9) * height
         columns = max(1, math.ceil((east - west) / width - 1e-9))
         rows = max(1, math.ceil((north - south) / height - 1e-9))
         limits.GRID_SIDE.check(max(rows, columns))
-        x, y = (
-            Axis("x", west + width / 2, width, columns),
-            Axis("y", north - height / 2, -height, rows),
-        )
+        x = Axis("x", west + width / 2, width, columns)
+        y = Axis("y", north - height / 2, -height, rows)
         return cls(x, y, crs)
 
 

@@ -22,6 +22,7 @@ from xkrige import limits
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, listing
 from xkrige.geo.grid import Grid
+from xkrige.geo.parking import fetch, park
 from xkrige.geo.rasters import Raster, is_lazy
 from xkrige.geo.tiles import GridJob, check_memory
 from xkrige.kriging.predictor import Layers
@@ -78,13 +79,14 @@ class _Plan:
         return [slice(e[i], e[i + 1]) for e, i in zip(self.edges, position, strict=True)]
 
 
-def _prepare(plan: _Plan) -> _Plan:
+def _prepare(plan: _Plan) -> Any:
     with one_core():
         plan.job.prepare()
-    return plan
+    return park(plan)
 
 
-def _compute(plan: _Plan, *rasters: Raster, block_id: tuple[int, ...]) -> Layers:
+def _compute(prepared: Any, *rasters: Raster, block_id: tuple[int, ...]) -> Layers:
+    plan: _Plan = fetch(prepared)
     *leading, rows, columns = plan.window(block_id)
     counts = [edges[-1] for edges in plan.edges[:-2]]
     steps = np.arange(math.prod(counts)).reshape(counts)[tuple(leading)]

@@ -8,9 +8,11 @@ import numpy as np
 import xarray as xr
 
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, listing
+from xkrige.errors import InputError, listing, warn
 from xkrige.geo.crs import Wkt, check_both_or_neither, reproject, same_crs
 from xkrige.geo.grid import Bounds, Grid, Labeled, outline, raster_dims
+
+_NODATA_ATTRIBUTES = ("_FillValue", "missing_value", "nodata", "nodatavals")
 
 
 def is_lazy(data: Any) -> bool:
@@ -21,13 +23,20 @@ def decoded(array: xr.DataArray) -> xr.DataArray:
     """Numbers with NaN for nodata, and any scale and offset applied. Stays lazy."""
     if array.dtype.kind not in "iuf":
         return array
-    attrs = array.attrs
-    for name in "_FillValue", "missing_value", "nodata", "nodatavals":
-        for value in np.ravel(attrs.get(name, []))[:1]:
-            if value is not None and value == value:
-                array = array.where(array != np.asarray(value).astype(array.dtype))
+    attrs, floating = array.attrs, array.dtype.kind == "f"
+    codes = [np.ravel(attrs.get(name, []))[:1] for name in _NODATA_ATTRIBUTES]
+    for code in {code[0] for code in codes if len(code) and code.dtype.kind in "iuf"}:
+        if not np.isnan(code):  # a float32 raster may state its code as a float64
+            array = array.where(array != (code.astype(array.dtype) if floating else code))
     scale, offset = attrs.get("scale_factor", 1), attrs.get("add_offset", 0)
-    return array if (scale, offset) == (1, 0) else array.astype(float) * scale + offset
+    if (scale, offset) == (1, 0):
+        return array
+    if floating:  # attributes outlive arithmetic, so these may be stale
+        warn(
+            f"The attributes scale_factor={scale} and add_offset={offset} are applied. "
+            "If you have applied them already, remove them; or open with mask_and_scale=True."
+        )
+    return array.astype(float) * scale + offset
 
 
 def variable_of(data: xr.Dataset, name: Any) -> xr.DataArray:

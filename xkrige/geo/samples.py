@@ -62,30 +62,39 @@ class Samples:
         )
 
 
-def read_samples(
-    data: Data, value: Any, *, trend: Any = None, covariates: Any = None, numeric: bool = True,
-    by: Any = None, error_variance: Any = 0,
-) -> tuple[Source, dict[str, Raster]]:  # fmt: skip
-    """The table with every covariate that the trend needs, and the rasters that hold them."""
-    layers, own = covariate_layers(covariates), column_names(data)
-    names = covariate_names(trend, [*own, *layers])
+def trend_covariates(data: Data, trend: Any, covariates: Any) -> tuple[list[str], dict[str, Any]]:
+    """The covariates that the trend names, and all rasters at hand: the data's own come first."""
+    layers = covariate_layers(covariates)
+    names = covariate_names(trend, [*column_names(data), *layers])
     if layers and not names:
         raise InputError(
-            f"covariates holds {listing(layers)}, but the trend uses none of them. Name them in it,"
-            f" as in trend={next(iter(layers))!r}."
+            f"covariates holds {listing(layers)}, but the trend uses none of them. Name them in "
+            f"it, as in trend={next(iter(layers))!r}."
         )
     if not isinstance(data, pd.DataFrame) and raster_dims(data):
         layers |= layers_of(data)
-    columns = [name for name in names if name in own]
-    source = read_source(
-        data, value, columns=columns, by=by, error_variance=error_variance, numeric=numeric
-    )
-    rasters = as_rasters(layers, names, source.crs)
-    read = {n: rasters[n].read(source.x, source.y, source.crs) for n in names if n not in columns}
+    return names, layers
+
+
+def with_covariates(source: Source, rasters: Mapping[str, Raster]) -> Source:
+    """Read the covariates that are not columns yet, and leave out the samples that lack any."""
+    lacking = {name: raster for name, raster in rasters.items() if name not in source.columns}
+    read = {name: raster.read(source.x, source.y, source.crs) for name, raster in lacking.items()}
     source = replace(source, columns={**source.columns, **read})
-    for name in names:
+    for name in source.columns:
         source = source.without(pd.isna(source.columns[name]), f"value of the covariate {name!r}")
-    return source, rasters
+    return source
+
+
+def read_samples(
+    data: Data, value: Any, *, trend: Any = None, covariates: Any = None, **options: Any
+) -> tuple[Source, dict[str, Raster]]:
+    """The table with every covariate that the trend needs, and the rasters that hold them."""
+    names, layers = trend_covariates(data, trend, covariates)
+    own = [name for name in names if name in column_names(data)]
+    source = read_source(data, value, columns=own, **options)
+    rasters = as_rasters(layers, names, source.crs)
+    return with_covariates(source, rasters), rasters
 
 
 def arrange(
@@ -146,9 +155,9 @@ def _merge(
         shown = zip(starts[counts > 1][:5], counts[counts > 1], strict=False)
         groups = "; ".join(source.rows(np.sort(order[i : i + n])) for i, n in shown)
         found = (
-            f"{counts[counts > 1].sum():,} samples are duplicates, at {(counts > 1).sum():,}"
-            f" place{'s' * int((counts > 1).sum() > 1)} (rows"
-            f" {groups}{'; ...' * int((counts > 1).sum() > 5)})."
+            f"{counts[counts > 1].sum():,} samples are duplicates, at {(counts > 1).sum():,} "
+            f"place{'s' * int((counts > 1).sum() > 1)} (rows "
+            f"{groups}{'; ...' * int((counts > 1).sum() > 5)})."
         )
         advice = "If they differ by measurement error, give error_variance; if by date, by=."
         if duplicates == "error":

@@ -51,9 +51,9 @@ def read_source(
         source = replace(source, values=_numbers(source, source.values, source.name))
         if (coded := nodata_codes(source.values)).any():
             warn(
-                f"{source.name!r} is {source.values[coded][0]:g} in rows {source.rows(coded)},"
-                " which looks like a code for no data but is used as a value. If it is one, set it"
-                " to NaN."
+                f"{source.name!r} is {source.values[coded][0]:g} in rows {source.rows(coded)}, "
+                "which looks like a code for no data but is used as a value. If it is one, set it "
+                "to NaN."
             )
     if named_error:
         error = _numbers(source, source.columns[error_variance], error_variance)
@@ -83,8 +83,8 @@ def _numbers(source: Source, values: Array, name: str) -> Array:
             text[text] = pd.isna(converted)
             raise InputError(
                 f"{name!r} must hold numbers, but has {listing(pd.unique(values[text]), 3)} in rows"
-                f" {source.rows(text)}. Replace them (read_points has below_detection= for values"
-                " such as <0.5), or for classes use fit_indicator."
+                f" {source.rows(text)}. Replace them (read_points has below_detection= for values "
+                "such as <0.5), or for classes use fit_indicator."
             )
     values = values.astype(float)
     if np.isinf(values).any():
@@ -251,21 +251,15 @@ def _from_array(data: Labeled, value: Any, columns: Sequence[str]) -> Source:
     if not len(rows):
         raise InputError("There are no samples: every value is missing.")
     step, position = np.divmod(rows, len(x))
+    arrays = x[position], y[position], values[rows], np.zeros(len(rows)), step, position
+    beside = {name: flat(data[name])[rows] for name in columns}
+    return Source(*described(array), crs, steps, index, *arrays, beside)
+
+
+def described(array: xr.DataArray) -> tuple[str, str | None]:
+    """The name and the units."""
     units = array.attrs.get("units")
-    return Source(
-        "value" if array.name is None else str(array.name),
-        str(units) if units else None,
-        crs,
-        steps,
-        index,
-        x[position],
-        y[position],
-        values[rows],
-        np.zeros(len(rows)),
-        step,
-        position,
-        {name: flat(data[name])[rows] for name in columns},
-    )
+    return "value" if array.name is None else str(array.name), str(units) if units else None
 
 
 def without_lone_band(array: xr.DataArray) -> xr.DataArray:

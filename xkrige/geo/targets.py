@@ -22,7 +22,7 @@ from xkrige.geo.rasters import Raster, as_rasters, covariate_layers, is_lazy, la
 from xkrige.geo.results import Labels, raster_result, vector_result
 from xkrige.geo.samples import Samples
 from xkrige.geo.sources import geometries_of, plain_values
-from xkrige.geo.tiles import MASK, GridJob, PredictionJob, check_memory, run_eagerly
+from xkrige.geo.tiles import MASK, GridJob, PredictionJob, Sizes, check_memory, run_eagerly
 from xkrige.geo.vectors import predict_geometries, sort_geometries
 from xkrige.kriging.predictor import Predictor
 from xkrige.parallel import Progress
@@ -219,21 +219,29 @@ def _check_nearby(samples: Samples, x: Array, y: Array, crs: crss.Wkt) -> None:
         )
 
 
+def plan_grid(
+    samples: Samples, where: Where, sizes: Sizes, steps: int
+) -> tuple[Grid, Border | None, dict[str, Any]]:
+    """The grid, the border and the rasters to read. Quickly refuses what cannot be done."""
+    border, masks = border_of(samples, where)
+    grid = grid_of(samples, where, border, masks)
+    rasters = covariates_at(samples, where) | masks
+    inputs = [where.target, *(raster.values for raster in rasters.values())]
+    if where.chunks is None and not any(map(is_lazy, inputs)):
+        check_memory(sizes, steps, math.prod(grid.shape))
+    if border and border.verdict(grid.bounds(), grid.crs) is False:
+        raise InputError(
+            f"The border does not overlap the grid, whose bounds are {grid.bounds()}. Check the "
+            "CRS of both; a bare shapely geometry is taken to be in the samples' CRS."
+        )
+    return grid, border, rasters
+
+
 def _on_grid(
     samples: Samples, predictor: Predictor, labels: Labels, where: Where, token: Any
 ) -> Any:
-    border, masks = border_of(samples, where)
-    grid, covariates = grid_of(samples, where, border, masks), covariates_at(samples, where)
-    rasters = covariates | masks
-    if where.chunks is None and not any(
-        map(is_lazy, [where.target, *(r.values for r in rasters.values())])
-    ):
-        check_memory(predictor.sizes, len(labels.steps), math.prod(grid.shape))
-    if border and border.verdict(grid.bounds(), grid.crs) is False:
-        raise InputError(
-            f"The border does not overlap the grid, whose bounds are {grid.bounds()}. Check the CRS"
-            " of both; a bare shapely geometry is taken to be in the samples' CRS."
-        )
+    grid, border, rasters = plan_grid(samples, where, predictor.sizes, len(labels.steps))
+    covariates = {name: rasters[name] for name in samples.trend.covariates}
     _check_nearby(samples, *outline(grid.bounds()), grid.crs)
     placer = Placer(samples.frame, samples.trend, grid.crs, predictor.pointwise)
     block = _rectangle(samples, placer, predictor, where, covariates, grid)

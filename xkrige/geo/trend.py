@@ -26,8 +26,8 @@ def parse_trend(trend: Any, names: Collection[str]) -> formulas.Formula | None:
     """The checked formula; None for the built-in trends."""
     if trend is not None and not isinstance(trend, str):
         raise InputError(
-            'trend is None, "linear", "quadratic" or a formula such as "sqrt(dist)", not'
-            f" {trend!r}."
+            'trend is None, "linear", "quadratic" or a formula such as "sqrt(dist)", not '
+            f"{trend!r}."
         )
     return None if trend is None or trend in _POLYNOMIALS else formulas.check_formula(trend, names)
 
@@ -63,17 +63,17 @@ class Trend:
                 found = sorted(pd.unique(columns[name]), key=lambda v: (isinstance(v, str), v))
                 if isinstance(found[0], float) and isinstance(found[-1], str):
                     raise InputError(
-                        f"{name!r} mixes numbers with text such as {found[-1]!r}; make it one or"
-                        " the other."
+                        f"{name!r} mixes numbers with text such as {found[-1]!r}; make it one or "
+                        "the other."
                     )
                 self._levels[name] = list(dict.fromkeys(map(class_label, found)))
         raw = self._raw(x, y, columns)
         if not np.isfinite(raw).all():
             term = np.isfinite(raw).all(axis=0).argmin()
             raise InputError(
-                f"The trend's term {self.terms[term]} is not finite at"
-                f" {(~np.isfinite(raw[:, term])).sum()} samples, as the log of 0 is not. Shift it,"
-                " as in log(a + 1), or leave these samples out."
+                f"The trend's term {self.terms[term]} is not finite at "
+                f"{(~np.isfinite(raw[:, term])).sum()} samples, as the log of 0 is not. Shift it, "
+                "as in log(a + 1), or leave these samples out."
             )
         low, high = raw.min(axis=0), raw.max(axis=0)
         varies = high - low > 1e-12 * np.abs(high)
@@ -173,8 +173,8 @@ class Trend:
         self.terms = [self._rename(name) for name in self._spec.column_names]
         if self.terms[:1] != ["Intercept"] or len(self.terms) > formulas.MOST_TERMS:
             raise InputError(
-                f"The trend {self.text!r} must have an intercept and at most {formulas.MOST_TERMS}"
-                " terms."
+                f"The trend {self.text!r} must have an intercept and at most {formulas.MOST_TERMS} "
+                "terms."
             )
         return values
 

@@ -29,16 +29,14 @@ def sort_geometries(geometries: Array) -> tuple[Array, Array]:
     """Which are points, and which are lines or polygons. Empty ones are neither."""
     kinds = shapely.get_type_id(geometries)
     present = (kinds >= 0) & ~shapely.is_empty(geometries)
-    points, shapes = (
-        present & (kinds == shapely.GeometryType.POINT),
-        present & np.isin(kinds, _SHAPES),
-    )
+    points = present & (kinds == shapely.GeometryType.POINT)
+    shapes = present & np.isin(kinds, _SHAPES)
     if (other := present & ~points & ~shapes).any():
         raise InputError(
             f"Targets are points, lines or polygons, but position {other.argmax()} holds a "
             f"{geometries[other][0].geom_type}. Split it with .explode()."
         )
-    check_valid(geometries, "The target")
+    check_valid(np.where(shapes, geometries, shapely.Point()), "The target")
     if not present.all():
         warn(f"{(~present).sum():,} of {len(present):,} targets have no geometry and get NaN.")
     return points, shapes
@@ -105,7 +103,7 @@ def predict_geometries(
         thread_map(over_shape, list(np.flatnonzero(shapes)[:, None]), progress)
     if lacking.any():
         warn(
-            f"{lacking.sum():,} of {len(lacking):,} targets get NaN: a covariate is missing or out"
-            " of range in them, or they cannot be expressed in the samples' CRS."
+            f"{lacking.sum():,} of {len(lacking):,} targets get NaN: a covariate is missing or out "
+            "of range in them, or they cannot be expressed in the samples' CRS."
         )
     return out

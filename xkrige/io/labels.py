@@ -89,7 +89,9 @@ def encode_index(index: pd.Index) -> dict[str, Any]:
     if isinstance(index, pd.RangeIndex):
         return entry | {"range": [index.start, index.stop, index.step]}
     if isinstance(index, pd.DatetimeIndex) and index.tz:
-        return entry | {"values": index.tz_convert(None).to_numpy(), "zone": str(index.tz)}
+        named = getattr(index.tz, "key", None) or isinstance(index.tz, datetime.timezone)
+        zone = str(index.tz) if named else "UTC"  # the instants are kept either way
+        return entry | {"values": index.tz_convert(None).to_numpy(), "zone": zone}
     return entry | {"values": encode_array(np.asarray(index))}
 
 

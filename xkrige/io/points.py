@@ -14,9 +14,10 @@ from xkrige.compiled.jit import Array
 from xkrige.errors import CRSError, InputError, listing, warn
 from xkrige.geo import crs as crss
 from xkrige.io import cells
-from xkrige.io.headings import Place, find_place
+from xkrige.io.conventions import Conventions
+from xkrige.io.headings import Place
 from xkrige.io.tables import find_tables
-from xkrige.io.values import ColumnReader, Conventions, is_missing
+from xkrige.io.values import ColumnReader, is_missing
 from xkrige.io.vector_files import VECTOR_SUFFIXES, existing, read_vector
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -54,27 +55,24 @@ def read_points(
         below_detection: What "<0.5" becomes: "half" the limit, the "limit", or "missing". Without
             it such cells stay text, and the column cannot be kriged.
     """
-    conventions = Conventions(decimal, dayfirst, nodata, below_detection)
-    return read_numbered(path, x, y, crs, layer, encoding, conventions).reset_index(drop=True)
+    conventions = Conventions(
+        x, y, crs, layer, encoding, decimal, dayfirst, nodata, below_detection
+    )
+    return read_numbered(path, conventions).reset_index(drop=True)
 
 
-def read_numbered(
-    path: Any, x: Any, y: Any, crs: Any, layer: Any, encoding: str | None, conventions: Conventions
-) -> gpd.GeoDataFrame:
+def read_numbered(path: Any, conventions: Conventions) -> gpd.GeoDataFrame:
     """As `read_points`, indexed by the file's line or feature numbers."""
-    path, given = existing(path), crss.as_wkt(crs)
-    if (x is None) != (y is None):
-        raise InputError("Give both x= and y=, or neither.")
-    projected = given is not None and not crss.is_geographic(given)
+    path, given = existing(path), crss.as_wkt(conventions.crs)
     read = _from_vector if path.suffix.lower() in VECTOR_SUFFIXES else _from_cells
-    table, geometry, own = read(path, x, y, projected, layer, encoding, conventions)
+    table, geometry, own = read(path, conventions)
     points = shapely.get_coordinates(geometry)
     points = points[np.isfinite(points).all(axis=1)]
     if given and own and not crss.same_crs(given, own):
         # GeoJSON claims WGS 84 whatever it holds, and longitudes may be on another datum.
         impossible = crss.is_geographic(own) and np.abs(points[:, 1]).max(initial=0) > 90
         if not impossible and not (
-            read is _from_cells and crss.is_geographic(own) and not projected
+            read is _from_cells and crss.is_geographic(own) and not conventions.projected
         ):
             raise CRSError(
                 f"{path.name} is in {crss.parsed(own).name}, not {crss.parsed(given).name}. crs= is"
@@ -85,21 +83,13 @@ def read_numbered(
     return gpd.GeoDataFrame(table, geometry=gpd.array.from_shapely(geometry, given or own))
 
 
-def _from_cells(
-    path: Path,
-    x: Any,
-    y: Any,
-    projected: bool,
-    layer: Any,
-    encoding: str | None,
-    conventions: Conventions,
-) -> tuple[pd.DataFrame, Array, crss.Wkt]:
+def _from_cells(path: Path, conventions: Conventions) -> tuple[pd.DataFrame, Array, crss.Wkt]:
     data = path.read_bytes()
     if data.startswith(_WORKBOOKS):
-        tables = find_tables(cells.workbook_sheets(data, path, layer), x, y, projected, 10)
+        tables = find_tables(cells.workbook_sheets(data, path, conventions.layer), conventions, 10)
     else:
         tables = find_tables(
-            cells.text_sheets(cells.decode(data, encoding, path)), x, y, projected, 1
+            cells.text_sheets(cells.decode(data, conventions.encoding, path)), conventions, 1
         )
     if len(tables) > 1:
         names = listing(table.sheet.name for table in tables)
@@ -146,16 +136,8 @@ def _from_wkt(texts: list[Any], lines: Array) -> tuple[Array, crss.Wkt]:
     return geometry, crss.as_wkt(codes.pop()) if codes else None
 
 
-def _from_vector(
-    path: Path,
-    x: Any,
-    y: Any,
-    projected: bool,
-    layer: Any,
-    encoding: str | None,
-    conventions: Conventions,
-) -> tuple[pd.DataFrame, Array, crss.Wkt]:
-    frame = read_vector(path, layer, encoding)
+def _from_vector(path: Path, conventions: Conventions) -> tuple[pd.DataFrame, Array, crss.Wkt]:
+    frame = read_vector(path, conventions.layer, conventions.encoding)
     located = isinstance(frame, gpd.GeoDataFrame)
     table = pd.DataFrame(frame.drop(columns=frame.geometry.name) if located else frame)
     table = table.rename(columns=lambda name: str(name).strip())
@@ -171,12 +153,12 @@ def _from_vector(
     read = list(columns)
     if not len(table):
         raise InputError(f"{path.name} holds no features.")
-    if located and x is None:
+    if located and conventions.x is None:
         reader = ColumnReader(columns, lines, conventions, ".")
         typed = pd.DataFrame({name: reader.values(name) for name in columns}, index=lines)
         geometry, own = np.asarray(frame.geometry.array), crss.as_wkt(frame.crs)
         own = None if own and crss.parsed(own).name.startswith("Undefined") else own
-    elif place := find_place(list(columns), x, y, projected):
+    elif place := conventions.place(list(columns)):
         typed, geometry, own = _located(columns, lines, place, conventions, ".")
     else:
         raise InputError(
@@ -231,8 +213,8 @@ def _check_place(points: Array, crs: crss.Wkt, path: Path) -> None:
         )
     elif excess(center) > 0.5 and excess(center[::-1]) <= 0:
         warn(
-            f"The samples of {path.name} lie outside the area of {name}, but inside it if x and y"
-            " are swapped. Check the columns."
+            f"The samples of {path.name} lie outside the area of {name}, but inside it if x and y "
+            "are swapped. Check the columns."
         )
     elif excess(center) > 6:
         warn(f"The samples of {path.name} lie far outside the area of {name}. Check the CRS.")

@@ -10,7 +10,8 @@ import numpy as np
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, listing, warn
 from xkrige.io.cells import Row, Sheet
-from xkrige.io.headings import Place, find_place
+from xkrige.io.conventions import Conventions
+from xkrige.io.headings import Place
 from xkrige.io.values import is_missing, is_number
 
 _HEADING_WITHIN = 200  # rows
@@ -44,7 +45,7 @@ def _headings(cells: list[Any], sheet: Sheet) -> list[str]:
     return [names[0].lstrip("# ") or names[0], *names[1:]]
 
 
-def find_tables(sheets: Iterable[Sheet], x: Any, y: Any, projected: bool, most: int) -> list[Table]:
+def find_tables(sheets: Iterable[Sheet], conventions: Conventions, most: int) -> list[Table]:
     """The heading row is the last one, before coordinates begin, that names them."""
     tables, seen = [], []
     for sheet in sheets:
@@ -56,7 +57,7 @@ def find_tables(sheets: Iterable[Sheet], x: Any, y: Any, projected: bool, most: 
                 tables.append(_body(heading[1], heading[2], [*top[heading[0] + 1 :], *rows], sheet))
                 break
             names = _headings(cells, sheet)
-            if place := find_place(names, x, y, projected):
+            if place := conventions.place(names):
                 heading = position, names, place
         else:
             if heading and heading[0] == len(top) - 1:
@@ -72,13 +73,14 @@ def find_tables(sheets: Iterable[Sheet], x: Any, y: Any, projected: bool, most: 
         raise InputError(
             "No row of headings was found. Add one that names the columns, as in x,y,value."
         )
-    if x is not None:
+    if x := conventions.x:
         raise InputError(
-            f"No columns {x!r} and {y!r} with numbers were found among {listing(names, 20)}."
+            f"There are no columns {x!r} and {conventions.y!r} with numbers among "
+            f"{listing(names, 20)}."
         )
     raise InputError(
-        f"No coordinates were found among the columns {listing(names, 20)}. Name them with x="
-        " and y=."
+        f"No coordinates were found among the columns {listing(names, 20)}. Name them with x= "
+        "and y=."
     )
 
 
@@ -107,9 +109,9 @@ def _body(names: list[str], place: Place, rows: list[Row], sheet: Sheet) -> Tabl
         extra = any(cell != "" for cell in cells[len(names) :])
         if extra or (len(cells) < len(names) and sheet.name == " "):
             raise InputError(
-                f"Line {line} has {len(cells)} fields, but there are {len(names)} headings. Look"
-                " for a missing heading or value, or a delimiter or decimal comma in an unquoted"
-                " field."
+                f"Line {line} has {len(cells)} fields, but there are {len(names)} headings. Look "
+                "for a missing heading or value, or a delimiter or decimal comma in an unquoted "
+                "field."
             )
         short += [line] * (len(cells) < len(names))
         kept.append((line, cells + [""] * (len(names) - len(cells))))
@@ -125,8 +127,8 @@ def _body(names: list[str], place: Place, rows: list[Row], sheet: Sheet) -> Tabl
         positions[i] = len(columns)
         if name in columns:
             warn(
-                f"Several columns are headed {name!r}; the one at position {i + 1} is named"
-                f" '{name}_{i + 1}'."
+                f"Several columns are headed {name!r}; the one at position {i + 1} is named "
+                f"'{name}_{i + 1}'."
             )
         while not name or name in columns:
             name = f"{name or 'column'}_{i + 1}"

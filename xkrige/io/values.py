@@ -5,15 +5,15 @@ import math
 import re
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, check_choice, check_number, listing, warn
+from xkrige.errors import InputError, listing, warn
 from xkrige.geo.sources import nodata_codes
+from xkrige.io.conventions import Conventions
 
 _MISSING = {
     "",
@@ -46,10 +46,7 @@ _SPELLINGS = {
 }
 _TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
 _TIDY |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
-_CLEAN = {
-    ".": str.maketrans("dD", "ee", ", '’"),
-    ",": str.maketrans("dD,", "ee.", ". '’"),
-}
+_CLEAN = {".": str.maketrans("dD", "ee", ", '’"), ",": str.maketrans("dD,", "ee.", ". '’")}
 _ANGLE = re.compile(
     r"([NSEW]?)\s*(-?)([\d.,]+)\s*[°º:]?\s*(?:([\d.,]+)\s*['′’:]\s*)?(?:([\d.,]+)\s*(?:\"|″|”|'')?)?\s*([NSEW]?)"
 )
@@ -59,23 +56,6 @@ _OTHER_DATE = re.compile(
     r"\b(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\b.*",
     re.IGNORECASE,
 )
-
-
-@dataclass(frozen=True)
-class Conventions:
-    """What the user says of a file; see `read_points`."""
-
-    decimal: str | None = None
-    dayfirst: bool | None = None
-    nodata: Any = None
-    below_detection: str | None = None
-
-    def __post_init__(self) -> None:
-        check_choice("decimal", self.decimal, (None, ".", ","))
-        check_choice("dayfirst", self.dayfirst, (None, True, False))
-        check_choice("below_detection", self.below_detection, (None, "half", "limit", "missing"))
-        for code in () if self.nodata is None else np.ravel(self.nodata).tolist():
-            check_number("nodata", code)
 
 
 def _number(text: str, decimal: str) -> float:
@@ -180,8 +160,8 @@ class ColumnReader:
                 decimal in cell for cell in readings.cells[ambiguous]
             ):
                 warn(
-                    f"{question}; going by the other columns it is read as thousands. If not, give"
-                    " decimal=."
+                    f"{question}; going by the other columns it is read as thousands. If not, give "
+                    "decimal=."
                 )
         first, second = (readings.comma, readings.point)[:: 1 if decimal == "," else -1]
         return np.where(np.isnan(first), second, first)
@@ -195,10 +175,10 @@ class ColumnReader:
             coded |= nines & (numbers > 4 * others.max())
         if coded.any():
             warn(
-                f"{self.where(name, coded)} looks like a code for no data; all"
-                f" {coded[self._readings[name].codes].sum():,} such values are read as missing."
-                f" Confirm it with nodata={numbers[coded][0]:g}, or keep them as values with"
-                " nodata=[]."
+                f"{self.where(name, coded)} looks like a code for no data; all "
+                f"{coded[self._readings[name].codes].sum():,} such values are read as missing. "
+                f"Confirm it with nodata={numbers[coded][0]:g}, or keep them as values with "
+                "nodata=[]."
             )
         return np.where(coded, np.nan, numbers)
 
@@ -212,8 +192,8 @@ class ColumnReader:
             numbers[i] = math.nan if set(text) & set("NSEW") - set(axis) else angle(text)
         if (unread := unread & np.isnan(numbers)).any():
             raise InputError(
-                f"{self.where(name, unread)} is not a coordinate for that axis; correct or"
-                " clear it."
+                f"{self.where(name, unread)} is not a coordinate for that axis; correct or "
+                "clear it."
             )
         return self._without_codes(name, numbers)[readings.codes]
 

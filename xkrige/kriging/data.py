@@ -91,3 +91,12 @@ class Estimate(NamedTuple):
     mean: Array
     variance: Array
     deficit: Array  # Var Y - Var Ŷ, which unbiased back-transforms add back
+
+    @classmethod
+    def missing(cls, columns: int, targets: int) -> "Estimate":
+        return cls(np.full((columns, targets), np.nan), *np.full((2, targets), np.nan))
+
+    def put(self, where: Any, part: "Estimate") -> None:
+        """Overwrite some of the targets."""
+        for whole, values in zip(self, part, strict=True):
+            whole[..., where] = values

@@ -79,6 +79,8 @@ def choose_neighborhood(neighbors: Any, steps: Sequence[Observations]) -> Neighb
         neighbors = Neighborhood(max_count=check_count("neighbors", neighbors))
     if neighbors._takes_all(len(largest)):
         limits.GLOBAL_SAMPLES.check(len(largest))
+    elif neighbors.sectors > 1:
+        limits.NEIGHBORS.check(neighbors.max_count or 0)
     elif neighbors.radius is None:
         limits.NEIGHBORS.check(min(neighbors.max_count or 0, len(largest)))
     return neighbors

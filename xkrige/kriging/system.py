@@ -74,19 +74,13 @@ class System:
         if not single.any():
             estimate = self._solve_together(self.free(targets), columns, variance)
         else:
-            estimate = Estimate(
-                np.empty((len(columns), len(targets))), *np.empty((2, len(targets)))
-            )
-            parts = [
-                (i, self._solve_block(targets[i : i + 1], columns)) for i in single.nonzero()[0]
-            ]
+            estimate = Estimate.missing(len(columns), len(targets))
+            for index in np.flatnonzero(single):
+                estimate.put([index], self._solve_block(targets[[index]], columns))
             if not single.all():
-                rest = self._solve_together(self.free(targets[~single]), columns, variance)
-                for whole, part in zip(estimate, rest, strict=True):
-                    whole[..., ~single] = part
-            for index, block in parts:
-                for whole, part in zip(estimate, block, strict=True):
-                    whole[..., index : index + 1] = part
+                estimate.put(
+                    ~single, self._solve_together(self.free(targets[~single]), columns, variance)
+                )
         estimate.mean[...] += np.dot(self._baseline[:, columns].T, targets.trend.T)
         return estimate
 
@@ -96,13 +90,10 @@ class System:
         if self._dense and len(samples) > self.rules.neighborhood.min_count:
             estimate = self._dense.leave_one_out(samples.error)
         elif self._dense:
-            nothing = np.full(len(samples), np.nan)
-            estimate = Estimate(self._values.T * nothing, nothing, nothing)
+            estimate = Estimate.missing(len(columns), len(samples))
         else:
-            targets, own = (
-                Targets.at(samples.coordinates, self._free.trend),
-                np.arange(len(samples)),
-            )
+            targets = Targets.at(samples.coordinates, self._free.trend)
+            own = np.arange(len(samples))
             parts = thread_map(
                 lambda batch: self._solve_together(targets[batch], columns, True, own[batch]),
                 batches(len(samples), 16_384),
@@ -115,10 +106,8 @@ class System:
     ) -> Estimate:
         within = within_blocks(self.model, targets)
         if self._dense:
-            estimate, pivot = (
-                self._dense.solve(targets, within, columns, variance),
-                self._dense.pivot,
-            )
+            estimate = self._dense.solve(targets, within, columns, variance)
+            pivot = self._dense.pivot
             for array in estimate:
                 array[..., self._dense.unestimable(targets)] = np.nan
         else:
@@ -147,8 +136,9 @@ class System:
             redone = solve_local(self.model, self._free, values, *alone)[0]
             reproduced = solve_local(self.model, self._free, self._free.trend, *alone)[0].mean
             shift, spread = self._borrow(targets.trend[odd] - reproduced.T, columns)
-            for whole, part, added in zip(estimate, redone, (shift, spread, 0), strict=True):
-                whole[..., odd] = part + added
+            estimate.put(
+                odd, Estimate(redone.mean + shift, redone.variance + spread, redone.deficit)
+            )
         return estimate, pivot
 
     @functools.cached_property
@@ -172,7 +162,7 @@ class System:
         return radius > self.search.reach(targets.centers) * (0.5 if targets.covered else 1)
 
     def _block_weights(self, block: Targets) -> Array:
-        """The weight of every sample in one block's estimate; NaN if a part has no neighbors."""
+        """The weight of every sample in one block's estimate; NaN if it has no neighbors."""
         block, weights, points = self.free(block), np.zeros(len(self.samples)), block.points[0]
         rows = np.arange(len(self.samples))
         if self.search:
@@ -197,7 +187,7 @@ class System:
         weights = self._block_weights(block)
         rows = np.flatnonzero(weights)
         if np.isnan(weights).any():
-            return Estimate(np.full((len(columns), 1), np.nan), *np.full((2, 1), np.nan))
+            return Estimate.missing(len(columns), 1)
         weights, samples = weights[rows], self._free[rows]
         mean = (weights @ self._values[rows][:, columns])[:, None]
         points = np.concatenate([block.points[0], samples.coordinates])

@@ -14,7 +14,7 @@ def panels(ax: Any, count: int, width: float = 5.6, height: float = 4.0) -> list
     """`count` axes: the given ones, or those of a new figure."""
     pyplot = require("matplotlib.pyplot", "plot")
     if ax is None:
-        ax = pyplot.subplots(1, count, figsize=(width * count, height), layout="constrained")[1]
+        ax = pyplot.subplots(1, count, figsize=(width * count, height), layout="compressed")[1]
     axes = list(np.ravel(ax))
     if len(axes) != count:
         raise InputError(f"This figure has {count} panels, but ax holds {len(axes)}.")

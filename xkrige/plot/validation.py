@@ -12,63 +12,50 @@ from xkrige.plot.maps import frame_as_map
 from xkrige.plot.style import COLORS, INK, colorbar, label, literal, panels, returned
 
 
+def _dots(count: int) -> dict[str, Any]:
+    return {"s": np.clip(4000 / count, 2, 22), "rasterized": count > 5000}
+
+
+def _scatter(ax: Any, table: gpd.GeoDataFrame, scores: pd.Series, name: str) -> None:
+    style = {"color": COLORS[0], "alpha": 0.6, "linewidth": 0, **_dots(len(table))}
+    ax.scatter(table["prediction"], table["observed"], **style)
+    ends = np.percentile(table[["prediction", "observed"]], [0, 100])
+    ax.plot(ends, ends, color=INK, linewidth=1)
+    title = f"RMSE {scores['rmse']:.4g}, bias {scores['bias']:.2g}"
+    label(ax, title, literal(f"predicted {name}"), literal(f"observed {name}"))
+
+
+def _zscores(ax: Any, table: gpd.GeoDataFrame, scores: pd.Series, name: str) -> None:
+    zscores = table["zscore"].dropna().to_numpy()
+    reach = np.abs(zscores).max(initial=4)
+    bins = np.linspace(-reach, reach, min(int(5 * reach) + 2, 102))
+    ax.hist(zscores, bins, density=len(zscores) > 0, color=COLORS[0], alpha=0.6)
+    z = np.linspace(-reach, reach, 400)
+    ax.plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color=INK, linewidth=1)
+    title = f"95% intervals cover {scores['coverage']:.1%}"
+    label(ax, title, "z-score (line: standard normal)", "density")
+
+
+def _residual_map(ax: Any, table: gpd.GeoDataFrame, scores: pd.Series, name: str) -> None:
+    table = table.iloc[np.argsort(table["residual"].abs().to_numpy())]  # the largest on top
+    reach = table["residual"].abs().max() or 1
+    style = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach, "edgecolor": INK, "linewidth": 0.3}
+    x, y = table.geometry.x, table.geometry.y
+    points = ax.scatter(x, y, c=table["residual"], **style, **_dots(len(table)))
+    frame_as_map(ax, "Observed less predicted", as_wkt(table.crs))
+    colorbar(ax, points, literal(name))
+
+
+_KINDS = {"scatter": _scatter, "zscores": _zscores, "map": _residual_map}
+
+
 def plot_validation(
     table: gpd.GeoDataFrame, scores: pd.Series, name: str, kind: str | None, ax: Any
 ) -> Any:
-    kinds = (
-        [kind] if kind else ["scatter"] if hasattr(ax, "plot") else ["scatter", "zscores", "map"]
-    )
-    axes, table = panels(ax, len(kinds), 4.3, 4.0), table.dropna(subset="residual")
-    dots = {"s": np.clip(4000 / len(table), 2, 22), "rasterized": len(table) > 5000}
+    kinds = [kind] if kind else ["scatter"] if hasattr(ax, "plot") else list(_KINDS)
+    axes = panels(ax, len(kinds), 4.3, 4.0)
     for ax, kind in zip(axes, kinds, strict=True):
-        if kind == "scatter":
-            ax.scatter(
-                table["prediction"],
-                table["observed"],
-                color=COLORS[0],
-                alpha=0.6,
-                linewidth=0,
-                **dots,
-            )
-            ends = np.percentile(table[["prediction", "observed"]], [0, 100])
-            ax.plot(ends, ends, color=INK, linewidth=1)
-            title = f"RMSE {scores['rmse']:.4g}, bias {scores['bias']:.2g}"
-            label(ax, title, literal(f"predicted {name}"), literal(f"observed {name}"))
-        elif kind == "zscores":
-            zscores = table["zscore"].dropna()
-            reach = max(4, np.abs(zscores.to_numpy()).max(initial=0))
-            z = np.linspace(-reach, reach, 400)
-            ax.hist(
-                zscores,
-                min(int(5 * reach) + 1, 101),
-                range=(-reach, reach),
-                density=len(zscores) > 0,
-                color=COLORS[0],
-                alpha=0.6,
-            )
-            ax.plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color=INK, linewidth=1)
-            label(
-                ax,
-                f"95% intervals cover {scores['coverage']:.1%}",
-                "z-score (line: standard normal)",
-                "density",
-            )
-        else:
-            ordered = table.iloc[np.argsort(table["residual"].abs().to_numpy())]
-            reach = ordered["residual"].abs().max() or 1
-            points = ax.scatter(
-                ordered.geometry.x,
-                ordered.geometry.y,
-                c=ordered["residual"],
-                cmap="RdBu_r",
-                vmin=-reach,
-                vmax=reach,
-                edgecolor=INK,
-                linewidth=0.3,
-                **dots,
-            )
-            frame_as_map(ax, "Observed less predicted", as_wkt(table.crs))
-            colorbar(ax, points, literal(name))
+        _KINDS[kind](ax, table.dropna(subset="residual"), scores, name)
     return returned(axes)
 
 
@@ -76,10 +63,8 @@ def plot_samples(source: Source, name: str) -> Any:
     """Where the samples are, and how their values are distributed."""
     where, histogram = panels(None, 2, 4.8, 4.0)
     shown = np.argsort(source.values)[:: -(-len(source.values) // 50_000)]
-    size = np.clip(4000 / len(shown), 2, 22)
-    points = where.scatter(
-        source.x[shown], source.y[shown], size, source.values[shown], linewidth=0
-    )
+    x, y, values = source.x[shown], source.y[shown], source.values[shown]
+    points = where.scatter(x, y, c=values, linewidth=0, **_dots(len(shown)))
     frame_as_map(where, "Samples", source.crs)
     colorbar(where, points, literal(name))
     histogram.hist(source.values, 30, color=COLORS[0])

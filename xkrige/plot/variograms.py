@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from xkrige.errors import require
 from xkrige.fitting.empirical import Empirical
 from xkrige.plot.style import COLORS, INK, label, panels, returned, with_unit
 from xkrige.variogram.model import Variogram
@@ -22,6 +23,7 @@ def plot_variogram(
     bins: Empirical, model: Variogram | None, name: str, unit: str | None, ax: Any
 ) -> Any:
     (ax,), directional = panels(ax, 1), bins.tolerance < 90
+    halo = [require("matplotlib.patheffects", "plot").withStroke(linewidth=2, foreground="white")]
     azimuths, top = list(dict.fromkeys(bins.azimuth)), bins.semivariance.max()
     lags = np.linspace(1e-9, 1.05, 300) * bins.distance.max()
     for number, azimuth in enumerate(azimuths):
@@ -34,7 +36,8 @@ def plot_variogram(
             zip(zip(x, y, strict=True), pairs, strict=True) if len(azimuths) < 3 else ()
         ):
             ax.annotate(_short(count), place, (0, -12 if number else 6), textcoords="offset points",
-                        ha="center", fontsize="x-small", color=color)  # fmt: skip
+                        ha="center", fontsize="x-small", color=color,
+                        path_effects=halo)  # fmt: skip
         if model is not None:
             curve = model(lags, azimuth if directional else None)
             ax.plot(

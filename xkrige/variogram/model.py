@@ -72,7 +72,7 @@ class Variogram:
     __rmul__ = __mul__
 
     def __str__(self) -> str:
-        parts = [f"nugget {self.nugget:.4g}"] if self.nugget or not self.structures else []
+        parts = [f"nugget {self.nugget:.5g}"] if self.nugget or not self.structures else []
         for structure in self.structures:
             shown = structure._shown().items()
             details = ", ".join(f"{key.replace('_', ' ')} {value:.5g}" for key, value in shown)
