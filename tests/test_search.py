@@ -13,7 +13,9 @@ def layout(rng, kind, count, axes):
     if kind == "lattice":
         return rng.integers(0, 25, (count, axes)) / 2.0
     places = rng.uniform(0, 12, (count, axes))
-    return 6 + (places - 6) * rng.random((count, 1)) ** 6 if kind == "clustered" else places
+    return (
+        6 + (places - 6) * 10 ** rng.uniform(-3, 0, (count, 1)) if kind == "clustered" else places
+    )
 
 
 @settings(max_examples=200)
@@ -38,10 +40,4 @@ def test_the_same_neighbors(seed, kinds, count, targets, most, radius, sectors, 
         target = wanted[found.order[entry]]
         expected = oracle.nearest(places, target, most, radius, sectors)
         rows = found.rows[entry, : found.counts[entry]]
-        if "clustered" in kinds:  # samples closer than the oracle's rounding may swap
-            np.testing.assert_allclose(
-                *(np.sort(np.linalg.norm(places[r] - target, axis=1)) for r in (rows, expected)),
-                atol=2e-9,
-            )
-        else:
-            assert sorted(rows) == sorted(expected)
+        assert sorted(rows) == sorted(expected)
