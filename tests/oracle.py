@@ -44,7 +44,7 @@ def between(variogram, first, second, apart=False):
 
 def nearest(places, target, count=None, radius=np.inf, sectors=1, azimuth=0.0, ratio=1.0):
     """Rows of the neighbors; ties go to the smaller x, then the smaller y."""
-    parts = components(places - target, azimuth, ratio)
+    parts = components(places - target, azimuth, ratio) + 0.0  # no -0, which has an angle
     distance = np.linalg.norm(parts, axis=-1)
     order = np.lexsort((places[:, 1], places[:, 0], distance.round(9)))
     order = order[distance[order] <= radius + 1e-9]

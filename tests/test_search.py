@@ -41,3 +41,8 @@ def test_the_same_neighbors(seed, kinds, count, targets, most, radius, sectors, 
         expected = oracle.nearest(places, target, most, radius, sectors)
         rows = found.rows[entry, : found.counts[entry]]
         assert sorted(rows) == sorted(expected)
+
+
+def test_more_samples_on_the_targets_than_neighbors():
+    found = find_neighbors(build_tree(np.ones((30, 2))), np.ones((20, 2)), 4)
+    assert (np.sort(found.rows) == [0, 1, 2, 3]).all()

@@ -31,6 +31,7 @@ from xkrige.kriging.walk import FLOOR, SLACK, Work, collect, nearest, sort_key
 from xkrige.variogram.packed import pad
 
 TILE = 256
+_HAIR = 1e-140  # more than the reach of samples that sit on the target, which is √FLOOR
 # A tile's targets times its radius over its neighborhood's. Larger tiles share too little.
 _SPREAD = 20.0
 
@@ -216,8 +217,8 @@ def _search(
             small = spread <= reach
             if small and together:
                 # Every target's neighbors lie within `outer`; all use those within `inner`.
-                outer = min(reach + 2 * half, radius + half) * SLACK + 1e-140
-                inner = max(reach / SLACK - 2 * half * SLACK, 0.0)
+                outer = min(reach + 2 * half, radius + half) * SLACK + _HAIR
+                inner = max(reach / SLACK - 2 * half * SLACK - _HAIR, 0.0)
                 sure, unsure = collect(tree, inner * inner, outer * outer, work)
                 small = sure >= 0 or count <= WIDTH
         if not small:
