@@ -171,7 +171,7 @@ class Structure(Variogram):
         matrix = np.eye(dimensions)
         if dimensions > 1 and (self.zonal or self.ratio < 1):
             east, north = math.sin(math.radians(self.azimuth)), math.cos(math.radians(self.azimuth))
-            matrix[:2, :2] = [[-north / self.ratio, east / self.ratio], [east, north]]
+            matrix[:2, :2] = [[north / self.ratio, -east / self.ratio], [east, north]]
             if self.zonal:
                 matrix[np.arange(dimensions) != 1] = 0
         return matrix / self._length
