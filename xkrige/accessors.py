@@ -108,30 +108,32 @@ class KrigeAccessor:
             value: The column or variable.
 
         Other Args:
-            variogram: "auto" weighs several families and anisotropy. A variogram is used as it is.
-                A family's name is fitted with a nugget: "spherical", "exponential", "gaussian",
-                "matern", "powered_exponential", "wave", "linear", "power", or nested as in
-                "exponential+spherical". Of a list of names, the best is kept.
-            method: "auto" (which is "reml"), "reml", "ml", "wls" or "bayes".
-            anisotropy: True fits it and False forbids it; by default only "auto" weighs it.
-            fixed: Parameters held during the fit, such as {"nugget": 0}.
-            pooled: For a series, True shares the variogram's shape and gives each step its own
-                sill; False fits every step.
-            priors: For "bayes", SciPy distributions or density functions under the keys "range",
-                "nugget_share" and "sill".
-            trend: "linear", "quadratic", or a formula over `x`, `y` and covariates, such as
+            variogram (Any): "auto" weighs several families and anisotropy. A variogram is used as
+                it is. A family's name is fitted with a nugget: "spherical", "exponential",
+                "gaussian", "matern", "powered_exponential", "wave", "linear", "power", or nested as
+                in "exponential+spherical". Of a list of names, the best is kept.
+            method (str): "auto" (which is "reml"), "reml", "ml", "wls" or "bayes".
+            anisotropy (bool | None): True fits it and False forbids it; by default only "auto"
+                weighs it.
+            fixed (Mapping): Parameters held during the fit, such as {"nugget": 0}.
+            pooled (bool): For a series, True shares the variogram's shape and gives each step its
+                own sill; False fits every step.
+            priors (Mapping): For "bayes", SciPy distributions or density functions under the keys
+                "range", "nugget_share" and "sill".
+            trend (str): "linear", "quadratic", or a formula over `x`, `y` and covariates, such as
                 "sqrt(dist) + C(soil)".
-            covariates: Rasters, as a Dataset or a mapping, for terms that the samples or the
-                target lack.
-            mean: A known mean, or the trend's known coefficients, for simple kriging.
-            transform: "log", "boxcox", a `BoxCox`, or "normal_score". The variogram, the mean
-                and the error variance are then those of the transformed values.
-            error_variance: Measurement error, a number or a column. It is filtered out, where a
-                nugget is honored.
-            neighbors: "auto" (all of up to 1,000 samples, else the 32 nearest, or 64 with a
+            covariates (Dataset | Mapping): Rasters, as a Dataset or a mapping, for terms that the
+                samples or the target lack.
+            mean (float | Sequence): A known mean, or the trend's known coefficients, for simple
+                kriging.
+            transform (str | BoxCox): "log", "boxcox", a `BoxCox`, or "normal_score". The variogram,
+                the mean and the error variance are then those of the transformed values.
+            error_variance (float | str): Measurement error, a number or a column. It is filtered
+                out, where a nugget is honored.
+            neighbors (Any): "auto" (all of up to 1,000 samples, else the 32 nearest, or 64 with a
                 trend), "all", a count, or a `Neighborhood`.
-            duplicates: "mean" averages exact readings at one place; "error" refuses them.
-            by: A column, such as a date, that splits a long table into steps.
+            duplicates (str): "mean" averages exact readings at one place; "error" refuses them.
+            by (str): A column, such as a date, that splits a long table into steps.
         """
         check_keywords(options, list(FitOptions.__annotations__), "fit")
         return building.fit(self._data, value, **options)

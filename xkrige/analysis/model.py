@@ -167,21 +167,27 @@ class KrigingModel(Model):
             variance: False skips the variance, which makes a global solve much faster.
 
         Other Args:
-            resolution: The new grid's cell size, or (width, height), in the units of its CRS. By
-                default a round number that gives 250 to 625 cells along the longer side.
-            bounds: (west, south, east, north) in the grid's CRS. By default the grid covers the
-                border or the samples, on multiples of the resolution.
-            crs: The new grid's CRS; "utm" picks the zone. By default the samples'.
-            border: "convex_hull", "concave_hull", polygons or a boolean raster. Targets whose
+            resolution (float | tuple): The new grid's cell size, or (width, height), in the units
+                of its CRS. By default a round number that gives 250 to 625 cells along the longer
+                side.
+            bounds (tuple): (west, south, east, north) in the grid's CRS. By default the grid covers
+                the border or the samples, on multiples of the resolution.
+            crs (Any): The new grid's CRS; "utm" picks the zone. By default the samples'.
+            border (Any): "convex_hull", "concave_hull", polygons or a boolean raster. Targets whose
                 center is outside are NaN and cost nothing. Samples outside still count.
-            buffer: Widens the border, in units of distance.
-            block: True for each cell's mean, or (width, height) for a block around each target.
-            discretization: A count, or (columns, rows), of evenly spaced points for each block.
-                By default they are chosen so that the block variance is within 1%.
-            total: Adds `total` and `total_variance`: the mean times each block's area or length.
-            covariates: Rasters for the trend's terms, in place of those given at the fit.
-            chunks: Makes a raster lazy: a size, (rows, columns), sizes by dimension, or "auto".
-            progress: True, False, or "auto" for a bar on long work in a terminal or notebook.
+            buffer (float): Widens the border, in units of distance.
+            block (bool | tuple): True for each cell's mean, or (width, height) for a block around
+                each target.
+            discretization (int | tuple): A count, or (columns, rows), of evenly spaced points for
+                each block. By default they are chosen so that the block variance is within 1%.
+            total (bool): Adds `total` and `total_variance`: the mean times each block's area or
+                length.
+            covariates (Dataset | Mapping): Rasters for the trend's terms, in place of those given
+                at the fit.
+            chunks (Any): Makes a raster lazy: a size, (rows, columns), sizes by dimension, or
+                "auto".
+            progress (bool | str): True, False, or "auto" for a bar on long work in a terminal or
+                notebook.
 
         Returns:
             For a raster, a Dataset with `prediction` and `variance` over (..., y, x). For

@@ -3,6 +3,7 @@
 import datetime
 import math
 import uuid
+import zoneinfo
 from typing import Any
 
 import numpy as np
@@ -89,7 +90,9 @@ def encode_index(index: pd.Index) -> dict[str, Any]:
     if isinstance(index, pd.RangeIndex):
         return entry | {"range": [index.start, index.stop, index.step]}
     if isinstance(index, pd.DatetimeIndex) and index.tz:
-        named = getattr(index.tz, "key", None) or isinstance(index.tz, datetime.timezone)
+        named = isinstance(index.tz, zoneinfo.ZoneInfo | datetime.timezone) or hasattr(
+            index.tz, "zone"
+        )
         zone = str(index.tz) if named else "UTC"  # the instants are kept either way
         return entry | {"values": index.tz_convert(None).to_numpy(), "zone": zone}
     return entry | {"values": encode_array(np.asarray(index))}
