@@ -5,7 +5,7 @@ import numpy as np
 import oracle
 import pytest
 import xarray as xr
-from helpers import UNIT, cells, close, pair
+from helpers import UNIT, cells, close, pair, quiet
 
 import xkrige as xk
 
@@ -106,5 +106,6 @@ def test_fill_needs_a_raster(meuse):
 
 def test_few_or_no_gaps():
     truth = cloudy(25)[0]
-    close(truth.krige.fill()["prediction"], truth, 0)
-    assert truth.where(truth != truth[9, 9]).krige.fill()["variance"][9, 9] > 0
+    with quiet():
+        close(truth.krige.fill()["prediction"], truth, 0)
+        assert truth.where(truth != truth[9, 9]).krige.fill()["variance"][9, 9] > 0

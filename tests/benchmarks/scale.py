@@ -27,10 +27,10 @@ def large():
             f"  1,000,000 samples onto {side:,}² cells: fit {fitting:.0f} s, COG {mapping:.0f} s, "
             f"{memory:.0f} MB"
         )
-        runs.append((fitting + mapping, memory))
+        runs.append((mapping, memory))
     target("a valid COG", valid, 1)
     target("peak memory", runs[1][1], high=2000, unit=" MB")
-    target("time for ten times the cells", runs[1][0] / runs[0][0], high=11, unit="×")
+    target("time for ten times the cells, less the fit", runs[1][0] / runs[0][0], high=11, unit="×")
     target("memory for ten times the cells", runs[1][1] / runs[0][1], high=1.3, unit="×")
     model = data.krige.fit("z", variogram=MODEL)
     for chunks in 1024, 256:

@@ -14,7 +14,7 @@ from xkrige.compiled.jit import Array
 from xkrige.errors import IllConditionedError
 from xkrige.kriging.data import Observations, Targets
 from xkrige.kriging.system import Rules, System
-from xkrige.parallel import batches, thread_map
+from xkrige.parallel import thread_map
 from xkrige.variogram.model import Variogram, combine
 
 _TESTED = 12_000  # hidden cells, over all trials
@@ -33,6 +33,7 @@ class Trial(NamedTuple):
 class Verdict(NamedTuple):
     variogram: Variogram
     rmse: float
+    loss: float  # the mean negative log-density of the hidden values, once the sill is right
     inflation: float  # what the variances must be multiplied by for 95% intervals to cover 95%
 
 
@@ -48,7 +49,7 @@ def _stretched(variogram: Variogram, stretch: float) -> Variogram:
 
 
 def judge(variograms: Sequence[Variogram], trials: Sequence[Trial], rules: Rules) -> list[Verdict]:
-    """The candidates, and the best one with other ranges, by their error in the hidden cells."""
+    """The candidates, and the best one with other ranges, by how well they foresee the hidden cells."""
     rng, tasks = np.random.default_rng(0), []
     for samples, hidden, factor in trials:
         rows = np.flatnonzero(hidden)
@@ -56,29 +57,27 @@ def judge(variograms: Sequence[Variogram], trials: Sequence[Trial], rules: Rules
         tasks.append((samples[~hidden], samples[rows], factor))
 
     def verdict(variogram: Variogram) -> list[Verdict]:
-        errors, scores = [], []
+        results = []
         for kept, held, factor in tasks:
+            targets = Targets.at(held.coordinates, held.trend)
             try:
                 system = System(kept, kept.values[:, None], variogram * factor, rules)
-                targets = Targets.at(held.coordinates, held.trend)
-                parts = [
-                    system.solve(targets[b], np.zeros(1, int)) for b in batches(len(held), 4096)
-                ]
+                estimate = system.solve(targets, np.zeros(1, int))
             except IllConditionedError:
                 return []
-            errors.append(held.values - np.concatenate([part.mean[0] for part in parts]))
-            scores.append(
-                errors[-1] / np.sqrt(np.concatenate([p.variance for p in parts]) + held.error)
-            )
-        error, score = np.concatenate(errors), np.abs(np.concatenate(scores))
-        if np.isnan(error).all():
+            results.append([held.values - estimate.mean[0], estimate.variance + held.error])
+        error, variance = np.hstack(results)
+        error, variance = error[variance > 0], variance[variance > 0]
+        if not error.any():
             return []
-        inflation = (np.nanquantile(score, 0.95) / _NORMAL_95) ** 2
-        return [Verdict(variogram, float(np.sqrt(np.nanmean(error**2))), float(inflation))]
+        squares = error**2 / variance
+        loss = np.log(variance * squares.mean()).mean() / 2
+        inflation = np.quantile(squares, 0.95) / _NORMAL_95**2
+        return [Verdict(variogram, *map(float, (np.sqrt(np.mean(error**2)), loss, inflation)))]
 
     def ranked(options: Sequence[Variogram], earlier: list[Verdict]) -> list[Verdict]:
         found = [v for each in thread_map(verdict, options, "auto", "trying gaps") for v in each]
-        return sorted(earlier + found, key=lambda v: v.rmse)
+        return sorted(earlier + found, key=lambda v: v.loss)
 
     verdicts = ranked(variograms, [])
     if verdicts and verdicts[0].variogram.structures:

@@ -16,7 +16,7 @@ from xkrige.geo.grid import Bounds, outline
 from xkrige.geo.samples import Samples
 from xkrige.geo.sources import geometries_of
 
-_CONCAVITY = 0.2  # shapely's ratio: 0 follows every sample, 1 is convex
+_CONCAVITY = 0.4  # shapely's ratio: 0 follows every sample, 1 is convex
 
 
 class Border:

@@ -37,12 +37,14 @@ def _zscores(ax: Any, table: gpd.GeoDataFrame, scores: pd.Series, name: str) -> 
 
 
 def _residual_map(ax: Any, table: gpd.GeoDataFrame, scores: pd.Series, name: str) -> None:
-    table = table.iloc[np.argsort(table["residual"].abs().to_numpy())]  # the largest on top
-    reach = table["residual"].abs().max() or 1
+    places = [table.geometry.x.to_numpy(), table.geometry.y.to_numpy()]
+    means = table["residual"].groupby(places).mean().sort_values(key=abs)  # the largest on top
+    reach = means.abs().max() or 1
     style = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach, "edgecolor": INK, "linewidth": 0.3}
-    x, y = table.geometry.x, table.geometry.y
-    points = ax.scatter(x, y, c=table["residual"], **style, **_dots(len(table)))
-    frame_as_map(ax, "Observed less predicted", as_wkt(table.crs))
+    x, y = (means.index.get_level_values(level) for level in (0, 1))
+    points = ax.scatter(x, y, c=means, **style, **_dots(len(means)))
+    title = "Observed less predicted" + ", mean" * (len(means) < len(table))
+    frame_as_map(ax, title, as_wkt(table.crs))
     colorbar(ax, points, literal(name))
 
 
