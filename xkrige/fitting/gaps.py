@@ -49,7 +49,7 @@ def _stretched(variogram: Variogram, stretch: float) -> Variogram:
 
 
 def judge(variograms: Sequence[Variogram], trials: Sequence[Trial], rules: Rules) -> list[Verdict]:
-    """The candidates, and the best one with other ranges, by how well they foresee the hidden cells."""
+    """The candidates, and the best with other ranges, by how well they foresee hidden cells."""
     rng, tasks = np.random.default_rng(0), []
     for samples, hidden, factor in trials:
         rows = np.flatnonzero(hidden)
