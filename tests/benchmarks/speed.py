@@ -41,6 +41,11 @@ def kriging(name, count, side, neighbors, strides, lead):
     (seconds, result), memory = isolated(ours, data, side, neighbors)
     print(f"  {name}: {count:,} samples onto {side}² cells")
     print(f"    xkrige   {seconds / side**2 * 1e6:8.2f} µs a cell {memory:6.0f} MB")
+    if name == "global":  # before the peers, since a machine's speed drifts over minutes
+        rng = np.random.default_rng(0)
+        triangle, block = (np.asfortranarray(rng.normal(size=(count, n))) for n in (count, side**2))
+        bare = timed(lambda: dtrmm(1e-2, triangle, block, lower=True, overwrite_b=True), 3)[0]
+        target("global, over its bare triangular product", seconds / bare, high=1.3, unit="×")
     ratios, differences = [], []
     for peer in filter(available, strides):
         part = result.isel(x=slice(None, None, strides[peer]), y=slice(None, None, strides[peer]))
@@ -58,11 +63,6 @@ def kriging(name, count, side, neighbors, strides, lead):
         target(f"{name}, largest difference from a peer", max(differences), high=1e-5)
     if name == "local":
         target("local, peak memory", memory, high=600, unit=" MB")
-    if name == "global":
-        rng = np.random.default_rng(0)
-        triangle, block = (np.asfortranarray(rng.normal(size=(count, n))) for n in (count, side**2))
-        bare = timed(lambda: dtrmm(1e-2, triangle, block, lower=True, overwrite_b=True), 3)[0]
-        target("global, over its bare triangular product", seconds / bare, high=1.3, unit="×")
 
 
 def our_variogram(data):
