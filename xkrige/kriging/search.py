@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from xkrige.compiled.cholesky import padded
 from xkrige.compiled.jit import Array, aligned, floats, inline, kernel, routine
 from xkrige.compiled.lanes import (
     WIDTH,
@@ -227,7 +228,7 @@ def _search(
             continue
         if sure >= 0:
             for axis in range(axes):
-                for i in range((count + WIDTH - 1) & -WIDTH):
+                for i in range(padded(count)):
                     work.targets[axis, i] = targets[order[start + min(i, count - 1)], axis]
             _rank(tree, sure, unsure, limit, work, found, start, stop)
         else:

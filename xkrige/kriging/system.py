@@ -108,8 +108,9 @@ class System:
         if self._dense:
             estimate = self._dense.solve(targets, within, columns, variance)
             pivot = self._dense.pivot
+            unestimable = self._dense.unestimable(targets)
             for array in estimate:
-                array[..., self._dense.unestimable(targets)] = np.nan
+                array[..., unestimable] = np.nan
         else:
             estimate, pivot = self._solve_local(targets, within, columns, skip)
         if pivot < 1e-5 and (np.abs(estimate.mean) > 5 * self._span).any():
