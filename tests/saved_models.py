@@ -6,7 +6,7 @@ import json
 import numpy as np
 import pandas as pd
 import xarray as xr
-from helpers import DATA, MEUSE, quiet
+from helpers import DATA, MEUSE, points, quiet
 from scipy import stats
 
 import xkrige as xk
@@ -65,6 +65,19 @@ def build():
         }
 
 
+def large():
+    """Models of so many samples, on lines, that the default search is local."""
+    x, y = np.meshgrid(np.linspace(178_500, 181_500, 150), np.linspace(329_700, 333_500, 8))
+    noise = np.random.default_rng(0).normal(0, 0.2, x.shape)
+    values = np.sin(x / 170) * np.cos(y / 310) + np.sin((x + y) / 90) / 2 + noise
+    lines = points(np.dstack([x, y]), 28992, z=values.ravel().round(3))
+    with quiet():
+        return {
+            "large": lines.krige.fit("z"),
+            "large_trend": lines.krige.fit("z", trend="linear", variogram=MEUSE),
+        }
+
+
 def answers(model):
     grid = xk.datasets.meuse_grid().isel(x=slice(20, 30, 4), y=slice(70, 78, 4))
     return np.concatenate(
@@ -78,7 +91,7 @@ def answers(model):
 if __name__ == "__main__":
     folder = DATA / f"format_{FORMAT}"
     folder.mkdir()
-    models = build()
+    models = build() | large()
     for name, model in models.items():
         model.save(folder / f"{name}.xkrige")
     (folder / "answers.json").write_text(

@@ -43,6 +43,12 @@ def test_released_formats_still_open(path):
     np.testing.assert_allclose(saved_models.answers(xk.load(path)), expected, rtol=1e-7)
 
 
+@pytest.mark.parametrize(("name", "count"), [("large", 32), ("large_trend", 64)])
+def test_a_saved_model_keeps_its_search(name, count):
+    model = xk.load(DATA / "format_1" / f"{name}.xkrige")
+    assert model.neighborhood == xk.Neighborhood(max_count=count)
+
+
 @pytest.mark.parametrize(
     "index",
     [
