@@ -13,7 +13,7 @@ from scipy.signal import fftconvolve
 
 import xkrige as xk
 from xkrige.geo.quadrature import covered_cells
-from xkrige.kriging.blocks import double_sum
+from xkrige.solve.blocks import double_sum
 from xkrige.variogram.packed import Packed
 
 BLOB = shapely.Polygon(
@@ -99,7 +99,7 @@ def test_covered_cells_keep_area_and_centroid(seed, size):
 
 
 def test_fast_double_sum(monkeypatch):
-    monkeypatch.setattr("xkrige.kriging.blocks.DIRECT_UP_TO", 1000)
+    monkeypatch.setattr("xkrige.solve.blocks.DIRECT_UP_TO", 1000)
     rng = np.random.default_rng(0)
     places = rng.uniform(0, 100, (5000, 2))
     weights = np.append(np.full(4900, 1 / 4900), np.full(100, -0.01))

@@ -23,8 +23,8 @@ from threadpoolctl import threadpool_info
 
 import xkrige as xk
 from xkrige.io.outputs import write_result
-from xkrige.kriging import neighborhood
-from xkrige.kriging.system import System
+from xkrige.search import neighborhood
+from xkrige.solve.system import System
 
 GRID = {"bounds": (0, 0, 100, 100), "resolution": 1}
 HILL = raster(np.random.default_rng(0).random((40, 40)), np.arange(40) * 3.0, np.arange(40) * 3.0)

@@ -5,8 +5,8 @@ import oracle
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from xkrige.kriging.search import find_neighbors
-from xkrige.kriging.tree import build_tree
+from xkrige.search.nearest import find_neighbors
+from xkrige.search.tree import build_tree
 
 
 def layout(rng, kind, count, axes):

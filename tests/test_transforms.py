@@ -9,7 +9,7 @@ from helpers import DATA, UNIT, close, pair, points, quiet, scattered, xy
 from scipy import integrate, special, stats
 
 import xkrige as xk
-from xkrige.kriging.transforms import NormalScore
+from xkrige.methods.transforms import NormalScore
 
 TARGETS = points([(30, 40), (75, 60), (140, 140)])
 SKEWED = scattered().assign(z=lambda d: np.exp(d["z"]))

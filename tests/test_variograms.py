@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from test_solvers import STRUCTURES
 
 import xkrige as xk
-from xkrige.kriging.field import _sine_pairs
+from xkrige.methods.random_field import _sine_pairs
 from xkrige.variogram.packed import Packed
 
 ONE = {"partial_sill": 2, "range": 30}

@@ -35,8 +35,8 @@ if TYPE_CHECKING:
     from xkrige.analysis.saving import load
     from xkrige.analysis.validation import CrossValidation
     from xkrige.io.points import read_points
-    from xkrige.kriging.neighborhood import Neighborhood
-    from xkrige.kriging.transforms import BoxCox
+    from xkrige.methods.transforms import BoxCox
+    from xkrige.search.neighborhood import Neighborhood
     from xkrige.variogram.model import Nugget, Variogram
     from xkrige.variogram.structures import (
         Exponential,
@@ -101,8 +101,8 @@ _HOMES = {
     "analysis.sample_variogram": "SampleVariogram VariogramCloud",
     "analysis.validation": "CrossValidation",
     "io.points": "read_points",
-    "kriging.neighborhood": "Neighborhood",
-    "kriging.transforms": "BoxCox",
+    "search.neighborhood": "Neighborhood",
+    "methods.transforms": "BoxCox",
     "variogram.model": "Nugget Variogram",
     "variogram.structures": "Exponential Gaussian Linear Matern Power PoweredExponential "
     "Spherical Wave",

@@ -13,9 +13,9 @@ from xkrige.geo.results import Labels
 from xkrige.geo.samples import Samples
 from xkrige.geo.table import Steps
 from xkrige.geo.targets import Where, evaluate
-from xkrige.kriging.predictor import Predictor, Request
-from xkrige.kriging.system import Rules
+from xkrige.methods.predictor import Predictor, Request
 from xkrige.parallel import Progress
+from xkrige.solve.rules import Rules
 
 
 class TargetOptions(TypedDict, total=False):

@@ -23,9 +23,9 @@ from xkrige.compiled.jit import Array
 from xkrige.errors import FitError, FitWarning, InputError, check_choice, check_count, warn
 from xkrige.fitting.fit import Recipe
 from xkrige.geo.sources import Data
-from xkrige.kriging.columns import Column, Columns, Scaled
-from xkrige.kriging.disjunctive import Anamorphosis, DisjunctivePredictor
-from xkrige.kriging.transforms import BoxCox, hermite
+from xkrige.methods.disjunctive import Anamorphosis, DisjunctivePredictor
+from xkrige.methods.transforms import BoxCox, hermite
+from xkrige.solve.columns import Column, Columns, Scaled
 from xkrige.variogram.model import Variogram
 
 MOST_TERMS = 100

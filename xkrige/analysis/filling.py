@@ -28,9 +28,9 @@ from xkrige.geo.samples import arrange, trend_covariates, with_covariates
 from xkrige.geo.sources import array_of, described, without_lone_band
 from xkrige.geo.table import Source, Steps
 from xkrige.geo.targets import run_job
-from xkrige.kriging.columns import Scaled
-from xkrige.kriging.neighborhood import Neighborhood
 from xkrige.parallel import Progress, batches
+from xkrige.search.neighborhood import Neighborhood
+from xkrige.solve.columns import Scaled
 
 REACH = 256  # cells
 # Many narrow sectors see every shore of a gap, and make the steps between neighborhoods too small

@@ -21,9 +21,9 @@ from xkrige.geo.samples import Samples, arrange, read_samples
 from xkrige.geo.sources import Data
 from xkrige.geo.table import Source
 from xkrige.geo.trend import class_label
-from xkrige.kriging.columns import Column, Columns, Scaled
-from xkrige.kriging.data import Observations
-from xkrige.kriging.indicator import IndicatorPredictor
+from xkrige.methods.indicator import IndicatorPredictor
+from xkrige.solve.columns import Column, Columns, Scaled
+from xkrige.solve.observations import Observations
 from xkrige.variogram.model import Variogram
 
 _MOST_CLASSES = 100

@@ -18,11 +18,11 @@ from xkrige.geo.samples import Samples
 from xkrige.geo.sources import point_coordinates
 from xkrige.geo.targets import Where, border_of, covariates_at, grid_of
 from xkrige.geo.tiles import MASK, placeable
-from xkrige.kriging.columns import Scaled
-from xkrige.kriging.data import Targets
-from xkrige.kriging.design import choose_samples
-from xkrige.kriging.predictor import member_columns
-from xkrige.kriging.system import System
+from xkrige.methods.predictor import member_columns
+from xkrige.methods.sample_choice import choose_samples
+from xkrige.solve.columns import Scaled
+from xkrige.solve.observations import Targets
+from xkrige.solve.system import System
 
 if TYPE_CHECKING:
     from xkrige.analysis.model import KrigingModel

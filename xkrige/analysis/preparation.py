@@ -13,11 +13,10 @@ from xkrige.fitting.likelihood import independent_exponent
 from xkrige.geo.samples import Samples, arrange, read_samples
 from xkrige.geo.sources import Data
 from xkrige.geo.table import Source
-from xkrige.kriging.data import Observations
-from xkrige.kriging.neighborhood import choose_neighborhood
-from xkrige.kriging.predictor import Request
-from xkrige.kriging.system import Rules
-from xkrige.kriging.transforms import BoxCox, Log, NormalScore, Transform
+from xkrige.methods.predictor import Request
+from xkrige.methods.transforms import BoxCox, Log, NormalScore, Transform
+from xkrige.solve.observations import Observations
+from xkrige.solve.rules import Rules, choose_neighborhood
 
 
 def prepare(

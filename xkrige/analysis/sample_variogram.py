@@ -19,7 +19,7 @@ from xkrige.fitting.template import check_fixed, parse_candidates, templates
 from xkrige.geo.crs import distance_unit
 from xkrige.geo.samples import Samples
 from xkrige.geo.sources import Data
-from xkrige.kriging.data import Observations
+from xkrige.solve.observations import Observations
 from xkrige.variogram.model import Variogram
 
 

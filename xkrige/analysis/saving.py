@@ -28,11 +28,11 @@ from xkrige.geo.samples import Samples, arrange
 from xkrige.geo.table import Source, Steps
 from xkrige.io import labels
 from xkrige.io.archive import read_archive, write_archive
-from xkrige.kriging.columns import Scaled
-from xkrige.kriging.disjunctive import Anamorphosis
-from xkrige.kriging.neighborhood import Neighborhood, choose_neighborhood
-from xkrige.kriging.system import Rules
-from xkrige.kriging.transforms import BoxCox
+from xkrige.methods.disjunctive import Anamorphosis
+from xkrige.methods.transforms import BoxCox
+from xkrige.search.neighborhood import Neighborhood
+from xkrige.solve.columns import Scaled
+from xkrige.solve.rules import Rules, choose_neighborhood
 from xkrige.variogram.model import Variogram, combine
 from xkrige.variogram.structures import FAMILIES
 

@@ -19,8 +19,8 @@ from xkrige.io.conventions import Conventions
 from xkrige.io.headings import matching
 from xkrige.io.points import read_numbered
 from xkrige.io.vector_files import VECTOR_SUFFIXES, existing, read_vector
-from xkrige.kriging.neighborhood import Neighborhood
-from xkrige.kriging.transforms import BoxCox
+from xkrige.methods.transforms import BoxCox
+from xkrige.search.neighborhood import Neighborhood
 from xkrige.variogram.model import Nugget, Variogram
 from xkrige.variogram.structures import FAMILIES
 

@@ -22,8 +22,8 @@ _INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
 def _shared_code() -> str:
     """A hash of what kernels take from other files: numba's cache watches only their own."""
     package = Path(__file__).parent.parent
-    files = [*package.glob("compiled/*.py"), *package.glob("variogram/*.py")]
-    files += [package / "kriging" / name for name in ("search.py", "walk.py")]
+    rooms = "compiled", "variogram", "search"
+    files = [file for room in rooms for file in package.glob(f"{room}/*.py")]
     return f"{zlib.crc32(b''.join(file.read_bytes() for file in sorted(files))):08x}"
 
 

@@ -11,9 +11,9 @@ from xkrige.compiled.jit import Array
 from xkrige.errors import FitError, IllConditionedError, InputError, check_choice
 from xkrige.fitting.empirical import residuals
 from xkrige.fitting.likelihood import Likelihood
-from xkrige.kriging.columns import Scaled
-from xkrige.kriging.data import Observations
 from xkrige.parallel import thread_map
+from xkrige.solve.columns import Scaled
+from xkrige.solve.observations import Observations
 from xkrige.variogram.model import Variogram, combine
 from xkrige.variogram.structures import Bounded
 

@@ -7,7 +7,7 @@ from scipy import special
 
 from xkrige.compiled.jit import Array
 from xkrige.fitting.empirical import residuals
-from xkrige.kriging.data import Observations
+from xkrige.solve.observations import Observations
 from xkrige.variogram.model import Variogram
 
 _SKEW = 1.25

@@ -12,7 +12,7 @@ from xkrige import limits
 from xkrige.compiled.jit import Array
 from xkrige.errors import FitError, InputError, check_choice, check_count, check_number
 from xkrige.fitting.pairs import binned_sums, lag_grid_sums
-from xkrige.kriging.data import Observations
+from xkrige.solve.observations import Observations
 
 MAX_PAIRS = 2_000_000_000
 _PILOT = 2_000

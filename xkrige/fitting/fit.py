@@ -16,9 +16,9 @@ from xkrige.fitting.empirical import residuals
 from xkrige.fitting.likelihood import Likelihood, independent_exponent
 from xkrige.fitting.selection import Candidate, Choice
 from xkrige.fitting.template import Template, check_fixed, parse_candidates, templates
-from xkrige.kriging.columns import Scaled
-from xkrige.kriging.data import Observations
 from xkrige.parallel import serial_blas, thread_map
+from xkrige.solve.columns import Scaled
+from xkrige.solve.observations import Observations
 from xkrige.variogram.model import Nugget, Variogram
 from xkrige.variogram.structures import FAMILIES, Bounded
 

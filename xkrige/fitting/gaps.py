@@ -12,9 +12,10 @@ import numpy as np
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import IllConditionedError
-from xkrige.kriging.data import Observations, Targets
-from xkrige.kriging.system import Rules, System
 from xkrige.parallel import thread_map
+from xkrige.solve.observations import Observations, Targets
+from xkrige.solve.rules import Rules
+from xkrige.solve.system import System
 from xkrige.variogram.model import Variogram, combine
 
 _TESTED = 12_000  # hidden cells, over all trials

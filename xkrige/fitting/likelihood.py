@@ -12,8 +12,8 @@ from xkrige.compiled.jit import Array
 from xkrige.errors import IllConditionedError
 from xkrige.fitting.empirical import residuals
 from xkrige.fitting.template import Template
-from xkrige.kriging.data import Observations
-from xkrige.kriging.whitening import EXACT_UP_TO, Regression, Whitener, regress
+from xkrige.solve.observations import Observations
+from xkrige.solve.whitening import EXACT_UP_TO, Regression, Whitener, regress
 from xkrige.variogram.model import Variogram
 from xkrige.variogram.packed import Packed
 

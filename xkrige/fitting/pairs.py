@@ -18,8 +18,8 @@ from xkrige.compiled.lanes import (
     store,
     total,
 )
-from xkrige.kriging.tree import build_tree, leaf_slots
 from xkrige.parallel import thread_map
+from xkrige.search.tree import build_tree, leaf_slots
 
 _LEAF = 64
 _FAR = 1e150  # where padding and unwanted pairs are put

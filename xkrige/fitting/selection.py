@@ -11,9 +11,9 @@ from xkrige.fitting.empirical import Binning, residuals, sample_variogram
 from xkrige.fitting.least_squares import fit_least_squares, penalized
 from xkrige.fitting.likelihood import Likelihood, Objective, Optimum
 from xkrige.fitting.template import Template
-from xkrige.kriging.data import Observations
-from xkrige.kriging.whitening import EXACT_UP_TO
 from xkrige.parallel import thread_map
+from xkrige.solve.observations import Observations
+from xkrige.solve.whitening import EXACT_UP_TO
 from xkrige.variogram.model import Variogram
 
 AUTOMATIC = [("exponential", None), ("spherical", None), ("matern", 1.5), ("matern", 2.5)]

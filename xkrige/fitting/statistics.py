@@ -8,9 +8,9 @@ import numpy as np
 from xkrige.compiled.jit import Array
 from xkrige.fitting.fit import Fit, without_known_trend
 from xkrige.fitting.likelihood import Likelihood
-from xkrige.kriging.columns import Scaled
-from xkrige.kriging.data import Observations
 from xkrige.parallel import serial_blas
+from xkrige.solve.columns import Scaled
+from xkrige.solve.observations import Observations
 from xkrige.variogram.model import Nugget, Variogram
 
 

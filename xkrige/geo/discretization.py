@@ -17,8 +17,8 @@ from xkrige.geo.grid import Grid, outline
 from xkrige.geo.placing import Covariates, Placer, Rectangle
 from xkrige.geo.quadrature import covered_cells, rectangle
 from xkrige.geo.rasters import Raster
-from xkrige.kriging.data import Targets
-from xkrige.kriging.system import System
+from xkrige.solve.observations import Targets
+from xkrige.solve.system import System
 from xkrige.variogram.model import search_metric
 
 _SETTLED = 0.005  # the estimated relative error of a block variance that is accepted

@@ -25,7 +25,7 @@ from xkrige.geo.grid import Grid
 from xkrige.geo.parking import fetch, park
 from xkrige.geo.rasters import Raster, is_lazy
 from xkrige.geo.tiles import GridJob, check_memory
-from xkrige.kriging.predictor import Layers
+from xkrige.methods.predictor import Layers
 from xkrige.parallel import one_core
 
 Chunks = tuple[tuple[int, ...], ...]

@@ -10,7 +10,7 @@ from xkrige.geo.crs import Frame, Wkt, is_geographic, meters_per_unit, reproject
 from xkrige.geo.grid import Bounds, outline
 from xkrige.geo.rasters import Raster
 from xkrige.geo.trend import Trend
-from xkrige.kriging.data import Targets
+from xkrige.solve.observations import Targets
 
 Covariates = Mapping[str, Raster | Array]  # rasters, or one value for each target
 

@@ -18,7 +18,7 @@ from xkrige.geo.rasters import Raster, as_rasters, covariate_layers, layers_of
 from xkrige.geo.sources import Data, column_names, read_source
 from xkrige.geo.table import Source
 from xkrige.geo.trend import Trend, covariate_names
-from xkrige.kriging.data import Observations
+from xkrige.solve.observations import Observations
 
 
 @dataclass(frozen=True, eq=False)

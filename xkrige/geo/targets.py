@@ -24,7 +24,7 @@ from xkrige.geo.samples import Samples
 from xkrige.geo.sources import geometries_of, plain_values
 from xkrige.geo.tiles import MASK, GridJob, PredictionJob, Sizes, check_memory, run_eagerly
 from xkrige.geo.vectors import predict_geometries, sort_geometries
-from xkrige.kriging.predictor import Predictor
+from xkrige.methods.predictor import Predictor
 from xkrige.parallel import Progress
 
 _PROBES = 16

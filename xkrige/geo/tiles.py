@@ -14,9 +14,9 @@ from xkrige.geo.border import Border
 from xkrige.geo.grid import Grid
 from xkrige.geo.placing import Placer, Rectangle
 from xkrige.geo.rasters import Raster
-from xkrige.kriging.data import Targets
-from xkrige.kriging.predictor import Layers, Predictor
+from xkrige.methods.predictor import Layers, Predictor
 from xkrige.parallel import Progress, batches, thread_map
+from xkrige.solve.observations import Targets
 
 MASK = "\0border"  # the key of a boolean border among the rasters; no column has this name
 _VALUES_AT_ONCE = 2**21

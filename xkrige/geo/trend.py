@@ -12,7 +12,7 @@ from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, listing
 from xkrige.geo import formula as formulas
 from xkrige.geo.crs import Frame
-from xkrige.kriging.dense import orthonormalizer
+from xkrige.solve.dense import orthonormalizer
 
 _POLYNOMIALS = {
     None: ["Intercept"],

@@ -15,7 +15,7 @@ from xkrige.geo.discretization import discretize_shape
 from xkrige.geo.placing import Covariates, Placer, Rectangle
 from xkrige.geo.rasters import Raster, is_lazy
 from xkrige.geo.tiles import check_memory, placeable, predict_into, with_totals
-from xkrige.kriging.predictor import Layers, Predictor
+from xkrige.methods.predictor import Layers, Predictor
 from xkrige.parallel import Progress, batches, thread_map
 
 _LOADED_UP_TO = 50_000_000  # cells of a lazy covariate that are read at once for all shapes

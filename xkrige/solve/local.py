@@ -33,9 +33,9 @@ from xkrige.compiled.lanes import (
     store,
     total,
 )
-from xkrige.kriging.data import Estimate, Observations, Targets
-from xkrige.kriging.search import TILE, Neighbors
 from xkrige.parallel import batches
+from xkrige.search.nearest import TILE, Neighbors
+from xkrige.solve.observations import Estimate, Observations, Targets
 from xkrige.variogram.packed import Packed, add_row, ceiling, embed_rows, is_bounded, pad
 
 _COLUMNS_AT_ONCE = 128  # more would leave the cache

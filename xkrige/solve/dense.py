@@ -5,8 +5,8 @@ import numpy as np
 from xkrige.compiled import blas
 from xkrige.compiled.jit import Array, aligned
 from xkrige.errors import IllConditionedError
-from xkrige.kriging.data import Estimate, Observations, Targets
 from xkrige.parallel import batches, serial_blas
+from xkrige.solve.observations import Estimate, Observations, Targets
 from xkrige.variogram.packed import Packed, pad
 
 SMALLEST_PIVOT = 1e-11  # of the sill; below it fewer than five digits would survive

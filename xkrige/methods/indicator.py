@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from xkrige.compiled.jit import Array
-from xkrige.kriging.columns import Columns
-from xkrige.kriging.data import Targets
-from xkrige.kriging.distribution import count_changes, invert_exceedance, order_exceedance
-from xkrige.kriging.predictor import Layers, Request, layer_indices
+from xkrige.methods.distribution import count_changes, invert_exceedance, order_exceedance
+from xkrige.methods.predictor import Layers, Request, layer_indices
+from xkrige.solve.columns import Columns
+from xkrige.solve.observations import Targets
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,23 +2,17 @@
 
 import functools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from xkrige import limits
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, check_choice, check_count, check_number
-from xkrige.kriging.data import Observations
-from xkrige.kriging.search import Neighbors, find_neighbors
-from xkrige.kriging.tree import build_tree
+from xkrige.errors import InputError, check_count, check_number
+from xkrige.search.nearest import Neighbors, find_neighbors
+from xkrige.search.tree import build_tree
 from xkrige.variogram.model import Variogram, search_metric
-
-GLOBAL_UP_TO = 1_000
-_FACTOR_ENTRIES = 50_000_000  # of all the global factors that a series may hold
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,10 +47,6 @@ class Neighborhood:
                 f"sectors={self.sectors} share out max_count, so give a max_count of at least that."
             )
 
-    def _takes_all(self, count: int) -> bool:
-        quota = math.inf if self.max_count is None else -(-self.max_count // self.sectors)
-        return self.radius is None and quota >= count >= self.min_count
-
     def __str__(self) -> str:
         parts = ["all samples" if self.max_count is None else f"the {self.max_count} nearest"]
         parts += [f"within {self.radius:g}"] if self.radius else []
@@ -64,36 +54,22 @@ class Neighborhood:
         return " ".join(parts) + (f", at least {self.min_count}" if self.min_count > 1 else "")
 
 
-def choose_neighborhood(neighbors: Any, steps: Sequence[Observations]) -> Neighborhood:
-    """The neighborhood that the `neighbors` option stands for, checked against the limits."""
-    largest = max(steps, key=len)
-    if isinstance(neighbors, str):
-        check_choice("neighbors", neighbors, ("auto", "all"))
-        everything = neighbors == "all" or (
-            len(largest) <= GLOBAL_UP_TO
-            and sum({step.layout: len(step) ** 2 for step in steps}.values()) <= _FACTOR_ENTRIES
-        )
-        count = 32 if largest.trend.shape[1] == 1 else 64
-        neighbors = Neighborhood(max_count=None if everything else count)
-    elif not isinstance(neighbors, Neighborhood):
-        neighbors = Neighborhood(max_count=check_count("neighbors", neighbors))
-    if neighbors._takes_all(len(largest)):
-        limits.GLOBAL_SAMPLES.check(len(largest))
-    elif neighbors.sectors > 1:
-        limits.NEIGHBORS.check(neighbors.max_count or 0)
-    elif neighbors.radius is None:
-        limits.NEIGHBORS.check(min(neighbors.max_count or 0, len(largest)))
-    return neighbors
+def takes_all(neighborhood: Neighborhood, count: int) -> bool:
+    """Whether every target would use all of so many samples."""
+    most = neighborhood.max_count
+    quota = math.inf if most is None else math.ceil(most / neighborhood.sectors)
+    return neighborhood.radius is None and quota >= count >= neighborhood.min_count
 
 
 class Search:
     """A neighborhood applied to samples."""
 
-    def __init__(self, samples: Observations, variogram: Variogram, neighborhood: Neighborhood):
+    def __init__(self, points: Array, variogram: Variogram, neighborhood: Neighborhood):
         self.neighborhood = neighborhood
-        typical = samples.extent * math.sqrt(8 / len(samples))
-        self._metric = search_metric(variogram, samples.coordinates.shape[1], typical)
-        self._points = self.project(samples.coordinates)
+        extent = float(np.linalg.norm([np.ptp(column) for column in points.T]))
+        typical = extent * math.sqrt(8 / len(points))
+        self._metric = search_metric(variogram, points.shape[1], typical)
+        self._points = self.project(points)
         self._tree = build_tree(self._points)
 
     def project(self, points: Array) -> Array:
@@ -123,10 +99,10 @@ class Search:
         found.counts[found.counts < rule.min_count] = 0
         return found
 
-    def check_size(self, samples: Observations) -> None:
+    def check_size(self, points: Array) -> None:
         """Meet the limit on neighbors now, at a few samples, and not hours into a job."""
-        if self.neighborhood.radius and len(samples) > limits.NEIGHBORS.most:
-            self.find(samples.coordinates[:: -(-len(samples) // 16)])
+        if self.neighborhood.radius and len(points) > limits.NEIGHBORS.most:
+            self.find(points[:: math.ceil(len(points) / 16)])
 
     def rows_near(self, points: Array) -> Array:
         """The samples that are a neighbor of any of the points."""

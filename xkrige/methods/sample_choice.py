@@ -4,8 +4,8 @@ import numpy as np
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError
-from xkrige.kriging.data import Targets
-from xkrige.kriging.system import System
+from xkrige.solve.observations import Targets
+from xkrige.solve.system import System
 
 _PIECE = 3_000
 

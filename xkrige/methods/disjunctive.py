@@ -7,12 +7,12 @@ import numpy as np
 from scipy import special
 
 from xkrige.compiled.jit import Array
-from xkrige.kriging.blocks import within_blocks
-from xkrige.kriging.columns import Columns
-from xkrige.kriging.data import Targets
-from xkrige.kriging.distribution import invert_exceedance, order_exceedance
-from xkrige.kriging.predictor import Layers, Request, layer_indices
-from xkrige.kriging.transforms import Transform, hermite
+from xkrige.methods.distribution import invert_exceedance, order_exceedance
+from xkrige.methods.predictor import Layers, Request, layer_indices
+from xkrige.methods.transforms import Transform, hermite
+from xkrige.solve.blocks import within_blocks
+from xkrige.solve.columns import Columns
+from xkrige.solve.observations import Targets
 
 _FINE = np.linspace(-12, 12, 24_001)
 _LEVELS = np.linspace(-4, 4, 81)

@@ -7,8 +7,8 @@ import numpy as np
 from scipy import special
 
 from xkrige.compiled.jit import Array
-from xkrige.kriging.data import Estimate
-from xkrige.kriging.transforms import Log, Transform
+from xkrige.methods.transforms import Log, Transform
+from xkrige.solve.observations import Estimate
 
 _BLOCK_TERMS = 8
 

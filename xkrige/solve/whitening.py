@@ -9,9 +9,9 @@ from xkrige.compiled import blas
 from xkrige.compiled.cholesky import factor_lockstep
 from xkrige.compiled.jit import Array, aligned, floats, kernel
 from xkrige.compiled.lanes import WIDTH, lane, load, pointer, shifted, store
-from xkrige.kriging.data import Observations
-from xkrige.kriging.dense import check_pivot, factor, orthonormalizer, padded_rows
 from xkrige.parallel import batches, thread_count, thread_map
+from xkrige.solve.dense import check_pivot, factor, orthonormalizer, padded_rows
+from xkrige.solve.observations import Observations
 from xkrige.variogram.packed import Packed, add_semivariances
 
 EXACT_UP_TO = 2_000

@@ -15,7 +15,7 @@ from xkrige.compiled.lanes import (
     splat,
     tagged,
 )
-from xkrige.kriging.tree import Tree
+from xkrige.search.tree import Tree
 
 SLACK = 1 + 1e-9  # keeps pruning clear of rounded ties
 FLOOR = 1e-290  # keeps keys normal numbers, which are fast

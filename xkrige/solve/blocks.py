@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from xkrige.compiled.jit import Array
-from xkrige.kriging.data import Targets
-from xkrige.kriging.tree import build_tree, leaf_slots
+from xkrige.search.tree import build_tree, leaf_slots
+from xkrige.solve.observations import Targets
 from xkrige.variogram.packed import Packed
 
 DIRECT_UP_TO = 20_000

@@ -7,9 +7,11 @@ import numpy as np
 
 from xkrige import limits
 from xkrige.compiled.jit import Array
-from xkrige.kriging.data import Estimate, Observations, Targets
-from xkrige.kriging.system import Rules, System
 from xkrige.parallel import thread_map
+from xkrige.search.neighborhood import takes_all
+from xkrige.solve.observations import Estimate, Observations, Targets
+from xkrige.solve.rules import Rules
+from xkrige.solve.system import System
 from xkrige.variogram.model import Nugget, Variogram
 
 
@@ -62,7 +64,7 @@ class Columns:
 
         sizes = (len(self.columns[members[0]].samples) for members in groups.values())
         limits.FACTOR_ENTRIES.check(
-            sum(n * n for n in sizes if self.rules.neighborhood._takes_all(n))
+            sum(n * n for n in sizes if takes_all(self.rules.neighborhood, n))
         )
 
         def build(key: tuple[int, Variogram, int]) -> System:

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from xkrige.compiled.jit import Array
-from xkrige.kriging.columns import Column, Columns
-from xkrige.kriging.data import Targets
-from xkrige.kriging.field import Field, Places
-from xkrige.kriging.predictor import Layers
-from xkrige.kriging.transforms import Transform
+from xkrige.methods.predictor import Layers
+from xkrige.methods.random_field import Field, Places
+from xkrige.methods.transforms import Transform
 from xkrige.parallel import thread_map
+from xkrige.solve.columns import Column, Columns
+from xkrige.solve.observations import Targets
 
 
 @dataclass(eq=False)

@@ -7,11 +7,11 @@ from typing import Protocol
 import numpy as np
 
 from xkrige.compiled.jit import Array
-from xkrige.kriging.columns import Column, Columns, Scaled
-from xkrige.kriging.data import Estimate, Observations, Targets
-from xkrige.kriging.distribution import BlockMean, Distribution, Mixture
-from xkrige.kriging.system import Rules
-from xkrige.kriging.transforms import Transform
+from xkrige.methods.distribution import BlockMean, Distribution, Mixture
+from xkrige.methods.transforms import Transform
+from xkrige.solve.columns import Column, Columns, Scaled
+from xkrige.solve.observations import Estimate, Observations, Targets
+from xkrige.solve.rules import Rules
 
 Layers = dict[str, Array]
 

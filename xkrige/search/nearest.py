@@ -27,8 +27,8 @@ from xkrige.compiled.lanes import (
     tag_at,
     tagged,
 )
-from xkrige.kriging.tree import Tree
-from xkrige.kriging.walk import FLOOR, SLACK, Work, collect, nearest, sort_key
+from xkrige.search.tree import Tree
+from xkrige.search.walk import FLOOR, SLACK, Work, collect, nearest, sort_key
 from xkrige.variogram.packed import pad
 
 TILE = 256

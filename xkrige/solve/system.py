@@ -1,32 +1,24 @@
 """The one kriging system. Mean, trend, support, noise and neighborhood are its inputs."""
 
 import functools
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import AccuracyWarning, warn
-from xkrige.kriging.blocks import DIRECT_UP_TO, double_sum, within_blocks
-from xkrige.kriging.data import Estimate, Observations, Targets
-from xkrige.kriging.dense import DenseSolver, check_pivot
-from xkrige.kriging.local import solve_local
-from xkrige.kriging.neighborhood import Neighborhood, Search
-from xkrige.kriging.whitening import Regression, Whitener, regress
 from xkrige.parallel import batches, thread_map
+from xkrige.search.neighborhood import Search, takes_all
+from xkrige.solve.blocks import DIRECT_UP_TO, double_sum, within_blocks
+from xkrige.solve.dense import DenseSolver, check_pivot
+from xkrige.solve.local import solve_local
+from xkrige.solve.observations import Estimate, Observations, Targets
+from xkrige.solve.rules import Rules
+from xkrige.solve.whitening import Regression, Whitener, regress
 from xkrige.variogram.model import Variogram
 from xkrige.variogram.packed import packed
 
 _WHOLE, _PIECE = 2_500, 600  # the most neighbors of a block solved whole, and of each piece
-
-
-@dataclass(frozen=True, eq=False)
-class Rules:
-    """How the systems of one model search and what they take as known."""
-
-    neighborhood: Neighborhood
-    known: Array | None = None  # the trend's coefficients, for simple kriging
-    automatic: bool = False  # the neighborhood is xkrige's choice, and may be adapted
 
 
 class System:
@@ -38,7 +30,7 @@ class System:
     ):  # fmt: skip
         self.samples, self.variogram, self.rules = samples, variogram, rules
         self.model = packed(variogram, samples.coordinates.shape[1], samples.tolerance, order)
-        local = not rules.neighborhood._takes_all(len(samples))
+        local = not takes_all(rules.neighborhood, len(samples))
         # Values are kriged as departures from a baseline: the known trend, or their own mean.
         self._baseline = np.zeros((samples.trend.shape[1], values.shape[1]))
         if rules.known is None:
@@ -53,10 +45,10 @@ class System:
             self._values, self._terms = values - samples.trend @ self._baseline, 0
         self._span = np.abs(self._values).max()
         self._free = replace(samples, trend=samples.trend[:, : self._terms])
-        self.search = Search(samples, variogram, rules.neighborhood) if local else None
+        self.search = Search(samples.coordinates, variogram, rules.neighborhood) if local else None
         self._dense = None if local else DenseSolver(self.model, self._free, self._values)
         if self.search:
-            self.search.check_size(samples)
+            self.search.check_size(samples.coordinates)
 
     def free(self, targets: Targets) -> Targets:
         """The targets with only those trend terms that the system estimates."""

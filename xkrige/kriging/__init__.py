@@ -1,1 +1,0 @@
-"""The kriging system and what is built on it. Arrays in, arrays out."""

@@ -1,0 +1,1 @@
+"""Which samples a prediction uses. Points in, rows out."""
