@@ -12,8 +12,8 @@ from hypothesis import strategies as st
 from scipy.signal import fftconvolve
 
 import xkrige as xk
-from xkrige.geo.quadrature import covered_cells
 from xkrige.solve.blocks import double_sum
+from xkrige.targets.quadrature import covered_cells
 from xkrige.variogram.packed import Packed
 
 BLOB = shapely.Polygon(

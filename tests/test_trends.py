@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import xkrige as xk
-from xkrige.geo.formula import check_formula
+from xkrige.samples.formula import check_formula
 
 RNG = np.random.default_rng(0)
 TABLE = scattered(70).assign(

@@ -12,8 +12,8 @@ from xkrige.analysis.base import check_keywords
 from xkrige.analysis.building import FitOptions
 from xkrige.analysis.model import KrigingModel
 from xkrige.fitting.empirical import MAX_PAIRS, Binning
-from xkrige.geo.targets import Where
 from xkrige.parallel import Progress
+from xkrige.targets.where import Where
 
 _RESULT_OPTIONS = ["quantiles", "thresholds", "back_transform", "variance"]
 

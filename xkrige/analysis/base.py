@@ -8,14 +8,15 @@ from typing import Any, TypedDict
 from xkrige.analysis.summary import Summarized
 from xkrige.compiled.jit import Array
 from xkrige.errors import suggestion
+from xkrige.execution.evaluation import evaluate
+from xkrige.execution.results import Labels
 from xkrige.geo.crs import parsed
-from xkrige.geo.results import Labels
-from xkrige.geo.samples import Samples
-from xkrige.geo.table import Steps
-from xkrige.geo.targets import Where, evaluate
 from xkrige.methods.predictor import Predictor, Request
 from xkrige.parallel import Progress
+from xkrige.samples.arrangement import Samples
+from xkrige.samples.long_table import Steps
 from xkrige.solve.rules import Rules
+from xkrige.targets.where import Where
 
 
 class TargetOptions(TypedDict, total=False):

@@ -15,11 +15,12 @@ from xkrige.analysis.preparation import (
     prepare,
 )
 from xkrige.errors import FitWarning, warn
+from xkrige.execution.evaluation import plan_grid
 from xkrige.fitting import diagnostics
 from xkrige.fitting.fit import Fit, Recipe, is_flat
-from xkrige.geo.samples import Samples
-from xkrige.geo.sources import Data
-from xkrige.geo.targets import Where, plan_grid
+from xkrige.samples.arrangement import Samples
+from xkrige.samples.extraction import Data
+from xkrige.targets.where import Where
 
 _OUTLIERS_UP_TO = 200_000  # beyond, no single sample matters and the check is not worth its time
 

@@ -22,9 +22,9 @@ from xkrige.analysis.summary import Summary
 from xkrige.compiled.jit import Array
 from xkrige.errors import FitError, FitWarning, InputError, check_choice, check_count, warn
 from xkrige.fitting.fit import Recipe
-from xkrige.geo.sources import Data
 from xkrige.methods.disjunctive import Anamorphosis, DisjunctivePredictor
 from xkrige.methods.transforms import BoxCox, hermite
+from xkrige.samples.extraction import Data
 from xkrige.solve.columns import Column, Columns, Scaled
 from xkrige.variogram.model import Variogram
 

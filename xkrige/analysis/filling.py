@@ -16,21 +16,21 @@ from xkrige.analysis.model import KrigingModel
 from xkrige.analysis.preparation import check_domain, make_request
 from xkrige.compiled.jit import Array
 from xkrige.errors import FitWarning, InputError, check_choice, check_number, listing, warn
+from xkrige.execution.evaluation import run_job
+from xkrige.execution.fill_job import IMAGE, FillJob, cell_size
+from xkrige.execution.results import Labels
 from xkrige.fitting.fit import Recipe
 from xkrige.fitting.gaps import Trial, judge
 from xkrige.geo.crs import Frame
-from xkrige.geo.gaps import IMAGE, FillJob, cell_size
 from xkrige.geo.grid import Grid, outline, raster_dims
-from xkrige.geo.placing import Placer
 from xkrige.geo.rasters import Raster, as_rasters, decoded, is_lazy
-from xkrige.geo.results import Labels
-from xkrige.geo.samples import arrange, trend_covariates, with_covariates
-from xkrige.geo.sources import array_of, described, without_lone_band
-from xkrige.geo.table import Source, Steps
-from xkrige.geo.targets import run_job
 from xkrige.parallel import Progress, batches
+from xkrige.samples.arrangement import arrange, trend_covariates, with_covariates
+from xkrige.samples.extraction import array_of, described, without_lone_band
+from xkrige.samples.long_table import Source, Steps
 from xkrige.search.neighborhood import Neighborhood
 from xkrige.solve.columns import Scaled
+from xkrige.targets.placer import Placer
 
 REACH = 256  # cells
 # Many narrow sectors see every shore of a gap, and make the steps between neighborhoods too small

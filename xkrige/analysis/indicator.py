@@ -14,14 +14,14 @@ from xkrige.analysis.sample_variogram import model_sample_variogram
 from xkrige.analysis.summary import Summary
 from xkrige.compiled.jit import Array
 from xkrige.errors import FitWarning, InputError, check_choice, listing, warn
+from xkrige.execution.results import level_name
 from xkrige.fitting.diagnostics import structure_notes
 from xkrige.fitting.fit import Recipe, fit_variogram
-from xkrige.geo.results import level_name
-from xkrige.geo.samples import Samples, arrange, read_samples
-from xkrige.geo.sources import Data
-from xkrige.geo.table import Source
-from xkrige.geo.trend import class_label
 from xkrige.methods.indicator import IndicatorPredictor
+from xkrige.samples.arrangement import Samples, arrange, read_samples
+from xkrige.samples.extraction import Data
+from xkrige.samples.long_table import Source
+from xkrige.samples.trend import class_label
 from xkrige.solve.columns import Column, Columns, Scaled
 from xkrige.solve.observations import Observations
 from xkrige.variogram.model import Variogram

@@ -11,18 +11,19 @@ import shapely
 from xkrige import limits
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_count
+from xkrige.execution.grid_job import placeable
 from xkrige.geo import crs as crss
 from xkrige.geo.grid import Grid, outline
-from xkrige.geo.placing import Placer
-from xkrige.geo.samples import Samples
-from xkrige.geo.sources import point_coordinates
-from xkrige.geo.targets import Where, border_of, covariates_at, grid_of
-from xkrige.geo.tiles import MASK, placeable
 from xkrige.methods.predictor import member_columns
 from xkrige.methods.sample_choice import choose_samples
+from xkrige.samples.arrangement import Samples
+from xkrige.samples.extraction import point_coordinates
 from xkrige.solve.columns import Scaled
 from xkrige.solve.observations import Targets
 from xkrige.solve.system import System
+from xkrige.targets.placer import Placer
+from xkrige.targets.planning import MASK, border_of, covariates_at, grid_of
+from xkrige.targets.where import Where
 
 if TYPE_CHECKING:
     from xkrige.analysis.model import KrigingModel

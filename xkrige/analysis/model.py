@@ -21,10 +21,10 @@ from xkrige.analysis.summary import Summary
 from xkrige.errors import InputError, check_choice, check_count
 from xkrige.fitting.fit import Fit, Recipe
 from xkrige.fitting.statistics import Statistics, describe_fit
-from xkrige.geo.table import Steps
 from xkrige.methods.predictor import GaussianPredictor, member_columns
 from xkrige.methods.simulation import Simulator
 from xkrige.methods.transforms import BoxCox, Log, Transform
+from xkrige.samples.long_table import Steps
 from xkrige.solve.columns import Columns
 from xkrige.solve.observations import Observations
 from xkrige.variogram.model import Variogram

@@ -10,11 +10,11 @@ from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice, check_number, listing, warn
 from xkrige.fitting.fit import Fit, Recipe, fit_variogram, without_known_trend
 from xkrige.fitting.likelihood import independent_exponent
-from xkrige.geo.samples import Samples, arrange, read_samples
-from xkrige.geo.sources import Data
-from xkrige.geo.table import Source
 from xkrige.methods.predictor import Request
 from xkrige.methods.transforms import BoxCox, Log, NormalScore, Transform
+from xkrige.samples.arrangement import Samples, arrange, read_samples
+from xkrige.samples.extraction import Data
+from xkrige.samples.long_table import Source
 from xkrige.solve.observations import Observations
 from xkrige.solve.rules import Rules, choose_neighborhood
 

@@ -15,8 +15,8 @@ from xkrige.analysis.model import KrigingModel
 from xkrige.analysis.summary import Summary
 from xkrige.analysis.validation import CrossValidation
 from xkrige.errors import FitError
+from xkrige.execution.results import level_name
 from xkrige.geo.crs import as_wkt, distance_unit, reproject
-from xkrige.geo.results import level_name
 from xkrige.plot.style import save_figure
 from xkrige.plot.validation import plot_samples
 

@@ -17,8 +17,8 @@ from xkrige.fitting.empirical import Binning, Empirical
 from xkrige.fitting.least_squares import fit_least_squares, penalized
 from xkrige.fitting.template import check_fixed, parse_candidates, templates
 from xkrige.geo.crs import distance_unit
-from xkrige.geo.samples import Samples
-from xkrige.geo.sources import Data
+from xkrige.samples.arrangement import Samples
+from xkrige.samples.extraction import Data
 from xkrige.solve.observations import Observations
 from xkrige.variogram.model import Variogram
 

@@ -24,12 +24,12 @@ from xkrige.fitting.selection import Candidate
 from xkrige.geo.crs import as_wkt, check_latitudes, parsed
 from xkrige.geo.grid import Axis, Grid
 from xkrige.geo.rasters import Raster
-from xkrige.geo.samples import Samples, arrange
-from xkrige.geo.table import Source, Steps
 from xkrige.io import labels
 from xkrige.io.archive import read_archive, write_archive
 from xkrige.methods.disjunctive import Anamorphosis
 from xkrige.methods.transforms import BoxCox
+from xkrige.samples.arrangement import Samples, arrange
+from xkrige.samples.long_table import Source, Steps
 from xkrige.search.neighborhood import Neighborhood
 from xkrige.solve.columns import Scaled
 from xkrige.solve.rules import Rules, choose_neighborhood

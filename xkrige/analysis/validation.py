@@ -14,11 +14,11 @@ from xkrige.analysis.preparation import fit_steps, transformed
 from xkrige.analysis.summary import Summarized, Summary
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice, check_count, check_number, warn
-from xkrige.geo.samples import Samples
 from xkrige.methods.distribution import Mixture
 from xkrige.methods.predictor import member_columns
 from xkrige.methods.transforms import Transform
 from xkrige.parallel import batches, thread_map
+from xkrige.samples.arrangement import Samples
 from xkrige.solve.observations import Estimate, Targets
 
 if TYPE_CHECKING:

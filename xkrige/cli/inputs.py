@@ -14,12 +14,12 @@ from xkrige.errors import CRSError, FileError, InputError, listing, require, war
 from xkrige.geo.crs import as_wkt, same_crs
 from xkrige.geo.grid import raster_dims
 from xkrige.geo.rasters import decoded, variable_of
-from xkrige.geo.sources import column_names, without_lone_band
 from xkrige.io.conventions import Conventions
 from xkrige.io.headings import matching
 from xkrige.io.points import read_numbered
 from xkrige.io.vector_files import VECTOR_SUFFIXES, existing, read_vector
 from xkrige.methods.transforms import BoxCox
+from xkrige.samples.extraction import column_names, without_lone_band
 from xkrige.search.neighborhood import Neighborhood
 from xkrige.variogram.model import Nugget, Variogram
 from xkrige.variogram.structures import FAMILIES

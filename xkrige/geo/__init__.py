@@ -1,1 +1,1 @@
-"""Labeled data to arrays and back: samples, grids, borders, supports, covariates, dask tiles."""
+"""What samples and targets both need: the CRS, the grid as a value, rasters."""

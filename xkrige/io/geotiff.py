@@ -18,9 +18,9 @@ from rasterio.windows import Window
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice
+from xkrige.execution.results import level_name
 from xkrige.geo.grid import Axis, Grid
 from xkrige.geo.rasters import decoded
-from xkrige.geo.results import level_name
 from xkrige.io.atomic import PathLike, cannot_write, destination, replacing
 from xkrige.io.streaming import Region, stream
 from xkrige.parallel import Progress, thread_count

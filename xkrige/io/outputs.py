@@ -13,10 +13,10 @@ import xarray as xr
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, listing, require
+from xkrige.execution.grid_job import check_memory
+from xkrige.execution.results import EXTRA_DIMS, level_name
 from xkrige.geo.grid import Grid, raster_dims
 from xkrige.geo.rasters import is_lazy
-from xkrige.geo.results import EXTRA_DIMS, level_name
-from xkrige.geo.tiles import check_memory
 from xkrige.io.atomic import cannot_write, replacing
 from xkrige.io.geotiff import write_geotiff
 from xkrige.io.streaming import Region, stream

@@ -12,8 +12,8 @@ import pandas as pd
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, listing, warn
-from xkrige.geo.sources import nodata_codes
 from xkrige.io.conventions import Conventions
+from xkrige.samples.extraction import nodata_codes
 
 _MISSING = {
     "",

@@ -8,9 +8,9 @@ import shapely
 import xarray as xr
 
 from xkrige.errors import InputError, check_choice, listing
+from xkrige.execution.results import EXTRA_DIMS, level_name
 from xkrige.geo.crs import Wkt, as_wkt, distance_unit, is_geographic
 from xkrige.geo.grid import Grid, raster_dims
-from xkrige.geo.results import EXTRA_DIMS, level_name
 from xkrige.plot.style import INK, as_map, colorbar, literal, panels, returned
 
 _MOST_PIXELS = 2_000  # along a side; a larger raster is shown with every n-th cell

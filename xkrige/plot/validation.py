@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from xkrige.geo.crs import as_wkt
-from xkrige.geo.table import Source
 from xkrige.plot.maps import frame_as_map
 from xkrige.plot.style import COLORS, INK, colorbar, label, literal, panels, returned
+from xkrige.samples.long_table import Source
 
 
 def _dots(count: int) -> dict[str, Any]:

@@ -21,10 +21,10 @@ from dask.highlevelgraph import HighLevelGraph
 from xkrige import limits
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, listing
+from xkrige.execution.grid_job import GridJob, check_memory
+from xkrige.execution.parking import fetch, park
 from xkrige.geo.grid import Grid
-from xkrige.geo.parking import fetch, park
 from xkrige.geo.rasters import Raster, is_lazy
-from xkrige.geo.tiles import GridJob, check_memory
 from xkrige.methods.predictor import Layers
 from xkrige.parallel import one_core
 

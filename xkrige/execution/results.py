@@ -12,7 +12,7 @@ from xkrige._version import __version__
 from xkrige.compiled.jit import Array
 from xkrige.geo.crs import distance_unit, is_geographic, parsed
 from xkrige.geo.grid import Grid, Labeled
-from xkrige.geo.table import Steps
+from xkrige.samples.long_table import Steps
 
 EXTRA_DIMS = {
     "quantiles": "probability",

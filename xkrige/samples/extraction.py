@@ -15,7 +15,7 @@ from xkrige.errors import InputError, check_number, listing, suggestion, warn
 from xkrige.geo.crs import Wkt, as_wkt, check_latitudes, is_geographic
 from xkrige.geo.grid import Grid, Labeled, coordinate_names, crs_of, named_in_degrees, raster_dims
 from xkrige.geo.rasters import decoded, variable_of
-from xkrige.geo.table import Source, Steps
+from xkrige.samples.long_table import Source, Steps
 
 Data: TypeAlias = gpd.GeoDataFrame | Labeled
 NODATA_CODES = (-999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -32768.0, -999999.0)

@@ -12,17 +12,17 @@ import numpy as np
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError
+from xkrige.execution.grid_job import Sizes, placeable, predict_into
 from xkrige.geo.crs import meters_per_unit
 from xkrige.geo.grid import Grid
-from xkrige.geo.placing import Placer
 from xkrige.geo.rasters import Raster
-from xkrige.geo.tiles import Sizes, placeable, predict_into
 from xkrige.methods.predictor import GaussianPredictor, Layers, Request, member_columns
 from xkrige.methods.transforms import Transform
 from xkrige.parallel import Progress, batches, thread_map
 from xkrige.solve.columns import Scaled
 from xkrige.solve.observations import Observations
 from xkrige.solve.rules import Rules
+from xkrige.targets.placer import Placer
 
 IMAGE = "\0image"  # the key of the raster to fill among the rasters
 _GAPS_AT_ONCE = 4_096

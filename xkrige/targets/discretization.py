@@ -14,11 +14,11 @@ from xkrige.compiled.jit import Array
 from xkrige.errors import AccuracyWarning, InputError, check_count, warn
 from xkrige.geo.crs import is_geographic, meters_per_unit, reproject, reproject_geometry
 from xkrige.geo.grid import Grid, outline
-from xkrige.geo.placing import Covariates, Placer, Rectangle
-from xkrige.geo.quadrature import covered_cells, rectangle
 from xkrige.geo.rasters import Raster
 from xkrige.solve.observations import Targets
 from xkrige.solve.system import System
+from xkrige.targets.placer import Covariates, Placer, Rectangle
+from xkrige.targets.quadrature import covered_cells, rectangle
 from xkrige.variogram.model import search_metric
 
 _SETTLED = 0.005  # the estimated relative error of a block variance that is accepted

@@ -10,15 +10,15 @@ import numpy as np
 
 from xkrige import limits
 from xkrige.compiled.jit import Array
-from xkrige.geo.border import Border
 from xkrige.geo.grid import Grid
-from xkrige.geo.placing import Placer, Rectangle
 from xkrige.geo.rasters import Raster
 from xkrige.methods.predictor import Layers, Predictor
 from xkrige.parallel import Progress, batches, thread_map
 from xkrige.solve.observations import Targets
+from xkrige.targets.border import Border
+from xkrige.targets.placer import Placer, Rectangle
+from xkrige.targets.planning import MASK
 
-MASK = "\0border"  # the key of a boolean border among the rasters; no column has this name
 _VALUES_AT_ONCE = 2**21
 
 Sizes = Mapping[str, tuple[int, ...]]

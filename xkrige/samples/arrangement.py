@@ -15,9 +15,9 @@ from xkrige.errors import InputError, check_choice, listing, warn
 from xkrige.geo.crs import Frame
 from xkrige.geo.grid import raster_dims
 from xkrige.geo.rasters import Raster, as_rasters, covariate_layers, layers_of
-from xkrige.geo.sources import Data, column_names, read_source
-from xkrige.geo.table import Source
-from xkrige.geo.trend import Trend, covariate_names
+from xkrige.samples.extraction import Data, column_names, read_source
+from xkrige.samples.long_table import Source
+from xkrige.samples.trend import Trend, covariate_names
 from xkrige.solve.observations import Observations
 
 

@@ -1,8 +1,8 @@
-"""Where to predict: the target options, checked and run."""
+"""From a predictor and the target options to a labeled result."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import geopandas as gpd
@@ -11,66 +11,25 @@ import shapely
 import xarray as xr
 
 from xkrige.compiled.jit import Array
-from xkrige.errors import CRSError, InputError, check_choice, check_number, listing, warn
+from xkrige.errors import InputError, check_number, warn
+from xkrige.execution.dask_graph import choose_chunks, run_lazily
+from xkrige.execution.geometry_job import predict_geometries, sort_geometries
+from xkrige.execution.grid_job import GridJob, PredictionJob, Sizes, check_memory, run_eagerly
+from xkrige.execution.results import Labels, raster_result, vector_result
 from xkrige.geo import crs as crss
-from xkrige.geo.border import Border, make_border
-from xkrige.geo.discretization import discretize_rectangle, lattice_size
-from xkrige.geo.grid import Bounds, Grid, outline
-from xkrige.geo.lazy import choose_chunks, run_lazily
-from xkrige.geo.placing import Placer, Rectangle
-from xkrige.geo.rasters import Raster, as_rasters, covariate_layers, is_lazy, layers_of
-from xkrige.geo.results import Labels, raster_result, vector_result
-from xkrige.geo.samples import Samples
-from xkrige.geo.sources import geometries_of, plain_values
-from xkrige.geo.tiles import MASK, GridJob, PredictionJob, Sizes, check_memory, run_eagerly
-from xkrige.geo.vectors import predict_geometries, sort_geometries
+from xkrige.geo.grid import Grid, outline
+from xkrige.geo.rasters import Raster, is_lazy
 from xkrige.methods.predictor import Predictor
 from xkrige.parallel import Progress
+from xkrige.samples.arrangement import Samples
+from xkrige.samples.extraction import geometries_of
+from xkrige.targets.border import Border
+from xkrige.targets.discretization import discretize_rectangle
+from xkrige.targets.placer import Placer, Rectangle
+from xkrige.targets.planning import MASK, border_of, covariates_at, grid_of
+from xkrige.targets.where import Where
 
 _PROBES = 16
-
-
-@dataclass(frozen=True, eq=False)
-class Where:
-    """The options that `predict` and `simulate` share."""
-
-    target: Any = None
-    resolution: Any = None
-    bounds: Any = None
-    crs: Any = None
-    border: Any = None
-    buffer: float = 0.0
-    block: Any = False
-    discretization: Any = None
-    total: bool = False
-    covariates: Any = None
-    chunks: Any = None
-    progress: Progress = "auto"
-
-    def __post_init__(self) -> None:
-        check_choice("progress", self.progress, (True, False, "auto"))
-        check_choice("total", self.total, (True, False))
-        extra = [n for n in ("resolution", "bounds", "crs") if getattr(self, n) is not None]
-        if self.target is not None and extra:
-            raise InputError(
-                f"The target sets the grid; leave out {listing(extra)}, or the target."
-            )
-        if self.buffer and (self.border is None or isinstance(self.border, xr.DataArray)):
-            raise InputError('buffer= widens a hull or polygons; add border="convex_hull", say.')
-        if self.discretization is not None:
-            lattice_size(
-                self.discretization, self.block if np.shape(self.block) == (2,) else (1, 1)
-            )
-        known = xr.DataArray | xr.Dataset | gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry
-        if self.target is not None and not isinstance(self.target, known):
-            raise InputError(
-                "The target is a raster (DataArray or Dataset), a GeoDataFrame or a GeoSeries, not "
-                f"this {type(self.target).__name__}. For a new grid, give resolution=."
-            )
-
-    @property
-    def is_raster(self) -> bool:
-        return self.target is None or isinstance(self.target, xr.DataArray | xr.Dataset)
 
 
 def evaluate(
@@ -81,78 +40,6 @@ def evaluate(
     labels = replace(labels, measure=unit and f"{unit}^2")
     run = _on_grid if where.is_raster else _on_geometries
     return run(samples, predictor, labels, where, token)
-
-
-def border_of(samples: Samples, where: Where) -> tuple[Border | None, dict[str, Raster]]:
-    """The border as polygons, or as a raster under the key MASK."""
-    if not isinstance(where.border, xr.DataArray):
-        return (
-            None if where.border is None else make_border(where.border, where.buffer, samples)
-        ), {}
-    if where.border.dtype.kind not in "biu":
-        raise InputError(
-            f"A raster border must be boolean, not {where.border.dtype}: use raster.notnull() or a "
-            "comparison such as raster > 0."
-        )
-    return None, {MASK: Raster.of(where.border, "the border", samples.frame.crs)}
-
-
-def grid_of(
-    samples: Samples, where: Where, border: Border | None, masks: Mapping[str, Raster]
-) -> Grid:
-    own = samples.frame.crs
-    if where.target is not None:
-        grid = Grid.of(where.target, "the target")
-        crss.check_both_or_neither(own, grid.crs, "the target")
-        return grid
-    if where.crs is not None and own is None:
-        raise CRSError("crs= needs samples that have a CRS. Set theirs with .set_crs(...).")
-    if isinstance(where.crs, str) and where.crs.lower() == "utm":
-        crs = crss.utm_zone(*samples.frame.center, own)
-    else:
-        crs = crss.as_wkt(where.crs) or own
-    if where.bounds is not None:
-        return Grid.covering(_checked_bounds(where.bounds, crs), where.resolution, crs, snap=False)
-    if border:
-        edge = crss.reproject_geometry(border.geometry, border.crs, crs)
-        x, y = shapely.get_coordinates(shapely.segmentize(edge, edge.length / 64)).T
-    elif masks:
-        x, y = crss.reproject(*outline(masks[MASK].grid.bounds(), 33), masks[MASK].grid.crs, crs)
-    else:
-        x, y = crss.reproject(samples.source.x, samples.source.y, own, crs)
-    if np.isnan(x).any():
-        raise CRSError(f"Some samples lie where crs={where.crs!r} is not defined; choose another.")
-    x = crss.unwrap(x, crs, crss.central_longitude(x, crs))
-    return Grid.covering((x.min(), y.min(), x.max(), y.max()), where.resolution, crs, snap=True)
-
-
-def _checked_bounds(bounds: Any, crs: crss.Wkt) -> Bounds:
-    if np.shape(bounds) != (4,):
-        raise InputError(f"bounds is (west, south, east, north), not {bounds!r}.")
-    west, south, east, north = (check_number("Each of bounds", edge) for edge in bounds)
-    if crss.is_geographic(crs) and west > 0 > east:  # across the antimeridian
-        east += 360
-    if west >= east or south >= north:
-        raise InputError(f"bounds is (west, south, east, north), but {tuple(bounds)} is empty.")
-    crss.check_latitudes(np.array([south, north]), crs, "the bounds")
-    return west, south, east, north
-
-
-def covariates_at(samples: Samples, where: Where) -> dict[str, Any]:
-    """Each covariate from the target itself, or else from the rasters given now or at the fit."""
-    names, target = samples.trend.covariates, where.target
-    layers = covariate_layers(where.covariates)
-    if where.is_raster and target is not None:
-        layers |= layers_of(target)
-    found: dict[str, Any] = {**samples.covariates, **as_rasters(layers, names, samples.frame.crs)}
-    if isinstance(target, gpd.GeoDataFrame):
-        found |= {name: plain_values(target[name], name) for name in names if name in target}
-    if missing := [name for name in names if name not in found]:
-        raise InputError(
-            f"The trend needs {listing(missing)} at the targets too. Give a target that has it, or "
-            f"a raster: covariates={{{missing[0]!r}: raster}}."
-        )
-    return {name: found[name] for name in names}
 
 
 def _rectangle(

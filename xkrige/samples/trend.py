@@ -10,8 +10,8 @@ import pandas as pd
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, listing
-from xkrige.geo import formula as formulas
 from xkrige.geo.crs import Frame
+from xkrige.samples import formula as formulas
 from xkrige.solve.dense import orthonormalizer
 
 _POLYNOMIALS = {

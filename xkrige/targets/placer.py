@@ -9,7 +9,7 @@ from xkrige.compiled.jit import Array
 from xkrige.geo.crs import Frame, Wkt, is_geographic, meters_per_unit, reproject, same_crs
 from xkrige.geo.grid import Bounds, outline
 from xkrige.geo.rasters import Raster
-from xkrige.geo.trend import Trend
+from xkrige.samples.trend import Trend
 from xkrige.solve.observations import Targets
 
 Covariates = Mapping[str, Raster | Array]  # rasters, or one value for each target

@@ -9,14 +9,14 @@ import shapely
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, warn
-from xkrige.geo.border import check_valid
+from xkrige.execution.grid_job import check_memory, placeable, predict_into, with_totals
 from xkrige.geo.crs import Wkt
-from xkrige.geo.discretization import discretize_shape
-from xkrige.geo.placing import Covariates, Placer, Rectangle
 from xkrige.geo.rasters import Raster, is_lazy
-from xkrige.geo.tiles import check_memory, placeable, predict_into, with_totals
 from xkrige.methods.predictor import Layers, Predictor
 from xkrige.parallel import Progress, batches, thread_map
+from xkrige.targets.border import check_valid
+from xkrige.targets.discretization import discretize_shape
+from xkrige.targets.placer import Covariates, Placer, Rectangle
 
 _LOADED_UP_TO = 50_000_000  # cells of a lazy covariate that are read at once for all shapes
 _SHAPES = [

@@ -13,8 +13,8 @@ from xkrige.errors import InputError, check_choice, check_number
 from xkrige.geo import crs as crss
 from xkrige.geo.crs import Wkt
 from xkrige.geo.grid import Bounds, outline
-from xkrige.geo.samples import Samples
-from xkrige.geo.sources import geometries_of
+from xkrige.samples.arrangement import Samples
+from xkrige.samples.extraction import geometries_of
 
 _CONCAVITY = 0.4  # shapely's ratio: 0 follows every sample, 1 is convex
 

@@ -1,0 +1,1 @@
+"""From labeled data to the samples as arrays: tables, steps and trends."""

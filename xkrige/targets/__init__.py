@@ -1,0 +1,1 @@
+"""From the target options to places as arrays: grids, borders and blocks."""
