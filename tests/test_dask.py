@@ -22,7 +22,7 @@ from test_series import fields
 from threadpoolctl import threadpool_info
 
 import xkrige as xk
-from xkrige.io.outputs import write_result
+from xkrige.io.write.formats import write_result
 from xkrige.search import neighborhood
 from xkrige.solve.system import System
 

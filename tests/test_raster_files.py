@@ -12,7 +12,7 @@ from helpers import MEUSE, UNIT, close, points, raster, scattered
 from rio_cogeo import cog_validate
 
 import xkrige as xk
-from xkrige.io import geotiff
+from xkrige.io.write import geotiff
 
 
 @pytest.fixture

@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from xkrige.analysis.sample_variogram import SampleVariogram, VariogramCloud
     from xkrige.analysis.saving import load
     from xkrige.analysis.validation import CrossValidation
-    from xkrige.io.points import read_points
+    from xkrige.io.read.point_files import read_points
     from xkrige.methods.transforms import BoxCox
     from xkrige.search.neighborhood import Neighborhood
     from xkrige.variogram.model import Nugget, Variogram
@@ -100,7 +100,7 @@ _HOMES = {
     "analysis.posterior": "Posterior",
     "analysis.sample_variogram": "SampleVariogram VariogramCloud",
     "analysis.validation": "CrossValidation",
-    "io.points": "read_points",
+    "io.read.point_files": "read_points",
     "search.neighborhood": "Neighborhood",
     "methods.transforms": "BoxCox",
     "variogram.model": "Nugget Variogram",

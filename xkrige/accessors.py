@@ -224,7 +224,7 @@ class KrigeAccessor:
             dtype: "float32" or "float64".
             progress: As in `KrigingModel.predict`.
         """
-        from xkrige.io.geotiff import write_geotiff
+        from xkrige.io.write.geotiff import write_geotiff
 
         write_geotiff(self._data, path, cog, dtype, progress)
 

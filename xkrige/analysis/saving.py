@@ -24,8 +24,15 @@ from xkrige.fitting.selection import Candidate
 from xkrige.geo.crs import as_wkt, check_latitudes, parsed
 from xkrige.geo.grid import Axis, Grid
 from xkrige.geo.rasters import Raster
-from xkrige.io import labels
 from xkrige.io.archive import read_archive, write_archive
+from xkrige.io.label_encoding import (
+    decode_array,
+    decode_index,
+    decode_label,
+    encode_array,
+    encode_index,
+    encode_label,
+)
 from xkrige.methods.disjunctive import Anamorphosis
 from xkrige.methods.transforms import BoxCox
 from xkrige.samples.arrangement import Samples, arrange
@@ -85,10 +92,10 @@ def _samples_entry(samples: Samples) -> Entry:
     source, steps = samples.source, samples.source.steps
     coords = [
         {
-            "name": labels.encode_label(name),
-            "dims": labels.encode_label(variable.dims),
-            "values": labels.encode_array(variable.values),
-            "attrs": [[str(key), labels.encode_label(v)] for key, v in variable.attrs.items()],
+            "name": encode_label(name),
+            "dims": encode_label(variable.dims),
+            "values": encode_array(variable.values),
+            "attrs": [[str(key), encode_label(v)] for key, v in variable.attrs.items()],
         }
         for name, variable in steps.coords.items()
     ]
@@ -98,7 +105,7 @@ def _samples_entry(samples: Samples) -> Entry:
             "x": r.grid.x[1:],
             "y": r.grid.y[1:],
             "crs": r.grid.crs,
-            "values": labels.encode_array(r.values),
+            "values": encode_array(r.values),
         }
         for name, r in samples.covariates.items()
     ]
@@ -106,10 +113,13 @@ def _samples_entry(samples: Samples) -> Entry:
         "name": source.name,
         "units": source.units,
         "crs": source.crs,
-        "index": labels.encode_index(source.index),
+        "index": encode_index(source.index),
         **{name: getattr(source, name) for name in _ROWS},
-        "columns": [[name, labels.encode_array(c)] for name, c in source.columns.items()],
-        "steps": {"sizes": labels.encode_label(list(steps.sizes.items())), "coords": coords},
+        "columns": [[name, encode_array(c)] for name, c in source.columns.items()],
+        "steps": {
+            "sizes": encode_label(list(steps.sizes.items())),
+            "coords": coords,
+        },
         "trend": samples.trend.text,
         "covariates": rasters,
     }
@@ -120,7 +130,7 @@ def _crs(text: Any) -> str | None:
 
 
 def _raster(entry: Entry) -> Raster:
-    values = labels.decode_array(entry["values"])
+    values = decode_array(entry["values"])
     x, y = (
         Axis(name, check_number(name, first), check_number(name, step), int(size))
         for name, (first, step, size) in (("x", entry["x"]), ("y", entry["y"]))
@@ -133,19 +143,19 @@ def _raster(entry: Entry) -> Raster:
 
 def _samples(entry: Entry) -> Samples:
     coords = {
-        labels.decode_label(c["name"]): xr.Variable(
-            labels.decode_label(c["dims"]),
-            labels.decode_array(c["values"]),
-            {key: labels.decode_label(value) for key, value in c["attrs"]},
+        decode_label(c["name"]): xr.Variable(
+            decode_label(c["dims"]),
+            decode_array(c["values"]),
+            {key: decode_label(value) for key, value in c["attrs"]},
         )
         for c in entry["steps"]["coords"]
     }
-    steps = Steps(dict(labels.decode_label(entry["steps"]["sizes"])), coords)
+    steps = Steps(dict(decode_label(entry["steps"]["sizes"])), coords)
     _expect(
         all(steps.sizes[d] == n for v in coords.values() for d, n in v.sizes.items()), "the steps"
     )
-    columns = {str(name): labels.decode_array(column) for name, column in entry["columns"]}
-    index, count = labels.decode_index(entry["index"]), len(entry["x"])
+    columns = {str(name): decode_array(column) for name, column in entry["columns"]}
+    index, count = decode_index(entry["index"]), len(entry["x"])
     for name, kind in _ROWS.items():
         array = entry[name]
         _expect(array.dtype.kind == kind and array.itemsize == 8 and array.shape == (count,), name)
@@ -186,7 +196,7 @@ def _kriging_entry(model: KrigingModel) -> Entry:
             "variogram": None if recipe.given else recipe.variogram,
             "method": recipe.method,
             "anisotropy": recipe.anisotropy,
-            "fixed": {name: labels.encode_label(v) for name, v in (recipe.fixed or {}).items()},
+            "fixed": {name: encode_label(v) for name, v in (recipe.fixed or {}).items()},
             "pooled": recipe.pooled,
             "priors_lost": recipe.priors_lost or bool(recipe.priors),
         },
@@ -228,7 +238,7 @@ def _kriging(entry: Entry, samples: Samples, rules: Rules, notes: tuple[str, ...
 
 def _indicator_entry(model: IndicatorModel) -> Entry:
     return {
-        "levels": labels.encode_array(model._levels),
+        "levels": encode_array(model._levels),
         "categorical": model._categorical,
         "variograms": [_variogram_entry(variogram) for variogram in model._variograms],
         "members": _members_entry(model._members),
@@ -238,7 +248,10 @@ def _indicator_entry(model: IndicatorModel) -> Entry:
 def _indicator(
     entry: Entry, samples: Samples, rules: Rules, notes: tuple[str, ...]
 ) -> IndicatorModel:
-    levels, members = labels.decode_array(entry["levels"]), _members(entry["members"], samples)
+    levels, members = (
+        decode_array(entry["levels"]),
+        _members(entry["members"], samples),
+    )
     variograms = [_variogram(variogram) for variogram in entry["variograms"]]
     _expect(levels.shape == (len(members),) == (len(variograms),), "the thresholds")
     return IndicatorModel(

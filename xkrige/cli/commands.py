@@ -10,7 +10,7 @@ from typing import Any
 import click
 
 from xkrige._version import __version__
-from xkrige.cli import options
+from xkrige.cli import flags
 from xkrige.errors import XkrigeError
 
 _OPTIONS = (
@@ -79,16 +79,16 @@ def main() -> None:
 
 
 @main.command()
-@click.argument("samples", type=options.PATH)
-@click.argument("out", type=options.PATH)
-@options.reading
-@options.fitting
-@options.targeting
-@options.layers
+@click.argument("samples", type=flags.PATH)
+@click.argument("out", type=flags.PATH)
+@flags.reading
+@flags.fitting
+@flags.targeting
+@flags.layers
 @click.option("--total", is_flag=True, help="Add each block's mean times its area.")
-@options.writing
-@options.reporting
-@options.running
+@flags.writing
+@flags.reporting
+@flags.running
 def predict(**given: Any) -> None:
     """Krige SAMPLES onto a grid, points or polygons.
 
@@ -99,10 +99,10 @@ def predict(**given: Any) -> None:
 
 
 @main.command()
-@click.argument("samples", type=options.PATH)
-@click.argument("out", type=options.PATH, required=False)
-@options.reading
-@options.fitting
+@click.argument("samples", type=flags.PATH)
+@click.argument("out", type=flags.PATH, required=False)
+@flags.reading
+@flags.fitting
 @click.option("--bins", type=int, help="How many. [default: 15]")
 @click.option("--max-distance", type=float, help="[default: a third of the samples' extent]")
 @click.option(
@@ -113,8 +113,8 @@ def predict(**given: Any) -> None:
 )
 @click.option("--azimuth", multiple=True, type=float, help="A direction, clockwise from north.")
 @click.option("--tolerance", type=float, help="Degrees to either side of it. [default: 22.5]")
-@options.reporting
-@options.running
+@flags.reporting
+@flags.running
 def variogram(**given: Any) -> None:
     """Show the sample variogram and fit a model to the samples.
 
@@ -124,10 +124,10 @@ def variogram(**given: Any) -> None:
 
 
 @main.command()
-@click.argument("samples", type=options.PATH)
-@click.argument("out", type=options.PATH, required=False)
-@options.reading
-@options.fitting
+@click.argument("samples", type=flags.PATH)
+@click.argument("out", type=flags.PATH, required=False)
+@flags.reading
+@flags.fitting
 @click.option(
     "--folds",
     metavar="COUNT|NAME",
@@ -138,8 +138,8 @@ def variogram(**given: Any) -> None:
 )
 @click.option("--refit", is_flag=True, help="Fit the variogram anew in each fold.")
 @click.option("--seed", type=int, default=0, help="For the random folds.")
-@options.reporting
-@options.running
+@flags.reporting
+@flags.running
 def validate(**given: Any) -> None:
     """Cross-validate: predict samples from the others.
 
@@ -149,11 +149,11 @@ def validate(**given: Any) -> None:
 
 
 @main.command()
-@click.argument("samples", type=options.PATH)
-@click.argument("out", type=options.PATH)
-@options.reading
-@options.fitting
-@options.targeting
+@click.argument("samples", type=flags.PATH)
+@click.argument("out", type=flags.PATH)
+@flags.reading
+@flags.fitting
+@flags.targeting
 @click.option("--realizations", type=int, default=1, show_default=True, help="How many maps.")
 @click.option(
     "--seed", type=int, default=0, show_default=True, help="The same seed gives the same maps."
@@ -161,34 +161,34 @@ def validate(**given: Any) -> None:
 @click.option(
     "--conditional/--unconditional", default=True, help="Honor the samples. [default: yes]"
 )
-@options.writing
-@options.reporting
-@options.running
+@flags.writing
+@flags.reporting
+@flags.running
 def simulate(**given: Any) -> None:
     """Draw equally likely maps that honor SAMPLES. OUT is as for predict."""
     _run("simulate", **given)
 
 
 @main.command()
-@click.argument("raster", type=options.PATH)
-@click.argument("out", type=options.PATH)
-@options.value
-@options.src_crs
+@click.argument("raster", type=flags.PATH)
+@click.argument("out", type=flags.PATH)
+@flags.value
+@flags.src_crs
 @click.option(
     "--nodata", multiple=True, metavar="NUMBER", help="The value of gaps, if the file does not say."
 )
-@options.fitting
-@options.layers
-@options.writing
-@options.running
+@flags.fitting
+@flags.layers
+@flags.writing
+@flags.running
 def fill(**given: Any) -> None:
     """Close the gaps of RASTER (GeoTIFF, NetCDF or Zarr). OUT is as for predict."""
     _run("fill", **given)
 
 
 @main.command()
-@click.argument("folder", type=options.PATH, default=Path("."))
-@options.running
+@click.argument("folder", type=flags.PATH, default=Path("."))
+@flags.running
 def demo(**given: Any) -> None:
     """Map zinc in the Meuse flood plain, from bundled data.
 

@@ -13,13 +13,13 @@ import xarray as xr
 
 from xkrige.analysis.model import KrigingModel
 from xkrige.analysis.saving import load
-from xkrige.cli import inputs
-from xkrige.cli.inputs import Flags, given
+from xkrige.cli import translation
 from xkrige.cli.outcome import FIGURES, Outcome, print_outcome, write_report
+from xkrige.cli.translation import Flags, given
 from xkrige.errors import FileError, InputError, XkrigeWarning, listing, require, warn
 from xkrige.geo.grid import raster_dims
 from xkrige.geo.rasters import is_lazy, layers_of
-from xkrige.io import outputs
+from xkrige.io.write import formats
 
 _MODEL_FLAGS = (
     "value", "by", "duplicates", "transform", "trend", "variogram", "method", "anisotropy", "fixed",
@@ -72,8 +72,10 @@ def _fit(outcome: Outcome, flags: Flags) -> tuple[KrigingModel, Any]:
     """The model and the data that it came from, which is None for a saved model."""
     data = None
     if flags["samples"].suffix.lower() != ".xkrige":
-        data = inputs.read_data(flags["samples"], flags)
-        model = data.krige.fit(inputs.value_of(data, flags), **inputs.fit_options(data, flags))
+        data = translation.read_data(flags["samples"], flags)
+        model = data.krige.fit(
+            translation.value_of(data, flags), **translation.fit_options(data, flags)
+        )
     elif idle := given(flags, *_MODEL_FLAGS):
         raise InputError(
             "A saved model is used as it is; leave out "
@@ -95,19 +97,19 @@ def _leave_one_out(outcome: Outcome, model: KrigingModel) -> None:
 def _map(outcome: Outcome, flags: Flags, method: str, **options: Any) -> None:
     on_shapes = flags["points"] or flags["blocks"]
     _claim_result(
-        outcome, flags, outputs.FORMATS[len(outputs.GEOTIFF) :] if on_shapes else outputs.FORMATS
+        outcome, flags, formats.FORMATS[len(formats.GEOTIFF) :] if on_shapes else formats.FORMATS
     )
-    target, where = inputs.target_options(flags)
+    target, where = translation.target_options(flags)
     model, data = _fit(outcome, flags)
     options |= where | {"progress": outcome.progress}
     if data is None:
-        options["covariates"] = inputs.covariates(flags)
+        options["covariates"] = translation.covariates(flags)
     make = getattr(model, method)
     if on_shapes:
         result = _with_attributes(make(target, **options), target)
     else:
         result = make(target, chunks=flags["chunks"] or "auto", **options)
-        small = result.nbytes / 8 <= inputs.LAZY_FROM
+        small = result.nbytes / 8 <= translation.LAZY_FROM
         if small and not flags["chunks"] and not flags["scheduler"]:
             result = make(target, **options).compute()  # in finer pieces, on all cores
     _leave_one_out(outcome, model)
@@ -128,7 +130,7 @@ def _map(outcome: Outcome, flags: Flags, method: str, **options: Any) -> None:
 
 def _claim_result(outcome: Outcome, flags: Flags, suffixes: tuple[str, ...]) -> None:
     outcome.claim(flags["out"], suffixes)
-    if flags["cog"] and flags["out"].suffix.lower() not in outputs.GEOTIFF:
+    if flags["cog"] and flags["out"].suffix.lower() not in formats.GEOTIFF:
         raise InputError("--cog needs an output that ends in .tif.")
 
 
@@ -171,13 +173,13 @@ def _variogram(outcome: Outcome, flags: Flags) -> None:
 
 
 def _validate(outcome: Outcome, flags: Flags) -> None:
-    outcome.claim(flags["out"], (*outputs.TABLES, *FIGURES))
+    outcome.claim(flags["out"], (*formats.TABLES, *FIGURES))
     model, data = _fit(outcome, flags)
-    folds = flags["folds"] and inputs.number_or_text(flags["folds"])
+    folds = flags["folds"] and translation.number_or_text(flags["folds"])
     if isinstance(folds, str):
-        if data is None or inputs.column(data, folds) not in data:
+        if data is None or translation.column(data, folds) not in data:
             raise InputError(f"--folds is a count or a column of the samples, not {folds!r}.")
-        folds = data[inputs.column(data, folds)].to_numpy()
+        folds = data[translation.column(data, folds)].to_numpy()
     found = model.cross_validate(
         folds, block_size=flags["fold_size"], refit=flags["refit"], seed=flags["seed"]
     )
@@ -189,16 +191,20 @@ def _validate(outcome: Outcome, flags: Flags) -> None:
 
 
 def _fill(outcome: Outcome, flags: Flags) -> None:
-    _claim_result(outcome, flags, outputs.FORMATS)
-    if flags["raster"].suffix.lower() not in inputs.RASTER_SUFFIXES:
-        raise InputError(f"fill takes a raster that ends in {listing(inputs.RASTER_SUFFIXES)}.")
-    data = inputs.read_data(flags["raster"], flags)
-    options = inputs.fit_options(data, flags) | given(
+    _claim_result(outcome, flags, formats.FORMATS)
+    if flags["raster"].suffix.lower() not in translation.RASTER_SUFFIXES:
+        raise InputError(
+            f"fill takes a raster that ends in {listing(translation.RASTER_SUFFIXES)}."
+        )
+    data = translation.read_data(flags["raster"], flags)
+    options = translation.fit_options(data, flags) | given(
         flags, "quantiles", "thresholds", "variance", "chunks"
     )
     if flags["scheduler"] and not is_lazy(data):
         options.setdefault("chunks", "auto")
-    result = data.krige.fill(inputs.value_of(data, flags), progress=outcome.progress, **options)
+    result = data.krige.fill(
+        translation.value_of(data, flags), progress=outcome.progress, **options
+    )
     outcome.write(result, flags["out"])
     outcome.facts["model"] = {
         k.removeprefix("kriging_"): v for k, v in result.attrs.items() if k != "source"
@@ -212,7 +218,7 @@ def _demo(outcome: Outcome, flags: Flags) -> None:
     raster, picture, table = (
         flags["folder"] / n for n in ("meuse_zinc.tif", "meuse_zinc.png", "meuse.csv")
     )
-    outcome.claim(raster, outputs.GEOTIFF)
+    outcome.claim(raster, formats.GEOTIFF)
     outcome.claim(table, (".csv",))
     try:
         outcome.claim(picture, FIGURES)

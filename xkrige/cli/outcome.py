@@ -13,10 +13,10 @@ import click
 from xkrige.analysis.model import KrigingModel
 from xkrige.analysis.summary import Summary
 from xkrige.analysis.validation import CrossValidation
-from xkrige.cli.inputs import Flags, given
+from xkrige.cli.translation import Flags, given
 from xkrige.errors import FileError, require
-from xkrige.io import outputs
-from xkrige.io.atomic import destination, replacing
+from xkrige.io.write import formats
+from xkrige.io.write.atomic import destination, replacing
 
 FIGURES = (".png", ".svg", ".pdf")
 
@@ -42,7 +42,7 @@ class Outcome:
         """Refuse now what could not be written after the work."""
         if path is None:
             return
-        outputs.check_suffix(path, suffixes)
+        formats.check_suffix(path, suffixes)
         if path.suffix.lower() in (*FIGURES, ".html"):
             require("matplotlib", "plot").use("agg")
         sources = given(self.flags, "samples", "raster", "like", "points", "blocks", "border")
@@ -56,7 +56,7 @@ class Outcome:
             raise FileError(f"{path} exists already; add --overwrite to replace it.")
 
     def write(self, result: Any, path: Path) -> None:
-        outputs.write_result(
+        formats.write_result(
             result, path, progress=self.progress, **given(self.flags, "cog", "dtype")
         )
         self.written.append(path)

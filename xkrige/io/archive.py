@@ -9,7 +9,7 @@ import numpy as np
 
 from xkrige import limits
 from xkrige.errors import FileError
-from xkrige.io.atomic import PathLike, replacing
+from xkrige.io.write.atomic import PathLike, replacing
 
 FORMAT = 1
 _DOCUMENT = "model.json"

@@ -14,10 +14,10 @@ from xkrige.errors import CRSError, FileError, InputError, listing, require, war
 from xkrige.geo.crs import as_wkt, same_crs
 from xkrige.geo.grid import raster_dims
 from xkrige.geo.rasters import decoded, variable_of
-from xkrige.io.conventions import Conventions
-from xkrige.io.headings import matching
-from xkrige.io.points import read_numbered
-from xkrige.io.vector_files import VECTOR_SUFFIXES, existing, read_vector
+from xkrige.io.read.coordinate_headings import matching
+from xkrige.io.read.point_files import read_numbered
+from xkrige.io.read.read_options import ReadOptions
+from xkrige.io.read.vector_files import VECTOR_SUFFIXES, existing, read_vector
 from xkrige.methods.transforms import BoxCox
 from xkrige.samples.extraction import column_names, without_lone_band
 from xkrige.search.neighborhood import Neighborhood
@@ -92,8 +92,8 @@ def _nodata(flags: Flags) -> list[Any] | None:
     )
 
 
-def _conventions(flags: Flags, **own: Any) -> Conventions:
-    return Conventions(
+def _conventions(flags: Flags, **own: Any) -> ReadOptions:
+    return ReadOptions(
         nodata=_nodata(flags), **given(flags, "encoding", "decimal", "dayfirst"), **own
     )
 

@@ -13,12 +13,12 @@ import shapely
 from xkrige.compiled.jit import Array
 from xkrige.errors import CRSError, InputError, listing, warn
 from xkrige.geo import crs as crss
-from xkrige.io import cells
-from xkrige.io.conventions import Conventions
-from xkrige.io.headings import Place
-from xkrige.io.tables import find_tables
-from xkrige.io.values import ColumnReader, is_missing
-from xkrige.io.vector_files import VECTOR_SUFFIXES, existing, read_vector
+from xkrige.io.read import sheets
+from xkrige.io.read.column_types import ColumnReader, is_missing
+from xkrige.io.read.coordinate_headings import Place
+from xkrige.io.read.read_options import ReadOptions
+from xkrige.io.read.table_layout import find_tables
+from xkrige.io.read.vector_files import VECTOR_SUFFIXES, existing, read_vector
 
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
@@ -55,13 +55,13 @@ def read_points(
         below_detection: What "<0.5" becomes: "half" the limit, the "limit", or "missing". Without
             it such cells stay text, and the column cannot be kriged.
     """
-    conventions = Conventions(
+    conventions = ReadOptions(
         x, y, crs, layer, encoding, decimal, dayfirst, nodata, below_detection
     )
     return read_numbered(path, conventions).reset_index(drop=True)
 
 
-def read_numbered(path: Any, conventions: Conventions) -> gpd.GeoDataFrame:
+def read_numbered(path: Any, conventions: ReadOptions) -> gpd.GeoDataFrame:
     """As `read_points`, indexed by the file's line or feature numbers."""
     path, given = existing(path), crss.as_wkt(conventions.crs)
     read = _from_vector if path.suffix.lower() in VECTOR_SUFFIXES else _from_cells
@@ -83,13 +83,13 @@ def read_numbered(path: Any, conventions: Conventions) -> gpd.GeoDataFrame:
     return gpd.GeoDataFrame(table, geometry=gpd.array.from_shapely(geometry, given or own))
 
 
-def _from_cells(path: Path, conventions: Conventions) -> tuple[pd.DataFrame, Array, crss.Wkt]:
+def _from_cells(path: Path, conventions: ReadOptions) -> tuple[pd.DataFrame, Array, crss.Wkt]:
     data = path.read_bytes()
     if data.startswith(_WORKBOOKS):
-        tables = find_tables(cells.workbook_sheets(data, path, conventions.layer), conventions, 10)
+        tables = find_tables(sheets.workbook_sheets(data, path, conventions.layer), conventions, 10)
     else:
         tables = find_tables(
-            cells.text_sheets(cells.decode(data, conventions.encoding, path)), conventions, 1
+            sheets.text_sheets(sheets.decode(data, conventions.encoding, path)), conventions, 1
         )
     if len(tables) > 1:
         names = listing(table.sheet.name for table in tables)
@@ -102,7 +102,7 @@ def _located(
     columns: dict[str, Any],
     lines: Array,
     place: Place,
-    conventions: Conventions,
+    conventions: ReadOptions,
     decimal: str | None,
 ) -> tuple[pd.DataFrame, Array, crss.Wkt]:
     names = [list(columns)[i] for i in place.columns]
@@ -136,7 +136,7 @@ def _from_wkt(texts: list[Any], lines: Array) -> tuple[Array, crss.Wkt]:
     return geometry, crss.as_wkt(codes.pop()) if codes else None
 
 
-def _from_vector(path: Path, conventions: Conventions) -> tuple[pd.DataFrame, Array, crss.Wkt]:
+def _from_vector(path: Path, conventions: ReadOptions) -> tuple[pd.DataFrame, Array, crss.Wkt]:
     frame = read_vector(path, conventions.layer, conventions.encoding)
     located = isinstance(frame, gpd.GeoDataFrame)
     table = pd.DataFrame(frame.drop(columns=frame.geometry.name) if located else frame)

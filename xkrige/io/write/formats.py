@@ -17,9 +17,9 @@ from xkrige.execution.grid_job import check_memory
 from xkrige.execution.results import EXTRA_DIMS, level_name
 from xkrige.geo.grid import Grid, raster_dims
 from xkrige.geo.rasters import is_lazy
-from xkrige.io.atomic import cannot_write, replacing
-from xkrige.io.geotiff import write_geotiff
-from xkrige.io.streaming import Region, stream
+from xkrige.io.write.atomic import cannot_write, replacing
+from xkrige.io.write.geotiff import write_geotiff
+from xkrige.io.write.streaming import Region, stream
 from xkrige.parallel import Progress
 
 GEOTIFF = (".tif", ".tiff")

@@ -9,10 +9,10 @@ import numpy as np
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, listing, warn
-from xkrige.io.cells import Row, Sheet
-from xkrige.io.conventions import Conventions
-from xkrige.io.headings import Place
-from xkrige.io.values import is_missing, is_number
+from xkrige.io.read.column_types import is_missing, is_number
+from xkrige.io.read.coordinate_headings import Place
+from xkrige.io.read.read_options import ReadOptions
+from xkrige.io.read.sheets import Row, Sheet
 
 _HEADING_WITHIN = 200  # rows
 _SUMMARY = re.compile(
@@ -45,7 +45,7 @@ def _headings(cells: list[Any], sheet: Sheet) -> list[str]:
     return [names[0].lstrip("# ") or names[0], *names[1:]]
 
 
-def find_tables(sheets: Iterable[Sheet], conventions: Conventions, most: int) -> list[Table]:
+def find_tables(sheets: Iterable[Sheet], conventions: ReadOptions, most: int) -> list[Table]:
     """The heading row is the last one, before coordinates begin, that names them."""
     tables, seen = [], []
     for sheet in sheets:

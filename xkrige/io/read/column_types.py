@@ -12,7 +12,7 @@ import pandas as pd
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, listing, warn
-from xkrige.io.conventions import Conventions
+from xkrige.io.read.read_options import ReadOptions
 from xkrige.samples.extraction import nodata_codes
 
 _MISSING = {
@@ -128,7 +128,7 @@ class ColumnReader:
         self,
         columns: Mapping[str, Sequence[Any]],
         lines: Array,
-        conventions: Conventions,
+        conventions: ReadOptions,
         implied: str | None,
     ):
         self._lines, self._conventions, self._implied = lines, conventions, implied

@@ -9,11 +9,11 @@ import numpy as np
 
 from xkrige.errors import InputError, check_choice, check_number
 from xkrige.geo.crs import as_wkt, is_geographic
-from xkrige.io.headings import Place, find_place
+from xkrige.io.read.coordinate_headings import Place, find_place
 
 
 @dataclass(frozen=True)
-class Conventions:
+class ReadOptions:
     """What the user says of a file; see `read_points`."""
 
     x: str | None = None

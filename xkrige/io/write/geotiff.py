@@ -21,8 +21,8 @@ from xkrige.errors import InputError, check_choice
 from xkrige.execution.results import level_name
 from xkrige.geo.grid import Axis, Grid
 from xkrige.geo.rasters import decoded
-from xkrige.io.atomic import PathLike, cannot_write, destination, replacing
-from xkrige.io.streaming import Region, stream
+from xkrige.io.write.atomic import PathLike, cannot_write, destination, replacing
+from xkrige.io.write.streaming import Region, stream
 from xkrige.parallel import Progress, thread_count
 
 _TILE = 256

@@ -12,7 +12,7 @@ import pyogrio
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from xkrige.errors import FileError, InputError, listing, require
-from xkrige.io.cells import decode
+from xkrige.io.read.sheets import decode
 
 VECTOR_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".zip", ".parquet", ".geoparquet")
 

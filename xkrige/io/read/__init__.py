@@ -1,0 +1,1 @@
+"""Files in: samples, shapes and rasters."""

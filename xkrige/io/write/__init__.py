@@ -1,0 +1,1 @@
+"""Files out: results, written whole or not at all."""
