@@ -86,7 +86,7 @@ def test_normal_scores_with_ties_and_tails():
     scores = transform.forward(values)
     close(transform.inverse(scores), values, 1e-12)
     close(scores[:40], -stats.norm.pdf(special.ndtri(0.4)) / 0.4)
-    close(special.ndtr(-transform._cutoff(np.zeros(1))), 0.6, 0.006)
+    close(special.ndtr(-transform.cutoff(np.zeros(1))), 0.6, 0.006)
     assert transform.inverse(np.array([-9.0])) == 0
     assert values.max() < transform.inverse(np.array([4.0])) < 3 * values.max()
 

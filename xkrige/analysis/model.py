@@ -237,7 +237,7 @@ class KrigingModel(Model):
         else:
             check_sill(self._fit, "Unconditional simulation")
             means = np.linalg.solve(self._samples.trend.to_raw, self._statistics.coefficients.T).T
-        lengths = [s._length for s in self.variogram.structures]
+        lengths = [s.length for s in self.variogram.structures]
         extent = self._samples.extent or max(lengths, default=1)
         simulator = Simulator(
             self._columns,

@@ -110,7 +110,7 @@ def grid_spacing(
         return float(model.predict(places, block=block or False)["variance"].max())
 
     ranges = [
-        s.range if isinstance(s, Bounded) else (wanted / s._amount) ** (1 / s._shape)
+        s.range if isinstance(s, Bounded) else (wanted / s.amount) ** (1 / s.shape)
         for s in variogram.structures
     ]
     high = math.log(4 * max(ranges))

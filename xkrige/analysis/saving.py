@@ -54,7 +54,7 @@ def _expect(condition: Any, what: str) -> None:
 
 
 def _variogram_entry(variogram: Variogram) -> Entry:
-    structures = [{"family": s._family, **dataclasses.asdict(s)} for s in variogram.structures]
+    structures = [{"family": s.family, **dataclasses.asdict(s)} for s in variogram.structures]
     return {"nugget": variogram.nugget, "structures": structures}
 
 

@@ -115,7 +115,9 @@ def print_outcome(outcome: Outcome) -> None:
             "neighborhood": str(model.neighborhood),
             "nugget": model.variogram.nugget,
             "sill": model.variogram.sill,
-            "structures": [{"family": s._family, **s._shown()} for s in model.variogram.structures],
+            "structures": [
+                {"family": s.family, **s.parameters()} for s in model.variogram.structures
+            ],
         }
     facts["scores"] = validation.scores.to_dict() if validation else None
     facts |= outcome.facts | {"warnings": outcome.warnings, "written": [*map(str, outcome.written)]}

@@ -137,7 +137,7 @@ def _rivals(recipe: Recipe, extent: float) -> list[Template]:
     if recipe.automatic:
         rivals = selection.automatic_templates(rivals[0])
         return [t for t in rivals if t.families or recipe.method != "bayes"]
-    unbounded = any(not FAMILIES[name]._bounded for t in rivals for name in t.families)
+    unbounded = any(not FAMILIES[name].bounded for t in rivals for name in t.families)
     if recipe.method == "ml" and unbounded:
         raise InputError('A variogram without a sill has no plain likelihood; use method="reml".')
     if recipe.method == "bayes" and (unbounded or any(len(t.families) != 1 for t in rivals)):

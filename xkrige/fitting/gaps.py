@@ -44,8 +44,8 @@ def _stretched(variogram: Variogram, stretch: float) -> Variogram:
     longer = []
     for structure in variogram.structures:
         wide = replace(structure, range=structure.range * stretch, scale=unset)  # type: ignore[call-arg,attr-defined]
-        lag = structure._length * 0.02
-        longer.append(wide._scaled(float(structure(lag) / wide(lag))))
+        lag = structure.length * 0.02
+        longer.append(wide.scaled(float(structure(lag) / wide(lag))))
     return combine(variogram.nugget, tuple(longer))
 
 

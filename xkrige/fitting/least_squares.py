@@ -16,8 +16,8 @@ def _curves(structures: list[Structure], sample: Empirical) -> Array:
     """Each term's semivariance (bins, 1 + structures), averaged over each bin's directions."""
     angles = np.radians(sample.azimuth[:, None] + sample.tolerance * np.linspace(-6, 6, 7) / 7)
     lags = np.stack([np.sin(angles), np.cos(angles)], axis=-1) * sample.distance[:, None, None]
-    scaled = [np.linalg.norm(lags @ s._matrix(2).T, axis=-1) for s in structures]
-    curves = [s._amount * s._curve(u).mean(axis=1) for s, u in zip(structures, scaled, strict=True)]
+    scaled = [np.linalg.norm(lags @ s.matrix(2).T, axis=-1) for s in structures]
+    curves = [s.amount * s.curve(u).mean(axis=1) for s, u in zip(structures, scaled, strict=True)]
     return np.column_stack([np.ones(len(lags)), *curves])
 
 

@@ -61,8 +61,8 @@ def check_fixed(fixed: Any, rivals: Sequence[tuple[str, ...]]) -> dict[str, Any]
         raise InputError(f'fixed maps parameters to values, as in {{"nugget": 0}}, not {fixed!r}.')
     known = {"nugget", "azimuth", "ratio"}
     for family in (FAMILIES[name] for name in itertools.chain(*rivals)):
-        known |= {family._amount_name, *filter(None, [family._shape_name])}
-        known |= {"range", "scale"} if family._bounded else set()
+        known |= {family.amount_name, *filter(None, [family.shape_name])}
+        known |= {"range", "scale"} if family.bounded else set()
     for name in fixed or {}:
         if name not in known:
             raise InputError(
@@ -107,15 +107,11 @@ class Template:
         found = []
         for i, name in enumerate(self.families):
             family = FAMILIES[name]
-            if (
-                family._bounded
-                and self._held("range", i) is None
-                and self._held("scale", i) is None
-            ):
+            if family.bounded and self._held("range", i) is None and self._held("scale", i) is None:
                 ends = math.log(_SHORTEST_RANGE), math.log(LONGEST_RANGE)
                 starts = np.log(np.geomspace(0.01, 1, 12 if name == "wave" else 6))
                 found.append(Parameter(("range", i), *ends, tuple(starts)))
-            if family._shape_name and self._held(family._shape_name, i) is None:
+            if family.shape_name and self._held(family.shape_name, i) is None:
                 low, start, high = np.log(_SHAPES[name])
                 found.append(Parameter(("shape", i), low, high, (start,)))
         if self.anisotropic and self.families:
@@ -156,22 +152,22 @@ class Template:
         built = []
         for i, name in enumerate(self.families):
             family, given = FAMILIES[name], {"azimuth": azimuth, "ratio": ratio}
-            if family._shape_name:
-                held = self._held(family._shape_name, i)
-                given[family._shape_name] = math.exp(free["shape", i]) if held is None else held
+            if family.shape_name:
+                held = self._held(family.shape_name, i)
+                given[family.shape_name] = math.exp(free["shape", i]) if held is None else held
             if ("range", i) in free:  # the free parameter is the mean of both axes
                 stretch = math.sqrt(check_number("ratio", ratio, 0, 1, strict=True))
                 given["range"] = self.extent * math.exp(free["range", i]) / stretch
-            elif family._bounded:
+            elif family.bounded:
                 given |= {"range": self._held("range", i), "scale": self._held("scale", i)}
-            amount = 1.0 if family._bounded else (self.extent / 3) ** -given.get("exponent", 1)
-            built.append(family(**{family._amount_name: amount}, **given))
+            amount = 1.0 if family.bounded else (self.extent / 3) ** -given.get("exponent", 1)
+            built.append(family(**{family.amount_name: amount}, **given))
         return built
 
     @functools.cached_property
     def _held_amounts(self) -> Array:
         names = [("nugget", 0)] + [
-            (FAMILIES[f]._amount_name, i) for i, f in enumerate(self.families)
+            (FAMILIES[f].amount_name, i) for i, f in enumerate(self.families)
         ]
         held = [(name, self._held(name, index)) for name, index in names]
         return np.array([np.nan if v is None else check_number(name, v, 0) for name, v in held])
@@ -193,24 +189,22 @@ class Template:
 
     def held_amounts(self, structures: Sequence[Structure]) -> Array:
         """The amounts, with 0 for the free ones."""
-        return np.nan_to_num(self._held_amounts / [1, *(s._amount for s in structures)])
+        return np.nan_to_num(self._held_amounts / [1, *(s.amount for s in structures)])
 
     def variogram(self, structures: Sequence[Structure], free_amounts: Array) -> Variogram:
         amounts = self.held_amounts(structures)
         amounts[self.free] = free_amounts
         if self.free[0] and any(_is_smooth(s) for s in structures):
             amounts[0] = max(amounts[0], 1e-6 * amounts.sum())  # keeps close samples solvable
-        if self.sill and self.scalable and all(s._bounded for s in structures):
+        if self.sill and self.scalable and all(s.bounded for s in structures):
             amounts *= self.sill / amounts.sum()
-        scaled = (s._scaled(float(a)) for s, a in zip(structures, amounts[1:], strict=True) if a)
+        scaled = (s.scaled(float(a)) for s, a in zip(structures, amounts[1:], strict=True) if a)
         return combine(float(amounts[0]), tuple(scaled))
 
 
 def _is_smooth(structure: Structure) -> bool:
-    family = structure._family
-    return family in ("gaussian", "wave") or structure._shape > (
-        0.75 if family == "matern" else 1.5
-    )
+    family = structure.family
+    return family in ("gaussian", "wave") or structure.shape > (0.75 if family == "matern" else 1.5)
 
 
 def templates(

@@ -37,7 +37,7 @@ class Anamorphosis:
         return (self.transform or Transform()).inverse(self.center + self.deviation * scores)
 
     def cutoffs(self, thresholds: Array) -> Array:
-        cutoffs = self.transform._cutoff(thresholds) if self.transform else thresholds
+        cutoffs = self.transform.cutoff(thresholds) if self.transform else thresholds
         return np.clip(self.scores(cutoffs), -30, 30)
 
     def coefficients(self, terms: int) -> Array:

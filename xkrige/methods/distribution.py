@@ -39,10 +39,10 @@ class Mixture:
     def moments(self, variance: bool) -> tuple[Array, Any]:
         mean, spread, deficit = self._estimate
         if self._transform:
-            center = self._transform._unbiased(mean, deficit * (spread != 0)).mean(axis=0)
+            center = self._transform.unbiased(mean, deficit * (spread != 0)).mean(axis=0)
             if not variance:
                 return center, None
-            errors = self._transform._squared_error(mean, spread, center)
+            errors = self._transform.squared_error(mean, spread, center)
             return center, np.where(spread == 0, 0, errors).mean(axis=0)
         if len(mean) == 1:
             return mean[0], spread[0]
@@ -70,7 +70,7 @@ class Mixture:
         return guess
 
     def exceedance(self, thresholds: Array) -> Array:
-        cutoffs = self._transform._cutoff(thresholds) if self._transform else thresholds
+        cutoffs = self._transform.cutoff(thresholds) if self._transform else thresholds
         mean, variance, _ = self._estimate
         return np.array([_above(mean, variance, cutoff).mean(axis=0) for cutoff in cutoffs])
 
@@ -87,10 +87,10 @@ class BlockMean:
     def __init__(
         self, points: Estimate, nugget: Array, weights: Array, variance: Array, transform: Transform
     ):
-        self._positive = transform._positive
-        means = transform._unbiased(points.mean, points.deficit) @ weights
+        self.positive = transform.positive
+        means = transform.unbiased(points.mean, points.deficit) @ weights
         whole = np.maximum(points.variance + nugget, 1e-300)
-        expansion = transform._expansion(points.mean, whole, _BLOCK_TERMS)
+        expansion = transform.expansion(points.mean, whole, _BLOCK_TERMS)
         deviation = np.sqrt(points.variance)
         # The mean correlation between the errors at two points of a block.
         shared = np.clip(variance / np.maximum((deviation @ weights) ** 2, 1e-300), 0, 1)
@@ -112,7 +112,7 @@ class BlockMean:
 
     def _matched(self) -> Mixture:
         mean, variance = self._mean[None], self._variance[None]
-        if not self._positive:
+        if not self.positive:
             return Mixture(Estimate(mean, variance, variance), None)
         mean = np.maximum(mean, 1e-100)
         variance = np.log1p(variance / mean**2)

@@ -27,7 +27,7 @@ def _strata(structure: Structure) -> tuple[Array, Array]:
     little variance, but all the detail between close samples and all of a large area's mean."""
     position = (np.arange(WAVES * _CHOICES) + 0.5) / (WAVES * _CHOICES)
     tail, width = position**3 * (4 - 3 * position), 12 * position**2 * (1 - position) / WAVES
-    radius, weight = structure._spectrum(tail, np.random.default_rng(0))
+    radius, weight = structure.spectrum(tail, np.random.default_rng(0))
     return radius.reshape(WAVES, -1), (weight * width).reshape(WAVES, -1)
 
 
@@ -88,13 +88,13 @@ class Field:
             radius, share = _strata(_unit(structure))
             pick = np.arange(WAVES), rng.integers(_CHOICES, size=WAVES)
             direction = _directions(rng)
-            unit = 1.0 if structure._bounded else extent
-            variance = structure._amount * unit**structure._shape * share[pick]
-            fastest = _MOST_TURNS * structure._length / extent
+            unit = 1.0 if structure.bounded else extent
+            variance = structure.amount * unit**structure.shape * share[pick]
+            fastest = _MOST_TURNS * structure.length / extent
             turns = np.minimum(radius[pick] / math.tau / unit, fastest) * direction[:axes]
             amplitude = np.sqrt(2 * variance)
             phase = rng.random(WAVES)
-            waves.append(np.vstack([structure._matrix(axes).T @ turns, phase, amplitude]))
+            waves.append(np.vstack([structure.matrix(axes).T @ turns, phase, amplitude]))
         self._waves = np.hstack(waves)  # rows: the frequency on each axis, phase, amplitude
 
     def smooth(self, places: Places) -> Array:
@@ -121,9 +121,9 @@ class Field:
 
 def _unit(structure: Structure) -> Structure:
     """The structure's family and shape alone, on which its spectrum depends."""
-    shape = {structure._shape_name: structure._shape} if structure._shape_name else {}
-    length = {"scale": 1.0} if structure._bounded else {}
-    return type(structure)(**{structure._amount_name: 1.0}, **shape, **length)  # type: ignore[arg-type]
+    shape = {structure.shape_name: structure.shape} if structure.shape_name else {}
+    length = {"scale": 1.0} if structure.bounded else {}
+    return type(structure)(**{structure.amount_name: 1.0}, **shape, **length)  # type: ignore[arg-type]
 
 
 @kernel

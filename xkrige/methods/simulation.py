@@ -74,7 +74,7 @@ class Simulator:
             column, realization, _ = self._draw(int(index))
             row += realization.smooth(places) if targets.block else realization(places)
             if self.transform and targets.block:  # the nugget averages out, but raises the mean
-                row[:] = self.transform._expectation(row, column.scaled.variogram.nugget)
+                row[:] = self.transform.expectation(row, column.scaled.variogram.nugget)
             elif self.transform:
                 row[:] = self.transform.inverse(row)
         if targets.block:

@@ -27,7 +27,7 @@ class Transform:
     """An increasing map from the data's scale to a Gaussian one."""
 
     @property
-    def _positive(self) -> bool:
+    def positive(self) -> bool:
         """Whether values on the data's scale are never negative."""
         return True
 
@@ -39,22 +39,22 @@ class Transform:
         """Back to the data's scale."""
         return scores
 
-    def _cutoff(self, thresholds: Array) -> Array:
+    def cutoff(self, thresholds: Array) -> Array:
         """The scores above which the data exceed the thresholds."""
         with np.errstate(divide="ignore"):
             return np.where(thresholds < 0, -np.inf, self.forward(np.maximum(thresholds, 0)))
 
-    def _expansion(self, mean: Array, variance: Any, terms: int) -> Array:
+    def expansion(self, mean: Array, variance: Any, terms: int) -> Array:
         """Hermite coefficients, orders 0 to `terms`, of the inverse of a normal variable."""
         deviation, result = np.sqrt(variance), np.zeros((terms + 1, *np.shape(mean)))
         for node, factors in zip(_NODES, (hermite(_NODES, terms) * _WEIGHTS).T, strict=True):
             result += np.multiply.outer(factors, self.inverse(mean + deviation * node))
         return result
 
-    def _expectation(self, mean: Array, variance: Any) -> Array:
-        return self._expansion(mean, variance, 0)[0]
+    def expectation(self, mean: Array, variance: Any) -> Array:
+        return self.expansion(mean, variance, 0)[0]
 
-    def _squared_error(self, mean: Array, variance: Array, guess: Array) -> Array:
+    def squared_error(self, mean: Array, variance: Array, guess: Array) -> Array:
         """The expected squared distance between the inverse of a normal variable and a guess."""
         deviation = np.sqrt(variance)
         result = np.zeros(mean.shape)
@@ -62,9 +62,9 @@ class Transform:
             result += weight * (self.inverse(mean + deviation * node) - guess) ** 2
         return result
 
-    def _unbiased(self, mean: Array, deficit: Array) -> Array:
+    def unbiased(self, mean: Array, deficit: Array) -> Array:
         """Kriged values vary less than true ones, by `deficit`; adding it back removes the bias."""
-        return self._expectation(mean, np.maximum(deficit, 0))
+        return self.expectation(mean, np.maximum(deficit, 0))
 
 
 @dataclass(frozen=True)
@@ -95,27 +95,27 @@ class BoxCox(Transform):
             scores = np.minimum(scores, self.forward(np.asarray(10 * self._largest)))
         return special.inv_boxcox(scores, self.exponent)
 
-    def _cutoff(self, thresholds: Array) -> Array:
+    def cutoff(self, thresholds: Array) -> Array:
         held = self.exponent < 0 and thresholds >= 10 * self._largest
-        return np.where(held, np.inf, super()._cutoff(thresholds))
+        return np.where(held, np.inf, super().cutoff(thresholds))
 
-    def _expansion(self, mean: Array, variance: Any, terms: int) -> Array:
+    def expansion(self, mean: Array, variance: Any, terms: int) -> Array:
         if self.exponent:
-            return super()._expansion(mean, variance, terms)
+            return super().expansion(mean, variance, terms)
         level = np.exp(mean + variance / 2)
         return np.array(
             [level * np.sqrt(variance**k / math.factorial(k)) for k in range(terms + 1)]
         )
 
-    def _squared_error(self, mean: Array, variance: Array, guess: Array) -> Array:
+    def squared_error(self, mean: Array, variance: Array, guess: Array) -> Array:
         if self.exponent:
-            return super()._squared_error(mean, variance, guess)
+            return super().squared_error(mean, variance, guess)
         level = np.exp(mean + variance / 2)
         return level**2 * np.expm1(variance) + (level - guess) ** 2
 
-    def _unbiased(self, mean: Array, deficit: Array) -> Array:
+    def unbiased(self, mean: Array, deficit: Array) -> Array:
         # Where a trend is extrapolated the deficit is negative, and the correction is divided out.
-        raised, plain = self._expectation(mean, np.abs(deficit)), self.inverse(mean)
+        raised, plain = self.expectation(mean, np.abs(deficit)), self.inverse(mean)
         return np.where(deficit < 0, plain * (plain / np.where(raised > 0, raised, 1)), raised)
 
 
@@ -157,7 +157,7 @@ class NormalScore(Transform):
         return "normal scores"
 
     @property
-    def _positive(self) -> bool:
+    def positive(self) -> bool:
         return bool(self._levels[0] >= 0)
 
     def forward(self, values: Array) -> Array:
@@ -172,8 +172,8 @@ class NormalScore(Transform):
 
     def inverse(self, scores: Array) -> Array:
         values = np.interp(scores, self._knots, self._heights)
-        return np.maximum(values, 0) if self._positive else values
+        return np.maximum(values, 0) if self.positive else values
 
-    def _cutoff(self, thresholds: Array) -> Array:
+    def cutoff(self, thresholds: Array) -> Array:
         cutoffs = np.interp(thresholds, self._heights, self._knots)
-        return np.where((thresholds < 0) & self._positive, -np.inf, cutoffs)
+        return np.where((thresholds < 0) & self.positive, -np.inf, cutoffs)

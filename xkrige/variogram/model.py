@@ -36,18 +36,18 @@ class Variogram:
     @property
     def sill(self) -> float:
         """The nugget plus all partial sills; infinite with `Linear` or `Power`."""
-        return self.nugget + sum(s._amount if s._bounded else math.inf for s in self.structures)
+        return self.nugget + sum(s.amount if s.bounded else math.inf for s in self.structures)
 
     def __call__(self, h: ArrayLike, azimuth: float | None = None) -> Any:
         """The semivariance at distances `h`, toward `azimuth` or else along each major axis."""
         distance = np.abs(np.asarray(h, dtype=float))
         result = self.nugget * np.sign(distance)
         for structure in self.structures:
-            stretch: Any = 1 / structure._length
+            stretch: Any = 1 / structure.length
             if azimuth is not None:
                 angle = math.radians(azimuth)
-                stretch = np.linalg.norm(structure._matrix(2) @ [math.sin(angle), math.cos(angle)])
-            result = result + structure._amount * structure._curve(distance * stretch)
+                stretch = np.linalg.norm(structure.matrix(2) @ [math.sin(angle), math.cos(angle)])
+            result = result + structure.amount * structure.curve(distance * stretch)
         return result
 
     def covariance(self, h: ArrayLike, azimuth: float | None = None) -> Any:
@@ -67,17 +67,17 @@ class Variogram:
     def __mul__(self, factor: float) -> "Variogram":
         """The same shape with every variance multiplied."""
         factor = check_number("A variogram's factor", factor, 0)
-        return combine(self.nugget * factor, tuple(s._scaled(factor) for s in self.structures))
+        return combine(self.nugget * factor, tuple(s.scaled(factor) for s in self.structures))
 
     __rmul__ = __mul__
 
     def __str__(self) -> str:
         parts = [f"nugget {self.nugget:.5g}"] if self.nugget or not self.structures else []
         for structure in self.structures:
-            shown = structure._shown().items()
+            shown = structure.parameters().items()
             details = ", ".join(f"{key.replace('_', ' ')} {value:.5g}" for key, value in shown)
             zonal = "zonal " if structure.zonal else ""
-            parts.append(f"{zonal}{structure._family.replace('_', ' ')} ({details})")
+            parts.append(f"{zonal}{structure.family.replace('_', ' ')} ({details})")
         return " + ".join(parts)
 
 
@@ -110,13 +110,13 @@ class Structure(Variogram):
     ratio: float = 1.0
     zonal: bool = False
 
-    _family: ClassVar[str]
-    _bounded: ClassVar[bool] = True
-    _amount_name: ClassVar[str]
-    _shape_name: ClassVar[str | None] = None
+    family: ClassVar[str]
+    bounded: ClassVar[bool] = True
+    amount_name: ClassVar[str]
+    shape_name: ClassVar[str | None] = None
 
     def __post_init__(self) -> None:
-        self._check(self._amount_name, 0)
+        self._check(self.amount_name, 0)
         self._check("azimuth")
         if check_number("ratio", self.ratio, 0, strict=True) > 1:
             raise InputError(
@@ -138,35 +138,35 @@ class Structure(Variogram):
         return dataclasses.replace(self, azimuth=azimuth, ratio=1.0, zonal=True)
 
     @property
-    def _amount(self) -> float:
-        return getattr(self, self._amount_name)
+    def amount(self) -> float:
+        return getattr(self, self.amount_name)
 
     @property
-    def _shape(self) -> float:
-        return getattr(self, self._shape_name) if self._shape_name else 0.0
+    def shape(self) -> float:
+        return getattr(self, self.shape_name) if self.shape_name else 0.0
 
     @property
-    def _length(self) -> float:
+    def length(self) -> float:
         """What divides the lag."""
         return 1.0
 
     @staticmethod
-    def _formula(u: Array, shape: float) -> Array:
+    def formula(u: Array, shape: float) -> Array:
         """The semivariance for an amount of 1 at scaled lags u > 0."""
         raise TypeError("Use a family of structures, such as Spherical.")
 
-    def _spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+    def spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
         """Radial frequencies in 3-D and their weights, for uniform `tail`; high near tail 0."""
         raise TypeError("Use a family of structures, such as Spherical.")
 
-    def _curve(self, u: Array) -> Array:
-        return np.where(u == 0, 0.0, self._formula(np.where(u == 0, 1.0, u), self._shape))
+    def curve(self, u: Array) -> Array:
+        return np.where(u == 0, 0.0, self.formula(np.where(u == 0, 1.0, u), self.shape))
 
-    def _scaled(self, factor: float) -> Self:
-        changes: dict[str, Any] = {self._amount_name: self._amount * factor}
+    def scaled(self, factor: float) -> Self:
+        changes: dict[str, Any] = {self.amount_name: self.amount * factor}
         return dataclasses.replace(self, **changes)
 
-    def _matrix(self, dimensions: int) -> Array:
+    def matrix(self, dimensions: int) -> Array:
         """Maps a lag to the space in which this structure is isotropic, with a scale of 1."""
         matrix = np.eye(dimensions)
         if dimensions > 1 and (self.zonal or self.ratio < 1):
@@ -174,16 +174,16 @@ class Structure(Variogram):
             matrix[:2, :2] = [[north / self.ratio, -east / self.ratio], [east, north]]
             if self.zonal:
                 matrix[np.arange(dimensions) != 1] = 0
-        return matrix / self._length
+        return matrix / self.length
 
-    def _shown(self) -> dict[str, float]:
+    def parameters(self) -> dict[str, float]:
         """The parameters that tell this structure from its family's default."""
-        names = [self._amount_name, "range" if self._bounded else None, self._shape_name]
+        names = [self.amount_name, "range" if self.bounded else None, self.shape_name]
         names += ["azimuth"] if self.zonal else ["azimuth", "ratio"] if self.ratio < 1 else []
         return {name: getattr(self, name) for name in names if name}
 
     def __repr__(self) -> str:
-        shown = self._shown()
+        shown = self.parameters()
         suffix = f".along({shown.pop('azimuth')!r})" if self.zonal else ""
         arguments = ", ".join(f"{name}={value!r}" for name, value in shown.items())
         return f"{type(self).__name__}({arguments}){suffix}"
@@ -222,6 +222,4 @@ def search_metric(variogram: Variogram, dimensions: int, distance: float) -> Arr
     if not geometric:
         return np.eye(dimensions)
     leading = geometric[0] if len(geometric) == 1 else max(geometric, key=lambda s: s(distance))
-    return (
-        leading._matrix(dimensions) * leading._length if leading.ratio < 1 else np.eye(dimensions)
-    )
+    return leading.matrix(dimensions) * leading.length if leading.ratio < 1 else np.eye(dimensions)

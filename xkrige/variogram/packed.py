@@ -37,7 +37,7 @@ _AXES, _STRUCTURES, _NUGGET, _SAME_PLACE, _ORDER, _SILL, _GROWTH, _HEADER = rang
 
 RUN = 256  # points that are worked on at once
 
-_wave = inline(Wave._formula)
+_wave = inline(Wave.formula)
 
 
 @functools.lru_cache(maxsize=16)
@@ -55,20 +55,20 @@ class Packed:
     def __init__(self, variogram: Variogram, axes: int, tolerance: float = 0, order: int = 1):
         self._recipe = variogram, axes, tolerance, order
         structures = variogram.structures
-        self.embedding = np.vstack([np.eye(axes), *(s._matrix(axes) for s in structures)])
+        self.embedding = np.vstack([np.eye(axes), *(s.matrix(axes) for s in structures)])
         self.nugget = 1 - (1 - variogram.nugget) ** order if order > 1 else variogram.nugget
-        sill = variogram.nugget + sum(s._amount for s in structures if s._bounded)
+        sill = variogram.nugget + sum(s.amount for s in structures if s.bounded)
         # Any constant large enough makes a covariance of an unbounded variogram; see `ceiling`.
-        growth = max((1 + 2 / (2 - s._shape) for s in structures if not s._bounded), default=0)
+        growth = max((1 + 2 / (2 - s.shape) for s in structures if not s.bounded), default=0)
         header = [axes, len(structures), variogram.nugget, tolerance**2, order, sill, growth]
         start = pad(_HEADER + 2 * len(structures) + self.embedding.size)
         tables: list[Array] = []
         for structure in structures:
             if isinstance(structure, Wave):
-                header += [structure._amount, 0]
+                header += [structure.amount, 0]
             else:
-                header += [structure._amount, start + sum(map(len, tables))]
-                tables.append(_table(structure._formula, structure._shape))
+                header += [structure.amount, start + sum(map(len, tables))]
+                tables.append(_table(structure.formula, structure.shape))
         self.data = aligned(start + sum(map(len, tables)))
         gap = np.zeros(start - len(header) - self.embedding.size)
         np.concatenate([header, self.embedding.ravel(), gap, *tables], out=self.data)

@@ -24,7 +24,7 @@ class Bounded(Structure):
     range: float = _UNSET
     scale: float = _UNSET
 
-    _amount_name: ClassVar[str] = "partial_sill"
+    amount_name: ClassVar[str] = "partial_sill"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -43,7 +43,7 @@ class Bounded(Structure):
             )
 
     @property
-    def _length(self) -> float:
+    def length(self) -> float:
         return self.scale
 
     def _range_in_scales(self) -> float:
@@ -54,14 +54,14 @@ class Bounded(Structure):
 class Spherical(Bounded):
     """γ = 1.5u - 0.5u³ up to u = 1. `range` and `scale` are the same."""
 
-    _family: ClassVar[str] = "spherical"
+    family: ClassVar[str] = "spherical"
 
     @staticmethod
-    def _formula(u: Array, shape: float) -> Array:
+    def formula(u: Array, shape: float) -> Array:
         u = np.minimum(u, 1)
         return 1.5 * u - 0.5 * u**3
 
-    def _spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+    def spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
         half = 2 * (1 / tail - 1)
         return 2 * half, 12 / np.pi * (special.spherical_jn(1, half) / tail) ** 2
 
@@ -70,16 +70,16 @@ class Spherical(Bounded):
 class Exponential(Bounded):
     """γ = 1 - exp(-u). `range` is 3 × `scale`."""
 
-    _family: ClassVar[str] = "exponential"
+    family: ClassVar[str] = "exponential"
 
     def _range_in_scales(self) -> float:
         return 3.0
 
     @staticmethod
-    def _formula(u: Array, shape: float) -> Array:
+    def formula(u: Array, shape: float) -> Array:
         return -np.expm1(-u)
 
-    def _spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+    def spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
         return _matern_frequencies(tail, 0.5), 1.0
 
 
@@ -87,16 +87,16 @@ class Exponential(Bounded):
 class Gaussian(Bounded):
     """γ = 1 - exp(-u²). `range` is √3 × `scale`. It needs a nugget unless samples are sparse."""
 
-    _family: ClassVar[str] = "gaussian"
+    family: ClassVar[str] = "gaussian"
 
     def _range_in_scales(self) -> float:
         return math.sqrt(3)
 
     @staticmethod
-    def _formula(u: Array, shape: float) -> Array:
+    def formula(u: Array, shape: float) -> Array:
         return -np.expm1(-(u**2))
 
-    def _spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+    def spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
         return 2 * np.sqrt(special.gammainccinv(1.5, tail)), 1.0
 
 
@@ -104,16 +104,16 @@ class Gaussian(Bounded):
 class Wave(Bounded):
     """γ = 1 - sin(u)/u, the hole effect. `range` is π × `scale`."""
 
-    _family: ClassVar[str] = "wave"
+    family: ClassVar[str] = "wave"
 
     def _range_in_scales(self) -> float:
         return math.pi
 
     @staticmethod
-    def _formula(u: Array, shape: float) -> Array:
+    def formula(u: Array, shape: float) -> Array:
         return 1.0 - sine(u) / u
 
-    def _spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+    def spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
         return np.ones_like(tail), 1.0
 
 
@@ -123,8 +123,8 @@ class Matern(Bounded):
 
     smoothness: float
 
-    _family: ClassVar[str] = "matern"
-    _shape_name: ClassVar[str] = "smoothness"
+    family: ClassVar[str] = "matern"
+    shape_name: ClassVar[str] = "smoothness"
 
     def __post_init__(self) -> None:
         self._check("smoothness", 0.01, 20)
@@ -134,11 +134,11 @@ class Matern(Bounded):
         return _matern_range(self.smoothness)
 
     @staticmethod
-    def _formula(u: Array, shape: float) -> Array:
+    def formula(u: Array, shape: float) -> Array:
         u = np.clip(u, 10 ** (-250 / max(shape, 1)), 700)  # beyond, it is 0 or 1 but overflows
         return np.maximum(1 - 2 * (u / 2) ** shape * special.kv(shape, u) / math.gamma(shape), 0)
 
-    def _spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+    def spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
         return _matern_frequencies(tail, self.smoothness), 1.0
 
 
@@ -147,7 +147,7 @@ def _matern_range(smoothness: float) -> float:
     from scipy.optimize import brentq
 
     level = -math.expm1(-3)
-    return brentq(lambda u: Matern._formula(u, smoothness) - level, 1e-9, 100, xtol=1e-14)
+    return brentq(lambda u: Matern.formula(u, smoothness) - level, 1e-9, 100, xtol=1e-14)
 
 
 def _matern_frequencies(tail: Array, smoothness: float) -> Array:
@@ -160,8 +160,8 @@ class PoweredExponential(Bounded):
 
     exponent: float
 
-    _family: ClassVar[str] = "powered_exponential"
-    _shape_name: ClassVar[str] = "exponent"
+    family: ClassVar[str] = "powered_exponential"
+    shape_name: ClassVar[str] = "exponent"
 
     def __post_init__(self) -> None:
         self._check("exponent", 0.1, 2)
@@ -171,10 +171,10 @@ class PoweredExponential(Bounded):
         return 3 ** (1 / self.exponent)
 
     @staticmethod
-    def _formula(u: Array, shape: float) -> Array:
+    def formula(u: Array, shape: float) -> Array:
         return -np.expm1(-(u**shape))
 
-    def _spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+    def spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
         # A Gaussian spectrum whose variance is a positive stable number, by Kanter's method.
         index, angle = self.exponent / 2, rng.uniform(0, np.pi, len(tail))
         mixing = np.sin(index * angle) / np.sin(angle) ** (1 / index)
@@ -188,20 +188,20 @@ class Unbounded(Structure):
 
     slope: float
 
-    _bounded: ClassVar[bool] = False
-    _amount_name: ClassVar[str] = "slope"
+    bounded: ClassVar[bool] = False
+    amount_name: ClassVar[str] = "slope"
 
     @property
-    def _shape(self) -> float:
+    def shape(self) -> float:
         return getattr(self, "exponent", 1.0)
 
     @staticmethod
-    def _formula(u: Array, shape: float) -> Array:
+    def formula(u: Array, shape: float) -> Array:
         return u**shape
 
-    def _spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+    def spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
         # The density c/r^(1+p) is improper; each half of `tail` covers one side of r = 1.
-        power, high = self._shape, tail < 0.5
+        power, high = self.shape, tail < 0.5
         density = 2 * math.gamma(2 + power) * math.sin(math.pi * power / 2) / math.pi
         depth = np.where(high, np.log(2 * tail), np.log(2 - 2 * tail))
         radius = np.exp(np.where(high, np.minimum(-depth / power, 200), depth / (2 - power)))
@@ -214,7 +214,7 @@ class Unbounded(Structure):
 class Linear(Unbounded):
     """γ = `slope` × h."""
 
-    _family: ClassVar[str] = "linear"
+    family: ClassVar[str] = "linear"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -223,8 +223,8 @@ class Power(Unbounded):
 
     exponent: float
 
-    _family: ClassVar[str] = "power"
-    _shape_name: ClassVar[str] = "exponent"
+    family: ClassVar[str] = "power"
+    shape_name: ClassVar[str] = "exponent"
 
     def __post_init__(self) -> None:
         self._check("exponent", 0, 2, strict=True)
@@ -234,7 +234,7 @@ class Power(Unbounded):
 
 
 FAMILIES: dict[str, Any] = {
-    family._family: family
+    family.family: family
     for family in (
         Spherical,
         Exponential,
