@@ -18,6 +18,20 @@ CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
 M = xk.Spherical(partial_sill=1, range=20)
 MEUSE = xk.Nugget(0.04) + xk.Spherical(partial_sill=0.59, range=874)
 UNIT = xk.Nugget(0.1) + xk.Exponential(partial_sill=1, range=40)
+ONE = {"partial_sill": 1, "range": 50}
+STRUCTURES = [
+    xk.Spherical(**ONE),
+    xk.Exponential(**ONE, azimuth=30, ratio=0.3),
+    xk.Gaussian(**ONE),
+    xk.Wave(**ONE, azimuth=100, ratio=0.8),
+    xk.Matern(**ONE, smoothness=0.2),
+    xk.Matern(**ONE, smoothness=7.5),
+    xk.PoweredExponential(**ONE, exponent=0.4),
+    xk.Linear(slope=0.02),
+    xk.Power(slope=0.001, exponent=1.9, azimuth=70, ratio=0.5),
+    xk.Spherical(**ONE, azimuth=140, ratio=0.6) + xk.Exponential(**ONE).along(25),
+]
+CLOUDY = xk.Exponential(partial_sill=1, range=30, azimuth=60, ratio=0.5)
 
 
 def points(coordinates, crs=None, **columns):
@@ -43,6 +57,27 @@ def raster(values, x, y, crs=None, name=None):
         np.broadcast_to(values, (len(y), len(x))).copy(), {"y": y, "x": x}, name=name
     )
     return array.rio.write_crs(crs) if crs else array
+
+
+def stations(places, values, dims=("time", "station"), names="xy"):
+    coords = {
+        name: ("station", axis) for name, axis in zip(names, np.transpose(places), strict=True)
+    }
+    return xr.DataArray(values, coords, dims, "z")
+
+
+def fields(steps=12, count=60):
+    places = xy(scattered(count))
+    values = xk.simulate(UNIT, points(places), realizations=steps, seed=0).to_numpy()
+    return stations(places, values)
+
+
+def cloudy(side=40, steps=1):
+    """The truth, and the same with gaps."""
+    grid = {"bounds": (0, 0, side, side), "resolution": 1, "realizations": steps}
+    truth = xk.simulate(CLOUDY, seed=1, **grid).rename(realization="time")
+    clouds = xk.simulate(xk.Gaussian(partial_sill=1, range=10), seed=2, **grid).values > 0.8
+    return truth.squeeze(drop=True), truth.where(~clouds).squeeze(drop=True)
 
 
 def xy(frame):

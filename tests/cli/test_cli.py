@@ -14,8 +14,7 @@ import pytest
 import rasterio
 import xarray as xr
 from click.testing import CliRunner
-from helpers import CHROMIUM, MEUSE, close, pair, points
-from test_filling import cloudy
+from helpers import CHROMIUM, MEUSE, close, cloudy, pair, points
 
 import xkrige as xk
 from xkrige.cli import main

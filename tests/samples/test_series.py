@@ -5,24 +5,25 @@ import pandas as pd
 import pytest
 import shapely
 import xarray as xr
-from helpers import UNIT, M, cells, close, pair, points, quiet, raster, scattered, square, xy
+from helpers import (
+    UNIT,
+    M,
+    cells,
+    close,
+    fields,
+    pair,
+    points,
+    quiet,
+    raster,
+    scattered,
+    square,
+    stations,
+    xy,
+)
 
 import xkrige as xk
 
 DAYS = pd.date_range("2024-01-01", periods=3)
-
-
-def stations(places, values, dims=("time", "station"), names="xy"):
-    coords = {
-        name: ("station", axis) for name, axis in zip(names, np.transpose(places), strict=True)
-    }
-    return xr.DataArray(values, coords, dims, "z")
-
-
-def fields(steps=12, count=60):
-    places = xy(scattered(count))
-    values = xk.simulate(UNIT, points(places), realizations=steps, seed=0).to_numpy()
-    return stations(places, values)
 
 
 def test_missing_stations_and_an_empty_step():

@@ -11,10 +11,9 @@ import pytest
 import saved_models
 import xarray as xr
 from geopandas.testing import assert_geodataframe_equal
-from helpers import DATA, UNIT, scattered
+from helpers import DATA, UNIT, fields, scattered
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from test_series import fields
 
 import xkrige as xk
 

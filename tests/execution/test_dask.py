@@ -16,9 +16,7 @@ import shapely
 import xarray as xr
 from dask.callbacks import Callback
 from distributed import Client, LocalCluster
-from helpers import UNIT, close, points, raster, scattered
-from test_filling import cloudy
-from test_series import fields
+from helpers import ROOT, UNIT, close, cloudy, fields, points, raster, scattered
 from threadpoolctl import threadpool_info
 
 import xkrige as xk
@@ -116,7 +114,7 @@ def test_names_are_stable_and_tell_jobs_apart():
         "**t.GRID).prediction.data.name)"
     )
     elsewhere = subprocess.check_output(
-        [sys.executable, "-c", script], cwd=os.path.dirname(__file__), text=True
+        [sys.executable, "-c", script], cwd=ROOT / "tests", text=True
     )
     used = local_model()
     used.predict(**GRID)
@@ -294,7 +292,7 @@ def test_a_killed_worker_costs_only_time(cluster, tmp_path):
 
 
 def test_the_cluster_example(cluster, tmp_path):
-    script = os.path.join(os.path.dirname(__file__), "..", "examples", "cluster_job.py")
+    script = ROOT / "examples" / "cluster_job.py"
     command = [
         sys.executable,
         script,

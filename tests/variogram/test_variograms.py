@@ -5,10 +5,9 @@ import pickle
 import numpy as np
 import oracle
 import pytest
-from helpers import close
+from helpers import STRUCTURES, close
 from hypothesis import given
 from hypothesis import strategies as st
-from test_solvers import STRUCTURES
 
 import xkrige as xk
 from xkrige.methods.random_field import _sine_pairs

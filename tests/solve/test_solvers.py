@@ -7,25 +7,11 @@ import oracle
 import pyproj
 import pytest
 import xarray as xr
-from helpers import UNIT, cells, close, pair, points, raster, scattered, xy
+from helpers import STRUCTURES, UNIT, cells, close, pair, points, raster, scattered, xy
 from hypothesis import given
 from hypothesis import strategies as st
 
 import xkrige as xk
-
-ONE = {"partial_sill": 1, "range": 50}
-STRUCTURES = [
-    xk.Spherical(**ONE),
-    xk.Exponential(**ONE, azimuth=30, ratio=0.3),
-    xk.Gaussian(**ONE),
-    xk.Wave(**ONE, azimuth=100, ratio=0.8),
-    xk.Matern(**ONE, smoothness=0.2),
-    xk.Matern(**ONE, smoothness=7.5),
-    xk.PoweredExponential(**ONE, exponent=0.4),
-    xk.Linear(slope=0.02),
-    xk.Power(slope=0.001, exponent=1.9, azimuth=70, ratio=0.5),
-    xk.Spherical(**ONE, azimuth=140, ratio=0.6) + xk.Exponential(**ONE).along(25),
-]
 
 
 def polynomial(places, trend):

@@ -6,8 +6,7 @@ import pandas as pd
 import pytest
 import shapely
 import xarray as xr
-from helpers import UNIT, cells, close, pair, points, scattered, xy
-from test_solvers import STRUCTURES
+from helpers import STRUCTURES, UNIT, cells, close, pair, points, scattered, xy
 
 import xkrige as xk
 

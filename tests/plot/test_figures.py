@@ -5,8 +5,7 @@ import io
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
-from helpers import MEUSE, UNIT, close, quiet, scattered
-from test_series import fields
+from helpers import MEUSE, UNIT, close, fields, quiet, scattered
 
 import xkrige as xk
 

@@ -5,19 +5,9 @@ import numpy as np
 import oracle
 import pytest
 import xarray as xr
-from helpers import UNIT, cells, close, pair, quiet
+from helpers import CLOUDY, UNIT, cells, close, cloudy, pair, quiet
 
 import xkrige as xk
-
-TRUE = xk.Exponential(partial_sill=1, range=30, azimuth=60, ratio=0.5)
-
-
-def cloudy(side=40, steps=1):
-    """The truth, and the same with gaps."""
-    grid = {"bounds": (0, 0, side, side), "resolution": 1, "realizations": steps}
-    truth = xk.simulate(TRUE, seed=1, **grid).rename(realization="time")
-    clouds = xk.simulate(xk.Gaussian(partial_sill=1, range=10), seed=2, **grid).values > 0.8
-    return truth.squeeze(drop=True), truth.where(~clouds).squeeze(drop=True)
 
 
 @pytest.mark.parametrize(
@@ -46,7 +36,7 @@ def test_automatic_fill_is_calibrated():
     assert result.attrs["kriging_method"] == "hidden gaps"
     errors, best = (
         (r["prediction"] - truth).values[gaps]
-        for r in (result, image.krige.fill(variogram=TRUE, neighbors=64))
+        for r in (result, image.krige.fill(variogram=CLOUDY, neighbors=64))
     )
     assert errors.std() < 1.05 * best.std()
     assert 0.91 < np.mean(errors**2 < 1.96**2 * result["variance"].values[gaps]) < 0.98
