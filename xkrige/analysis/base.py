@@ -3,7 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import Any, TypedDict
+from typing import Any
 
 from xkrige.analysis.summary import Summarized
 from xkrige.compiled.jit import Array
@@ -12,27 +12,10 @@ from xkrige.execution.evaluation import evaluate
 from xkrige.execution.results import Labels
 from xkrige.geo.crs import parsed
 from xkrige.methods.predictor import Predictor, Request
-from xkrige.parallel import Progress
 from xkrige.samples.arrangement import Samples
 from xkrige.samples.long_table import Steps
 from xkrige.solve.rules import Rules
 from xkrige.targets.where import Where
-
-
-class TargetOptions(TypedDict, total=False):
-    """Where to predict. `KrigingModel.predict` describes each."""
-
-    resolution: float | tuple[float, float] | None
-    bounds: Sequence[float] | None
-    crs: Any
-    border: Any
-    buffer: float
-    block: bool | tuple[float, float]
-    discretization: int | tuple[int, int] | None
-    total: bool
-    covariates: Any
-    chunks: Any
-    progress: Progress
 
 
 def check_keywords(given: Mapping[str, Any], known: Sequence[str], call: str) -> None:

@@ -17,7 +17,8 @@ from xkrige.analysis.preparation import (
 from xkrige.errors import FitWarning, warn
 from xkrige.execution.evaluation import plan_grid
 from xkrige.fitting import diagnostics
-from xkrige.fitting.fit import Fit, Recipe, is_flat
+from xkrige.fitting.fit import Fit, is_flat
+from xkrige.fitting.recipe import Recipe
 from xkrige.samples.arrangement import Samples
 from xkrige.samples.extraction import Data
 from xkrige.targets.where import Where

@@ -8,7 +8,7 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from xkrige.analysis.base import Model, TargetOptions, make_where, request_levels
+from xkrige.analysis.base import Model, make_where, request_levels
 from xkrige.analysis.building import fit_samples, variogram_notes
 from xkrige.analysis.preparation import (
     check_sill,
@@ -21,11 +21,12 @@ from xkrige.analysis.sample_variogram import model_sample_variogram
 from xkrige.analysis.summary import Summary
 from xkrige.compiled.jit import Array
 from xkrige.errors import FitError, FitWarning, InputError, check_choice, check_count, warn
-from xkrige.fitting.fit import Recipe
+from xkrige.fitting.recipe import Recipe
 from xkrige.methods.disjunctive import Anamorphosis, DisjunctivePredictor
 from xkrige.methods.transforms import BoxCox, hermite
 from xkrige.samples.extraction import Data
 from xkrige.solve.columns import Column, Columns, Scaled
+from xkrige.targets.where import TargetOptions
 from xkrige.variogram.model import Variogram
 
 MOST_TERMS = 100

@@ -19,8 +19,8 @@ from xkrige.errors import FitWarning, InputError, check_choice, check_number, li
 from xkrige.execution.evaluation import run_job
 from xkrige.execution.fill_job import IMAGE, FillJob, cell_size
 from xkrige.execution.results import Labels
-from xkrige.fitting.fit import Recipe
 from xkrige.fitting.gaps import Trial, judge
+from xkrige.fitting.recipe import Recipe
 from xkrige.geo.crs import Frame
 from xkrige.geo.grid import Grid, outline, raster_dims
 from xkrige.geo.rasters import Raster, as_rasters, decoded, is_lazy

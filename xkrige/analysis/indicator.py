@@ -8,7 +8,7 @@ from typing import Any, Unpack
 import numpy as np
 import pandas as pd
 
-from xkrige.analysis.base import Model, TargetOptions, make_where, request_levels
+from xkrige.analysis.base import Model, make_where, request_levels
 from xkrige.analysis.preparation import levels, make_request, make_rules
 from xkrige.analysis.sample_variogram import model_sample_variogram
 from xkrige.analysis.summary import Summary
@@ -16,7 +16,8 @@ from xkrige.compiled.jit import Array
 from xkrige.errors import FitWarning, InputError, check_choice, listing, warn
 from xkrige.execution.results import level_name
 from xkrige.fitting.diagnostics import structure_notes
-from xkrige.fitting.fit import Recipe, fit_variogram
+from xkrige.fitting.fit import fit_variogram
+from xkrige.fitting.recipe import Recipe
 from xkrige.methods.indicator import IndicatorPredictor
 from xkrige.samples.arrangement import Samples, arrange, read_samples
 from xkrige.samples.extraction import Data
@@ -24,6 +25,7 @@ from xkrige.samples.long_table import Source
 from xkrige.samples.trend import class_label
 from xkrige.solve.columns import Column, Columns, Scaled
 from xkrige.solve.observations import Observations
+from xkrige.targets.where import TargetOptions
 from xkrige.variogram.model import Variogram
 
 _MOST_CLASSES = 100

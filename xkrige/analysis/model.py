@@ -13,13 +13,14 @@ import xarray as xr
 
 from xkrige import limits
 from xkrige.analysis import inspection, validation
-from xkrige.analysis.base import Model, TargetOptions, make_where, request_levels
+from xkrige.analysis.base import Model, make_where, request_levels
 from xkrige.analysis.posterior import Posterior
 from xkrige.analysis.preparation import check_sill, make_request, transformed
 from xkrige.analysis.sample_variogram import SampleVariogram, model_sample_variogram
 from xkrige.analysis.summary import Summary
 from xkrige.errors import InputError, check_choice, check_count
-from xkrige.fitting.fit import Fit, Recipe
+from xkrige.fitting.fit import Fit
+from xkrige.fitting.recipe import Recipe
 from xkrige.fitting.statistics import Statistics, describe_fit
 from xkrige.methods.predictor import GaussianPredictor, member_columns
 from xkrige.methods.simulation import Simulator
@@ -27,6 +28,7 @@ from xkrige.methods.transforms import BoxCox, Log, Transform
 from xkrige.samples.long_table import Steps
 from xkrige.solve.columns import Columns
 from xkrige.solve.observations import Observations
+from xkrige.targets.where import TargetOptions
 from xkrige.variogram.model import Variogram
 
 

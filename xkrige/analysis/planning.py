@@ -8,12 +8,13 @@ import numpy as np
 import xarray as xr
 from scipy.optimize import brentq
 
-from xkrige.analysis.base import TargetOptions, make_where
+from xkrige.analysis.base import make_where
 from xkrige.analysis.building import fit_samples
 from xkrige.analysis.preparation import prepare
 from xkrige.errors import InputError, check_number
-from xkrige.fitting.fit import Recipe
+from xkrige.fitting.recipe import Recipe
 from xkrige.geo.grid import Grid
+from xkrige.targets.where import TargetOptions
 from xkrige.variogram.model import Variogram
 from xkrige.variogram.structures import Bounded
 

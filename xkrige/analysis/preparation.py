@@ -8,8 +8,9 @@ import numpy as np
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice, check_number, listing, warn
-from xkrige.fitting.fit import Fit, Recipe, fit_variogram, without_known_trend
+from xkrige.fitting.fit import Fit, fit_variogram, without_known_trend
 from xkrige.fitting.likelihood import independent_exponent
+from xkrige.fitting.recipe import Recipe
 from xkrige.methods.predictor import Request
 from xkrige.methods.transforms import BoxCox, Log, NormalScore, Transform
 from xkrige.samples.arrangement import Samples, arrange, read_samples

@@ -19,7 +19,8 @@ from xkrige.analysis.model import KrigingModel
 from xkrige.analysis.preparation import check_domain, learn_transform
 from xkrige.errors import FileError, MissingExtraError, check_choice, check_number
 from xkrige.fitting.bayes import AXES, GridPosterior
-from xkrige.fitting.fit import Fit, Recipe
+from xkrige.fitting.fit import Fit
+from xkrige.fitting.recipe import Recipe
 from xkrige.fitting.selection import Candidate
 from xkrige.geo.crs import as_wkt, check_latitudes, parsed
 from xkrige.geo.grid import Axis, Grid

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -13,6 +13,9 @@ from xkrige.compiled.jit import Array
 from xkrige.errors import FitError, InputError, check_choice, check_count, check_number
 from xkrige.fitting.pairs import binned_sums, lag_grid_sums
 from xkrige.solve.observations import Observations
+
+Spacing = Literal["width", "count"]
+Estimator = Literal["matheron", "cressie"]
 
 MAX_PAIRS = 2_000_000_000
 _PILOT = 2_000

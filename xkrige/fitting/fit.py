@@ -1,19 +1,19 @@
 """From the fit options and the steps' samples to a variogram for every step."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 from scipy import special
 from scipy.optimize import minimize_scalar
 
 from xkrige.compiled.jit import Array
-from xkrige.errors import FitError, InputError, check_choice
+from xkrige.errors import FitError, InputError
 from xkrige.fitting import bayes, selection
 from xkrige.fitting.empirical import residuals
 from xkrige.fitting.likelihood import Likelihood, independent_exponent
+from xkrige.fitting.recipe import Recipe
 from xkrige.fitting.selection import Candidate, Choice
 from xkrige.fitting.template import Template, check_fixed, parse_candidates, templates
 from xkrige.parallel import serial_blas, thread_map
@@ -24,40 +24,6 @@ from xkrige.variogram.structures import FAMILIES, Bounded
 
 _SPARE_SAMPLES = 4  # beyond the trend's terms
 _POOLED_LAYOUTS = 24  # a long series gets its shape from so many steps, spread over it
-
-
-@dataclass(frozen=True, eq=False)
-class Recipe:
-    """The options that decide how the variogram is found."""
-
-    variogram: Any = "auto"
-    method: str = "auto"
-    anisotropy: bool | None = None
-    fixed: Mapping[str, Any] | None = None
-    pooled: bool = True
-    priors: Mapping[str, Any] | None = None
-    priors_lost: bool = False  # they are code, which a saved model does not hold
-    sill: float | None = None  # to hold
-
-    def __post_init__(self) -> None:
-        check_choice("method", self.method, ("auto", "wls", "ml", "reml", "bayes"))
-        check_choice("pooled", self.pooled, (True, False))
-        if self.priors is not None and self.method != "bayes":
-            raise InputError('priors belong to method="bayes"; add that, or leave them out.')
-        idle = self.method != "auto" or self.anisotropy is not None or self.fixed or not self.pooled
-        if self.given and idle:
-            raise InputError(
-                "A given variogram is used as it is, so method, anisotropy, fixed and pooled have "
-                "nothing to act on. Leave them out, or give a family's name to fit."
-            )
-
-    @property
-    def given(self) -> bool:
-        return isinstance(self.variogram, Variogram)
-
-    @property
-    def automatic(self) -> bool:
-        return isinstance(self.variogram, str) and self.variogram == "auto"
 
 
 @dataclass(frozen=True, eq=False)

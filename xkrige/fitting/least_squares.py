@@ -1,5 +1,7 @@
 """Weighted least squares on a sample variogram."""
 
+from typing import Literal, get_args
+
 import numpy as np
 from scipy.optimize import least_squares, nnls
 
@@ -9,7 +11,7 @@ from xkrige.fitting.empirical import Empirical
 from xkrige.fitting.template import Template
 from xkrige.variogram.model import Structure, Variogram
 
-WEIGHTS = ("none", "pairs", "pairs/distance2", "cressie")
+Weights = Literal["none", "pairs", "pairs/distance2", "cressie"]
 
 
 def _curves(structures: list[Structure], sample: Empirical) -> Array:
@@ -49,7 +51,7 @@ def fit_least_squares(
     The variances are solved for directly, so only the geometry is searched. `error` is the mean
     measurement error, which the sample variogram includes and the model does not.
     """
-    check_choice("weights", weights, WEIGHTS)
+    check_choice("weights", weights, get_args(Weights))
     apart = sample.distance > 0
     by_bin = "distance", "semivariance", "pairs", "azimuth"
     sample = sample._replace(**{name: getattr(sample, name)[apart] for name in by_bin})

@@ -6,7 +6,7 @@ A CRS is carried as its WKT, or None: hashable, small, and the same on every wor
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 import pyproj
@@ -15,6 +15,14 @@ import shapely
 from xkrige.compiled.jit import Array
 from xkrige.errors import CRSError
 
+
+class HasWkt(Protocol):
+    """A CRS of pyproj, rasterio or a like library."""
+
+    def to_wkt(self) -> str: ...
+
+
+SomeCRS = str | int | HasWkt
 Wkt = str | None
 
 

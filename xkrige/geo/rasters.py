@@ -12,6 +12,8 @@ from xkrige.errors import InputError, listing, warn
 from xkrige.geo.crs import Wkt, check_both_or_neither, reproject, same_crs
 from xkrige.geo.grid import Bounds, Grid, Labeled, outline, raster_dims
 
+SomeCovariates = xr.Dataset | xr.DataArray | Mapping[str, xr.DataArray]
+
 _NODATA_ATTRIBUTES = ("_FillValue", "missing_value", "nodata", "nodatavals")
 
 

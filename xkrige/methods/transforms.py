@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy import special
@@ -127,6 +127,9 @@ class Log(BoxCox):
 
     def __str__(self) -> str:
         return "log"
+
+
+SomeTransform = Literal["log", "boxcox", "normal_score"] | BoxCox
 
 
 class NormalScore(Transform):

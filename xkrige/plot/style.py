@@ -1,10 +1,18 @@
 """What all figures share."""
 
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from xkrige.errors import InputError, require
+
+if TYPE_CHECKING:  # Matplotlib is optional
+    from matplotlib.axes import Axes
+
+AxesArray: TypeAlias = NDArray[np.object_]
+SomeAxes: TypeAlias = "Axes | Sequence[Axes] | AxesArray"
 
 COLORS = ("#1f6fb2", "#d1651b", "#2e9168", "#a04a9c", "#8a7a1c", "#555555")
 INK = "#333333"

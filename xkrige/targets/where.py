@@ -1,16 +1,44 @@
 """The options that say where to predict, checked."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, TypeAlias, TypedDict
 
 import geopandas as gpd
 import numpy as np
 import shapely
 import xarray as xr
 
+from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice, listing
+from xkrige.geo.crs import SomeCRS
+from xkrige.geo.grid import Labeled
+from xkrige.geo.rasters import SomeCovariates
 from xkrige.parallel import Progress
 from xkrige.targets.discretization import lattice_size
+
+Geometries: TypeAlias = gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry
+SomeTarget: TypeAlias = Labeled | Geometries
+Hull = Literal["convex_hull", "concave_hull"]
+SomeBorder: TypeAlias = Hull | Geometries | Sequence[shapely.Geometry] | xr.DataArray
+ChunkSize = int | Literal["auto"] | Sequence[int] | None
+SomeChunks = int | Literal["auto"] | tuple[ChunkSize, ChunkSize] | Mapping[str, ChunkSize]
+
+
+class TargetOptions(TypedDict, total=False):
+    """Where to predict. `KrigingModel.predict` describes each."""
+
+    resolution: float | tuple[float, float] | None
+    bounds: Sequence[float] | Array | None
+    crs: SomeCRS | None
+    border: SomeBorder | None
+    buffer: float
+    block: bool | tuple[float, float]
+    discretization: int | tuple[int, int] | None
+    total: bool
+    covariates: SomeCovariates | None
+    chunks: SomeChunks | None
+    progress: Progress
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ import math
 import zlib
 from collections.abc import Hashable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import rasterio
@@ -24,6 +24,8 @@ from xkrige.geo.rasters import decoded
 from xkrige.io.write.atomic import PathLike, cannot_write, destination, replacing
 from xkrige.io.write.streaming import Region, stream
 from xkrige.parallel import Progress, thread_count
+
+FloatType = Literal["float32", "float64"] | type[np.floating] | np.dtype[np.floating]
 
 _TILE = 256
 _CACHE = 128 * 2**20
