@@ -15,7 +15,7 @@ from xkrige.parallel import thread_map
 from xkrige.solve.columns import Scaled
 from xkrige.solve.observations import Observations
 from xkrige.variogram.model import Variogram, combine
-from xkrige.variogram.structures import Bounded
+from xkrige.variogram.structures import Family
 
 AXES = ("range", "nugget_share", "sill")
 MEMBERS = 64
@@ -51,13 +51,13 @@ class GridPosterior:
         return draws
 
 
-def shape_at(structure: Bounded, range_: float, share: float) -> Variogram:
+def shape_at(structure: Family, range_: float, share: float) -> Variogram:
     """The structure's family and anisotropy with a sill of 1."""
     none: Any = None
     return combine(share, (replace(structure, partial_sill=1 - share, range=range_, scale=none),))
 
 
-def members(posterior: GridPosterior, structure: Bounded) -> list[Scaled]:
+def members(posterior: GridPosterior, structure: Family) -> list[Scaled]:
     return [
         Scaled(shape_at(structure, r, share), sill) for r, share, sill in posterior.draws().tolist()
     ]
@@ -81,7 +81,7 @@ def _describe(prior: Any) -> str:
 
 
 def _first_grid(
-    step: Observations, structure: Bounded, fixed: Mapping[str, Any], priors: Mapping[str, Any]
+    step: Observations, structure: Family, fixed: Mapping[str, Any], priors: Mapping[str, Any]
 ) -> tuple[Array, list[int], dict[str, str]]:
     """Each axis's ends, on its own scale, its number of nodes, and its prior in words."""
     for name in priors:
@@ -108,7 +108,7 @@ def _first_grid(
 
 
 def grid_posterior(
-    step: Observations, structure: Bounded, fixed: Mapping[str, Any], priors: Mapping[str, Any]
+    step: Observations, structure: Family, fixed: Mapping[str, Any], priors: Mapping[str, Any]
 ) -> GridPosterior:
     """The trend has a flat prior. The grid closes in on where the probability is."""
     spans, counts, words = _first_grid(step, structure, fixed, priors)

@@ -20,7 +20,7 @@ from xkrige.parallel import serial_blas, thread_map
 from xkrige.solve.columns import Scaled
 from xkrige.solve.observations import Observations
 from xkrige.variogram.model import Nugget, Variogram
-from xkrige.variogram.structures import FAMILIES, Bounded
+from xkrige.variogram.structures import FAMILIES, Family
 
 _SPARE_SAMPLES = 4  # beyond the trend's terms
 _POOLED_LAYOUTS = 24  # a long series gets its shape from so many steps, spread over it
@@ -184,7 +184,7 @@ def _with_posterior(
     """Each step gets a posterior of its own, for the chosen family and anisotropy."""
     template = choice.template
     structure = (*choice.variogram.structures, *template.structures(template.starts()[0]))[0]
-    assert isinstance(structure, Bounded)
+    assert isinstance(structure, Family)
     given = structure, recipe.fixed or {}, recipe.priors or {}
 
     def draw(index: int) -> tuple[bayes.GridPosterior | None, list[Scaled]]:

@@ -17,7 +17,7 @@ _UNSET: Any = None
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Bounded(Structure):
+class Family(Structure):
     """A structure that levels off. Give one of `range` and `scale`; the other follows."""
 
     partial_sill: float
@@ -50,8 +50,11 @@ class Bounded(Structure):
         return 1.0
 
 
+Bounded = Family
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Spherical(Bounded):
+class Spherical(Family):
     """γ = 1.5u - 0.5u³ up to u = 1. `range` and `scale` are the same."""
 
     family: ClassVar[str] = "spherical"
@@ -67,7 +70,7 @@ class Spherical(Bounded):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Exponential(Bounded):
+class Exponential(Family):
     """γ = 1 - exp(-u). `range` is 3 × `scale`."""
 
     family: ClassVar[str] = "exponential"
@@ -84,7 +87,7 @@ class Exponential(Bounded):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Gaussian(Bounded):
+class Gaussian(Family):
     """γ = 1 - exp(-u²). `range` is √3 × `scale`. It needs a nugget unless samples are sparse."""
 
     family: ClassVar[str] = "gaussian"
@@ -101,7 +104,7 @@ class Gaussian(Bounded):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Wave(Bounded):
+class Wave(Family):
     """γ = 1 - sin(u)/u, the hole effect. `range` is π × `scale`."""
 
     family: ClassVar[str] = "wave"
@@ -118,7 +121,7 @@ class Wave(Bounded):
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Matern(Bounded):
+class Matern(Family):
     """γ = 1 - 2¹⁻ᵛ uᵛ Kᵥ(u) / Γ(ν), with `smoothness` ν up to 20: 0.5 is the exponential."""
 
     smoothness: float
@@ -155,7 +158,7 @@ def _matern_frequencies(tail: Array, smoothness: float) -> Array:
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class PoweredExponential(Bounded):
+class PoweredExponential(Family):
     """γ = 1 - exp(-uᵖ), with `exponent` p up to 2. `range` is 3^(1/p) × `scale`."""
 
     exponent: float
