@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from xkrige.errors import InputError, listing
 
@@ -29,33 +29,41 @@ class Place(NamedTuple):
     in_degrees: bool
 
 
-def _kind(heading: Any) -> str | None:
-    text = unicodedata.normalize("NFKD", str(heading)[:60]).casefold()
+def _kind(heading: str) -> str | None:
+    text = unicodedata.normalize("NFKD", heading[:60]).casefold()
     squashed = re.sub(r"[^a-z0-9]", "", re.sub(r"[(\[:].*", "", text))
     return next((kind for kind, pattern in _PATTERNS.items() if pattern.fullmatch(squashed)), None)
 
 
-def matching(name: Any, headings: Sequence[Any]) -> list[int]:
+def _folded(name: object) -> str:
+    return unicodedata.normalize("NFC", str(name)).strip().casefold()
+
+
+def matching(name: str, headings: Sequence[str]) -> list[int]:
     """The headings equal to a name; failing that, equal but for letter case and spaces."""
-    exact = [i for i, heading in enumerate(headings) if heading == name]
-    folded = [unicodedata.normalize("NFC", str(h)).strip().casefold() for h in (name, *headings)]
-    return exact or [i for i, heading in enumerate(folded[1:]) if heading == folded[0]]
+    if exact := [i for i, heading in enumerate(headings) if heading == name]:
+        return exact
+    folded = _folded(name)
+    return [i for i, heading in enumerate(headings) if _folded(heading) == folded]
 
 
-def find_place(headings: Sequence[Any], x: Any, y: Any, projected: bool) -> Place | None:
-    """`x` and `y` are the user's choice, if any. Longitude and latitude are preferred, since their
-    CRS is known, unless the user's CRS is `projected`."""
+def named_place(headings: Sequence[str], x: str, y: str) -> Place | None:
+    """The columns that the user chose."""
+    xs, ys = matching(x, headings), matching(y, headings)
+    if not xs or not ys:
+        return None
+    kinds = _kind(headings[xs[0]]), _kind(headings[ys[0]])
+    if kinds == ("lat", "lon"):
+        raise InputError(f"x={x!r} and y={y!r} are swapped: x is the longitude, y the latitude.")
+    return Place((xs[0], ys[0]), in_degrees=kinds == ("lon", "lat"))
+
+
+def recognized_place(headings: Sequence[str], projected: bool) -> Place | None:
+    """Longitude and latitude are preferred, since their CRS is known, unless the user's CRS is
+    `projected`."""
     kinds = [_kind(heading) for heading in headings]
-    if x is not None:
-        columns = [*matching(x, headings)[:1], *matching(y, headings)[:1]]
-        if len(columns) < 2:
-            return None
-        if (kinds[columns[0]], kinds[columns[1]]) == ("lat", "lon"):
-            raise InputError(
-                f"x={x!r} and y={y!r} are swapped: x is the longitude, y the latitude."
-            )
-        return Place(tuple(columns), (kinds[columns[0]], kinds[columns[1]]) == ("lon", "lat"))
-    pairs = [("x", "y"), ("lon", "lat")][:: 1 if projected else -1]
+    planar, degrees = ("x", "y"), ("lon", "lat")
+    pairs = [planar, degrees] if projected else [degrees, planar]
     for wanted in [*pairs, ("wkt",)]:
         found = [[i for i, kind in enumerate(kinds) if kind == each] for each in wanted]
         if all(found):
@@ -64,6 +72,8 @@ def find_place(headings: Sequence[Any], x: Any, y: Any, projected: bool) -> Plac
                 raise InputError(
                     f"Several columns could be coordinates: {rivals}. Name two with x= and y=."
                 )
-            return Place(tuple(options[0] for options in found), wanted[0] == "lon")
-    letters = [matching(letter, headings) for letter in "EN"]  # alone, N might be nitrogen
-    return Place((letters[0][0], letters[1][0]), False) if all(letters) else None
+            return Place(tuple(options[0] for options in found), in_degrees=wanted == degrees)
+    east, north = matching("E", headings), matching("N", headings)
+    if east and north:  # alone, N might be nitrogen
+        return Place((east[0], north[0]), in_degrees=False)
+    return None

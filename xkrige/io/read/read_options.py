@@ -3,13 +3,16 @@
 import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Literal, get_args
 
 import numpy as np
 
 from xkrige.errors import InputError, check_choice, check_number
-from xkrige.geo.crs import as_wkt, is_geographic
-from xkrige.io.read.coordinate_headings import Place, find_place
+from xkrige.geo.crs import SomeCRS, as_wkt, is_geographic
+from xkrige.io.read.coordinate_headings import Place, named_place, recognized_place
+from xkrige.io.read.number_spellings import DecimalMark
+
+BelowDetection = Literal["half", "limit", "missing"]
 
 
 @dataclass(frozen=True)
@@ -18,27 +21,30 @@ class ReadOptions:
 
     x: str | None = None
     y: str | None = None
-    crs: Any = None
+    crs: SomeCRS | None = None
     layer: str | None = None
     encoding: str | None = None
-    decimal: str | None = None
+    decimal: DecimalMark | None = None
     dayfirst: bool | None = None
-    nodata: Any = None
-    below_detection: str | None = None
+    nodata: float | Sequence[float] | None = None
+    below_detection: BelowDetection | None = None
 
     def __post_init__(self) -> None:
         if (self.x is None) != (self.y is None):
             raise InputError("Give both x= and y=, or neither.")
-        check_choice("decimal", self.decimal, (None, ".", ","))
+        check_choice("decimal", self.decimal, (None, *get_args(DecimalMark)))
         check_choice("dayfirst", self.dayfirst, (None, True, False))
-        check_choice("below_detection", self.below_detection, (None, "half", "limit", "missing"))
-        for code in () if self.nodata is None else np.ravel(self.nodata).tolist():
-            check_number("nodata", code)
+        check_choice("below_detection", self.below_detection, (None, *get_args(BelowDetection)))
+        if self.nodata is not None:
+            for code in np.ravel(self.nodata).tolist():
+                check_number("nodata", code)
 
     @functools.cached_property
     def projected(self) -> bool:
         return self.crs is not None and not is_geographic(as_wkt(self.crs))
 
-    def place(self, headings: Sequence[Any]) -> Place | None:
+    def place(self, headings: Sequence[str]) -> Place | None:
         """Where the coordinates are, if a row of headings has them."""
-        return find_place(headings, self.x, self.y, self.projected)
+        if self.x is not None and self.y is not None:
+            return named_place(headings, self.x, self.y)
+        return recognized_place(headings, self.projected)

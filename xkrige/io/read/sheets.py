@@ -2,18 +2,38 @@
 
 import codecs
 import csv
+import datetime
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
 from xkrige.errors import FileError, InputError, listing, require, warn
+from xkrige.io.read.number_spellings import DecimalMark
 
-Row = tuple[int, list[Any]]  # a line's number and its cells
+Cell = str | int | float | datetime.date | datetime.time | datetime.timedelta | None
+Row = tuple[int, Sequence[Cell]]  # a line's number and its cells
 
+_MISSING = {
+    "",
+    "na",
+    "n/a",
+    "n.a.",
+    "nan",
+    "null",
+    "none",
+    "-",
+    "--",
+    "–",
+    "—",
+    ".",
+    "?",
+    "#n/a",
+    "<na>",
+}
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -29,7 +49,11 @@ class Sheet(NamedTuple):
 
     name: str
     rows: Iterator[Row]
-    decimal: str | None = None  # the mark that the format implies where the numbers do not tell
+    decimal: DecimalMark | None = None  # what the format implies where the numbers do not tell
+
+
+def is_missing(cell: Cell) -> bool:
+    return cell is None or (isinstance(cell, str) and cell.casefold() in _MISSING)
 
 
 def decode(data: bytes, encoding: str | None, path: Path) -> str:
@@ -46,10 +70,11 @@ def decode(data: bytes, encoding: str | None, path: Path) -> str:
                 f"{path} cannot be read as {encoding} ({error}); check encoding=."
             ) from error
         text = data.decode("cp1252", "replace")
-        word = re.search(r"\w{0,15}[^\x00-\x7f]\w{0,15}", text)
+        found = re.search(r"\w{0,15}[^\x00-\x7f]\w{0,15}", text)
+        word = found[0] if found else None
         warn(
             f"{path.name} is not UTF-8 and is read as Windows-1252. Numbers are unaffected, but if "
-            f'{word and word[0]!r} looks wrong, give its code page, as in encoding="cp1250".'
+            f'{word!r} looks wrong, give its code page, as in encoding="cp1250".'
         )
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
@@ -57,15 +82,14 @@ def decode(data: bytes, encoding: str | None, path: Path) -> str:
     return re.sub(r"\r+\n?", "\n", text)
 
 
+def _split_at_spaces(text: str) -> Iterator[Row]:
+    for number, line in enumerate(text.split("\n"), 1):
+        yield number, [quoted.replace('""', '"') or bare for quoted, bare in _WORD.findall(line)]
+
+
 def _split(text: str, delimiter: str) -> Iterator[Row]:
-    if delimiter == " ":
-        for number, line in enumerate(text.split("\n"), 1):
-            yield (
-                number,
-                [quoted.replace('""', '"') or bare for quoted, bare in _WORD.findall(line)],
-            )
-        return
-    reader, number = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    number = 1
     mark = re.escape(delimiter)
     swallowed = re.compile(rf"\n(?:.*{mark})? *[-\d.,]+ *{mark} *[-\d.,]+")
     try:
@@ -84,8 +108,11 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
 def _gslib(text: str) -> Iterator[Row] | None:
     """A title, the number of columns, a line for each name, then the numbers."""
     lines = text.split("\n")
-    head = re.fullmatch(r"\s*(\d{1,3})(?:\s+[-+.\deE\s]*)?", lines[1]) if len(lines) > 3 else None
-    if not head or not (count := int(head[1])):
+    if len(lines) <= 3:
+        return None
+    head = re.fullmatch(r"\s*(\d{1,3})(?:\s+[-+.\deE\s]*)?", lines[1])
+    count = int(head[1]) if head else 0
+    if count == 0:
         return None
     names = [line.strip() for line in lines[2 : 2 + count]]
     if not all(re.match(r"[^\W\d]", name) for name in names):
@@ -101,12 +128,20 @@ def text_sheets(text: str) -> Iterator[Sheet]:
     if rows := _gslib(text):
         yield Sheet(" ", rows, ".")
     stated = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
-    for delimiter in [stated[1]] if stated else "\t;|, ":
+    delimiters = [stated[1]] if stated else ["\t", ";", "|", ",", " "]
+    for delimiter in delimiters:
         if delimiter in text:
-            yield Sheet(delimiter, _split(text, delimiter), None if delimiter == ";" else ".")
+            rows = _split_at_spaces(text) if delimiter == " " else _split(text, delimiter)
+            yield Sheet(delimiter, rows, None if delimiter == ";" else ".")
 
 
-def workbook_sheets(data: bytes, path: Path, layer: Any) -> list[Sheet]:
+def _trimmed(cell: Cell) -> Cell:
+    if isinstance(cell, str):
+        return cell.strip()
+    return "" if pd.isna(cell) else cell
+
+
+def workbook_sheets(data: bytes, path: Path, layer: str | None) -> list[Sheet]:
     engine = "openpyxl" if data.startswith(b"PK") else "xlrd"
     require(engine, "io")
     try:
@@ -122,10 +157,7 @@ def workbook_sheets(data: bytes, path: Path, layer: Any) -> list[Sheet]:
 
     def rows(table: pd.DataFrame) -> Iterator[Row]:
         for number, cells in enumerate(table.to_numpy().tolist(), 1):
-            yield (
-                number,
-                [c.strip() if isinstance(c, str) else "" if pd.isna(c) else c for c in cells],
-            )
+            yield number, [_trimmed(cell) for cell in cells]
 
     return [
         Sheet(name, rows(table), ".") for name, table in tables.items() if layer in (None, name)

@@ -2,9 +2,9 @@
 
 import io
 import json
+import os
 import re
 from pathlib import Path
-from typing import Any
 
 import geopandas as gpd
 import pandas as pd
@@ -17,27 +17,32 @@ from xkrige.io.read.sheets import decode
 VECTOR_SUFFIXES = (".gpkg", ".shp", ".geojson", ".json", ".fgb", ".zip", ".parquet", ".geoparquet")
 
 
-def existing(path: Any) -> Path:
+def existing(path: str | os.PathLike[str]) -> Path:
     if not Path(path).expanduser().is_file():
         raise FileError(f"There is no file {path}.")
     return Path(path).expanduser().absolute()
 
 
+def _read_parquet(path: Path) -> pd.DataFrame:
+    arrow = require("pyarrow.parquet", "io")
+    try:
+        located = b"geo" in (arrow.read_schema(path).metadata or {})
+        return gpd.read_parquet(path) if located else pd.read_parquet(path)
+    except (OSError, ValueError) as error:
+        raise FileError(f"{path} cannot be read as Parquet ({error}).") from error
+
+
 def read_vector(
-    path: Path, layer: Any = None, encoding: str | None = None, kind: str = "Point"
+    path: Path, layer: str | None = None, encoding: str | None = None, kind: str = "Point"
 ) -> pd.DataFrame:
     """A layer: the named one, the only one, or the only one with geometries of a `kind`."""
     if path.suffix.lower() in (".parquet", ".geoparquet"):
-        arrow = require("pyarrow.parquet", "io")
-        try:
-            located = b"geo" in (arrow.read_schema(path).metadata or {})
-            return gpd.read_parquet(path) if located else pd.read_parquet(path)
-        except (OSError, ValueError) as error:
-            raise FileError(f"{path} cannot be read as Parquet ({error}).") from error
-    source: Any = path
+        return _read_parquet(path)
+    source: Path | bytes = path
     features = None
     if path.suffix.lower() in (".geojson", ".json"):
-        source, encoding = decode(path.read_bytes(), encoding, path).encode(), None
+        source = decode(path.read_bytes(), encoding, path).encode()
+        encoding = None  # it is UTF-8 now
         try:
             features = len(json.loads(source).get("features", [None]))
         except (ValueError, AttributeError, TypeError) as error:
@@ -49,8 +54,8 @@ def read_vector(
             raise InputError(
                 f"{path.name} has the layers {listing(layers)}; choose one with layer=."
             )
-        source = io.BytesIO(source) if isinstance(source, bytes) else source
-        frame = gpd.read_file(source, layer=layer or options[0], encoding=encoding)
+        file = io.BytesIO(source) if isinstance(source, bytes) else source
+        frame = gpd.read_file(file, layer=layer or options[0], encoding=encoding)
     except (DataSourceError, DataLayerError, UnicodeError, LookupError) as error:
         cause = re.sub("'/vsimem/.*?' ", "", str(error).partition(";")[0])
         raise FileError(f"{path} cannot be read as a vector file ({cause}).") from error
