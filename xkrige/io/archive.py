@@ -3,29 +3,33 @@
 import json
 import math
 import zipfile
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from xkrige import limits
+from xkrige.compiled.jit import Array
 from xkrige.errors import FileError
 from xkrige.io.write.atomic import PathLike, replacing
+
+# A JSON object with arrays anywhere in it. Its layout is known to whoever wrote it, who checks it.
+Entry = dict[str, Any]
 
 FORMAT = 1
 _DOCUMENT = "model.json"
 _LARGEST_DOCUMENT = 256 * 2**20
-_UNITS = ("s", "ms", "us", "ns")
-_DTYPES = {
-    "|b1", "|i1", "|u1", "<i2", "<u2", "<i4", "<u4", "<i8", "<u8", "<f2", "<f4", "<f8",
-    *(f"<{kind}8[{unit}]" for kind in "Mm" for unit in _UNITS),
-}  # fmt: skip
+_INTEGERS = {"|b1", "|i1", "|u1", "<i2", "<u2", "<i4", "<u4", "<i8", "<u8"}
+_FLOATS = {"<f2", "<f4", "<f8"}
+_TIMES = {f"<{kind}8[{unit}]" for kind in "Mm" for unit in ("s", "ms", "us", "ns")}
+_DTYPES = _INTEGERS | _FLOATS | _TIMES
 
 
-def write_archive(path: PathLike, content: dict[str, Any]) -> None:
+def write_archive(path: PathLike, content: Mapping[str, object]) -> None:
     """`content` is JSON data, with arrays of numbers or times (NumPy or dask) anywhere in it."""
-    arrays: list[Any] = []
+    arrays: list[Array] = []
 
-    def refer(value: Any) -> Any:
+    def refer(value: Array | np.generic) -> object:
         if isinstance(value, np.generic):
             return value.item()
         dtype = value.dtype.newbyteorder("<").str
@@ -47,7 +51,7 @@ def write_archive(path: PathLike, content: dict[str, Any]) -> None:
             archive.writestr(zipfile.ZipInfo(f"arrays/{number}"), data, zipfile.ZIP_DEFLATED, 1)
 
 
-def read_archive(path: PathLike) -> dict[str, Any]:
+def read_archive(path: PathLike) -> Entry:
     """Sizes are checked before anything is unpacked, and ZIP's checksums while it is."""
     with zipfile.ZipFile(path) as archive:
         members = {member.filename: member for member in archive.infolist()}
@@ -64,16 +68,14 @@ def read_archive(path: PathLike) -> dict[str, Any]:
             with archive.open(member) as file:
                 return file.read(member.file_size + 1)
 
-        def resolve(entry: dict[str, Any]) -> Any:
+        def resolve(entry: Entry) -> Entry | Array:
             if "$array" not in entry:
                 return entry
             name = f"arrays/{entry['$array']}"
             if entry["dtype"] not in _DTYPES:
                 raise ValueError(f"an array of the type {entry['dtype']!r:.20}")
-            if (
-                math.prod(entry["shape"]) * np.dtype(entry["dtype"]).itemsize
-                != members[name].file_size
-            ):
+            expected = math.prod(entry["shape"]) * np.dtype(entry["dtype"]).itemsize
+            if expected != members[name].file_size:
                 raise ValueError("an array of the wrong size")
             return np.frombuffer(bytearray(read(name)), entry["dtype"]).reshape(entry["shape"])
 
