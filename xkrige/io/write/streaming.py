@@ -4,24 +4,40 @@ Only this process writes, so there is no lock, and workers need not see the file
 """
 
 import functools
+import inspect
 import itertools
+import sys
 from collections.abc import Callable, Hashable, Iterator
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import dask.base
+import dask.config
 import numpy as np
 import xarray as xr
 from dask.callbacks import Callback
 from dask.highlevelgraph import HighLevelGraph
 from dask.optimization import cull
+from dask.typing import Key
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError
 from xkrige.geo.rasters import is_lazy
 from xkrige.parallel import Progress, progress_bar
 
+if TYPE_CHECKING:  # distributed is optional
+    from distributed import Client
+
 Region = dict[Hashable, slice]
 Writer = Callable[[Hashable, Region, Array], None]
+Graph = dict[Key, object]
+
+
+class _Block(NamedTuple):
+    """One chunk of one variable."""
+
+    variable: Hashable
+    key: Key
+    region: Region
 
 
 class _Parcel(NamedTuple):
@@ -43,73 +59,108 @@ def _pack(number: int, dtype: str, blocks: list[Array]) -> _Parcel:
     return _Parcel(number, [_cast(block, dtype) for block in blocks])
 
 
-def _blocks(array: xr.DataArray) -> Iterator[tuple[tuple[Any, ...], Region]]:
+def _blocks(name: Hashable, array: xr.DataArray) -> Iterator[_Block]:
     edges = [np.cumsum([0, *sizes]).tolist() for sizes in array.data.chunks]
     for index in itertools.product(*map(range, array.data.numblocks)):
         spans = (slice(edge[i], edge[i + 1]) for edge, i in zip(edges, index, strict=True))
-        yield (array.data.name, *index), dict(zip(array.dims, spans, strict=True))
+        yield _Block(name, (array.data.name, *index), dict(zip(array.dims, spans, strict=True)))
+
+
+def _groups(data: xr.Dataset, names: list[Hashable]) -> list[list[_Block]]:
+    """The variables' blocks, put together by place, so that a solve is needed only once."""
+    shared = [dim for dim in data[names[0]].dims if all(dim in data[name].dims for name in names)]
+    groups: dict[tuple[int, ...], list[_Block]] = {}
+    for name in names:
+        for block in _blocks(name, data[name]):
+            corner = tuple(block.region[dim].start for dim in shared)
+            groups.setdefault(corner, []).append(block)
+    return list(groups.values())
 
 
 def stream(data: xr.Dataset, dtype: str, write: Writer, progress: Progress) -> None:
     """Call `write(variable, region, values)` for every chunk, in any order."""
-    lazy = [name for name in data.data_vars if is_lazy(data[name])]
-    for name in (name for name in data.data_vars if name not in lazy):
-        whole = {dim: slice(0, size) for dim, size in data[name].sizes.items()}
-        write(name, whole, _cast(data[name].to_numpy(), dtype))
+    lazy = []
+    for name, array in data.data_vars.items():
+        if is_lazy(array):
+            lazy.append(name)
+        else:
+            whole = {dim: slice(0, size) for dim, size in array.sizes.items()}
+            write(name, whole, _cast(array.to_numpy(), dtype))
     if not lazy:
         return
-    shared = [dim for dim in data[lazy[0]].dims if all(dim in data[name].dims for name in lazy)]
-    groups: dict[tuple[int, ...], list[tuple[Hashable, Any, Region]]] = {}
-    for name in lazy:
-        for key, region in _blocks(data[name]):
-            groups.setdefault(tuple(region[d].start for d in shared), []).append(
-                (name, key, region)
-            )
-    contents, arrays = list(groups.values()), [data[name].data for name in lazy]
+    groups = _groups(data, lazy)
+    arrays = [data[name].data for name in lazy]
     label = "deliver-" + dask.base.tokenize([array.name for array in arrays], dtype)
-    tasks: dict[Any, Any] = {
-        (label, number): (functools.partial(_pack, number, dtype), [key for _, key, _ in group])
-        for number, group in enumerate(contents)
+    tasks: Graph = {
+        (label, number): (functools.partial(_pack, number, dtype), [block.key for block in group])
+        for number, group in enumerate(groups)
     }
-    graph = dict(
-        HighLevelGraph.from_collections(label, tasks, dependencies=arrays).cull(set(tasks))
-    )
+    layers = HighLevelGraph.from_collections(label, tasks, dependencies=arrays)
+    graph = dict(layers.cull(set(tasks)))
     scheduler = dask.base.get_scheduler(collections=arrays)
     with progress_bar(len(tasks), progress, "writing") as bar:
 
         def deliver(parcel: _Parcel) -> None:
             if parcel.blocks:
-                for (name, _, region), block in zip(
-                    contents[parcel.number], parcel.blocks, strict=True
-                ):
-                    write(name, region, block)
+                for block, values in zip(groups[parcel.number], parcel.blocks, strict=True):
+                    write(block.variable, block.region, values)
                 parcel.blocks.clear()
                 bar.update()
 
-        if hasattr(client := getattr(scheduler, "__self__", None), "scheduler_info"):
+        def after_task(key: Key, result: _Parcel, *_: object) -> None:
+            if key in tasks:
+                deliver(result)
+
+        client = client_behind(scheduler)
+        if client is not None:
             _from_cluster(client, graph, list(tasks), deliver)
             return
         # Local schedulers hand each result to this thread before they start the next task.
-        with Callback(posttask=lambda key, result, *_: deliver(result) if key in tasks else None):
+        with Callback(posttask=after_task):
             for parcel in scheduler(graph, list(tasks)):
                 deliver(parcel)
 
 
+def client_behind(scheduler: object) -> "Client | None":
+    """The client of a cluster, if dask's current scheduler is one."""
+    if "distributed" not in sys.modules:  # it is optional, and slow to import
+        return None
+    from distributed import Client, get_client
+
+    chosen = dask.config.get("scheduler", None)
+    if inspect.ismethod(chosen):  # the user set scheduler=client.get
+        chosen = chosen.__self__
+    if isinstance(chosen, Client):
+        return chosen
+    try:
+        client = get_client()
+    except ValueError:
+        return None
+    return client if scheduler == client.get else None
+
+
+def _needed_by_several(graph: Graph, keys: list[Key]) -> list[Key]:
+    """The last tasks that the first, the middle and the last chunk all depend on."""
+    probes = [cull(graph, [key])[1] for key in {keys[0], keys[len(keys) // 2], keys[-1]}]
+    if len(probes) == 1:
+        return []
+    common = set.intersection(*map(set, probes))
+    needs = {need for probe in probes for key in set(probe) - common for need in probe[key]}
+    return list(needs & common)
+
+
 def _from_cluster(
-    client: Any, graph: dict[Any, Any], keys: list[Any], deliver: Callable[[_Parcel], None]
+    client: "Client", graph: Graph, keys: list[Key], deliver: Callable[[_Parcel], None]
 ) -> None:
     """Keeps a few chunks per thread under way, so that the cluster cannot outrun the writer."""
     from distributed import as_completed
 
     # What several chunks need, such as the samples, is sent and computed once and then held.
-    probes = [cull(graph, [key])[1] for key in {keys[0], keys[len(keys) // 2], keys[-1]}]
-    common = set.intersection(*map(set, probes)) if len(probes) > 1 else set()
-    held = list({need for p in probes for key in set(p) - common for need in p[key]} & common)
-    if held:
-        graph = graph | dict(
-            zip(held, client.get(cull(graph, held)[0], held, sync=False), strict=True)
-        )
-    waiting, running = iter(keys), as_completed(loop=client.loop)
+    if held := _needed_by_several(graph, keys):
+        futures = client.get(cull(graph, held)[0], held, sync=False)
+        graph = graph | dict(zip(held, futures, strict=True))
+    waiting = iter(keys)
+    running = as_completed(loop=client.loop)
     window = max(4, 3 * sum(client.nthreads().values()))
     try:
         while True:
