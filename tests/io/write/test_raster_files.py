@@ -7,6 +7,7 @@ import subprocess
 import numpy as np
 import pytest
 import rasterio
+import rasterio.shutil
 import xarray as xr
 from helpers import MEUSE, UNIT, close, points, raster, scattered
 from rio_cogeo import cog_validate
@@ -143,4 +144,28 @@ def test_refusals(model, tmp_path):
         raster(1e60, [0, 1], [0, 1]).krige.to_raster(tmp_path / "a.tif")
     with pytest.raises(xk.InputError, match="to_file"):
         scattered().krige.to_raster(tmp_path / "a.tif")
+    assert not list(tmp_path.iterdir())
+
+
+def test_an_error_of_gdal_in_copying_is_a_failed_write(model, tmp_path, monkeypatch):
+    copy = rasterio.shutil.copy
+
+    def into_no_folder(source, _, **options):
+        copy(source, tmp_path / "nowhere" / "a.tif", **options)
+
+    monkeypatch.setattr(rasterio.shutil, "copy", into_no_folder)
+    with pytest.raises(xk.FileError, match="Cannot write .*a.tif .*nowhere"):
+        model.predict(resolution=200).krige.to_raster(tmp_path / "a.tif", cog=True)
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("cog", [False, True])
+def test_an_unreadable_input_is_not_a_failed_write(model, tmp_path, cog):
+    def unreadable(block):
+        return rasterio.open(tmp_path / "gone.tif").read(1)
+
+    layer = model.predict(resolution=200)["prediction"].chunk()
+    layer.data = layer.data.map_blocks(unreadable, meta=np.empty((0, 0)))
+    with pytest.raises(rasterio.errors.RasterioIOError, match="gone.tif"):
+        layer.krige.to_raster(tmp_path / "a.tif", cog=cog)
     assert not list(tmp_path.iterdir())

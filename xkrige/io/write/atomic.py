@@ -26,7 +26,8 @@ def destination(path: PathLike) -> Path:
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """Gives a path in a scratch folder beside `path`, and moves it there if all went well."""
-    final, scratch = destination(path), None
+    final = destination(path)
+    scratch = None
     try:
         scratch = Path(tempfile.mkdtemp(prefix=".xkrige-", dir=final.parent))
         draft = scratch / final.name

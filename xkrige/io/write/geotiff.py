@@ -3,9 +3,10 @@
 import itertools
 import math
 import zlib
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 import rasterio
@@ -14,6 +15,7 @@ import xarray as xr
 from affine import Affine
 from rasterio._err import CPLE_BaseError
 from rasterio.errors import RasterioError
+from rasterio.io import DatasetWriter
 from rasterio.windows import Window
 
 from xkrige.compiled.jit import Array
@@ -27,20 +29,49 @@ from xkrige.parallel import Progress, thread_count
 
 FloatType = Literal["float32", "float64"] | type[np.floating] | np.dtype[np.floating]
 
+_Options = Mapping[str, str | int | bool]  # GDAL's, for a new file
+
 _TILE = 256
 _CACHE = 128 * 2**20
 _MOST_BANDS = 65_535
 _BIG = 2 * 2**30  # raw bytes; overviews and data that will not compress must fit in 4 GB
 
 
+class _Written(NamedTuple):
+    """One band's part of a block."""
+
+    band: int
+    window: Window
+    checksum: int
+
+
+@contextmanager
+def _gdal_writing() -> Iterator[None]:
+    """Turns GDAL's errors into the OSError that `replacing` reports as a failed write.
+
+    Computing the result stays outside, since reading an input raises the same errors.
+    """
+    try:
+        yield
+    # rasterio.shutil.copy raises GDAL's own errors, for which rasterio has no public name.
+    except (RasterioError, CPLE_BaseError) as error:
+        raise OSError(0, str(error.__cause__ or error)) from error
+
+
 def _checksum(values: Array) -> int:
     return zlib.crc32(np.where(np.isnan(values), np.inf, values).tobytes())
+
+
+def _span(part: slice, axis: Axis, flipped: bool) -> tuple[int, int]:
+    if flipped:
+        return axis.size - part.stop, axis.size - part.start
+    return part.start, part.stop
 
 
 class _Layout:
     """Where each variable's blocks go in a north-up file."""
 
-    def __init__(self, data: Any):
+    def __init__(self, data: object) -> None:
         if not isinstance(data, xr.DataArray | xr.Dataset):
             raise InputError("to_raster writes rasters; write geometries with .to_file(...).")
         self.grid = grid = Grid.of(data)
@@ -58,7 +89,8 @@ class _Layout:
         self.units: list[str] = []
         self.bands: dict[Hashable, Array] = {}
         for name, array in self.data.data_vars.items():
-            first, shape = len(self.names) + 1, array.shape[:-2]
+            first = len(self.names) + 1
+            shape = array.shape[:-2]
             if first + math.prod(shape) > _MOST_BANDS + 1:
                 raise InputError(f"A GeoTIFF holds {_MOST_BANDS:,} bands at most; use .to_zarr().")
             labels = [list(map(level_name, array[dim].values)) for dim in array.dims[:-2]]
@@ -67,7 +99,8 @@ class _Layout:
             self.bands[name] = first + np.arange(math.prod(shape)).reshape(shape)
         if not self.names:
             raise InputError("There is no variable over x and y to write.")
-        self.flips = grid.y.step > 0, grid.x.step < 0
+        self.flip_y = grid.y.step > 0
+        self.flip_x = grid.x.step < 0
 
     @property
     def transform(self) -> Affine:
@@ -77,94 +110,116 @@ class _Layout:
     @property
     def aligned(self) -> bool:
         """Whether no tile spans two chunks; a compressed tile written twice wastes space."""
-        return all(
-            size % _TILE == 0
-            for array in self.data.data_vars.values()
-            for dim, flip in zip(self.space, self.flips, strict=True)
-            for size in array.chunksizes.get(dim, ())[:: -1 if flip else 1][:-1]
-        )
+        for array in self.data.data_vars.values():
+            for dim, flipped in zip(self.space, (self.flip_y, self.flip_x), strict=True):
+                sizes = array.chunksizes.get(dim, ())
+                # The chunk that comes last in the file may end inside a tile.
+                inner = sizes[1:] if flipped else sizes[:-1]
+                if any(size % _TILE != 0 for size in inner):
+                    return False
+        return True
 
     def place(self, name: Hashable, region: Region, values: Array) -> tuple[Array, Window, Array]:
         """A block's band numbers, window, and values (bands, rows, columns)."""
         *leading, rows, columns = region.values()
-
-        def turned(part: slice, axis: Axis, flip: bool) -> tuple[int, int]:
-            return (
-                (axis.size - part.stop, axis.size - part.start) if flip else (part.start, part.stop)
-            )
-
         window = Window.from_slices(
-            *map(turned, (rows, columns), (self.grid.y, self.grid.x), self.flips)
+            _span(rows, self.grid.y, self.flip_y), _span(columns, self.grid.x, self.flip_x)
         )
-        values = values[..., :: -1 if self.flips[0] else 1, :: -1 if self.flips[1] else 1]
-        return (
-            np.ravel(self.bands[name][tuple(leading)]),
-            window,
-            values.reshape(-1, *values.shape[-2:]),
-        )
+        if self.flip_y:
+            values = np.flip(values, axis=-2)
+        if self.flip_x:
+            values = np.flip(values, axis=-1)
+        bands = np.ravel(self.bands[name][tuple(leading)])
+        return bands, window, values.reshape(-1, *values.shape[-2:])
 
 
-def write_geotiff(data: Any, path: PathLike, cog: bool, dtype: Any, progress: Progress) -> None:
-    dtype = np.dtype(dtype).name if isinstance(dtype, type | np.dtype) else dtype
-    check_choice("dtype", dtype, ("float32", "float64"))
+def write_geotiff(
+    data: object, path: PathLike, cog: bool, dtype: FloatType | str, progress: Progress
+) -> None:
+    """`data` is refused unless it is a raster."""
+    dtype_name = np.dtype(dtype).name if isinstance(dtype, type | np.dtype) else dtype
+    check_choice("dtype", dtype_name, ("float32", "float64"))
     layout = _Layout(data)
     size = math.prod(layout.grid.shape) * len(layout.names) * np.dtype(dtype).itemsize
     common = {"bigtiff": "yes" if size > _BIG else "no"}
-    packing = {"compress": "deflate", "num_threads": thread_count(), **common}
-    tiling = {"tiled": True, "blockxsize": _TILE, "blockysize": _TILE, "interleave": "band"}
-    plain = {"driver": "GTiff", "predictor": 3, **tiling, **packing}
-    try:
-        with replacing(path) as draft, rasterio.Env(GDAL_CACHEMAX=_CACHE, GDAL_PAM_ENABLED=False):
-            if layout.aligned and not cog:
-                written = _write(layout, draft, dtype, plain, progress)
-            else:
-                staged = draft.with_name("staged-" + draft.name)
-                raw = {"driver": "GTiff", "sparse_ok": True, **tiling, **common}
-                written = _write(layout, staged, dtype, raw, progress)
-                cloud = {"driver": "COG", "predictor": "yes", "overview_resampling": "average"}
-                cloud |= {"blocksize": "512" if len(layout.names) <= 16 else "128"}
-                rasterio.shutil.copy(staged, draft, **(cloud | packing if cog else plain))
-            # GDAL writes its last tiles on closing, where a full disk raises nothing.
-            with rasterio.open(draft, num_threads=thread_count()) as file:
-                if any(_checksum(file.read(band, window=w)) != sum_ for band, w, sum_ in written):
-                    raise cannot_write(path, "it does not read back as written")
-    except (RasterioError, CPLE_BaseError) as error:
-        if getattr(error, "upstream", False):
-            raise
-        raise cannot_write(path, error.__cause__ or error) from error
-    for suffix in (
-        ".aux.xml",
-        ".ovr",
-    ):  # a GIS would show the earlier file's statistics and overviews
+    packing: _Options = {"compress": "deflate", "num_threads": thread_count(), **common}
+    tiling: _Options = {
+        "tiled": True,
+        "blockxsize": _TILE,
+        "blockysize": _TILE,
+        "interleave": "band",
+    }
+    final: _Options
+    if cog:
+        blocksize = "512" if len(layout.names) <= 16 else "128"
+        cloud = {"predictor": "yes", "overview_resampling": "average", "blocksize": blocksize}
+        final = {"driver": "COG", **cloud, **packing}
+    else:
+        final = {"driver": "GTiff", "predictor": 3, **tiling, **packing}
+    with replacing(path) as draft, rasterio.Env(GDAL_CACHEMAX=_CACHE, GDAL_PAM_ENABLED=False):
+        if layout.aligned and not cog:
+            written = _write(layout, draft, dtype_name, final, progress)
+        else:
+            staged = draft.with_name("staged-" + draft.name)
+            raw: _Options = {"driver": "GTiff", "sparse_ok": True, **tiling, **common}
+            written = _write(layout, staged, dtype_name, raw, progress)
+            with _gdal_writing():
+                rasterio.shutil.copy(staged, draft, **final)
+        # GDAL writes its last tiles on closing, where a full disk raises nothing.
+        if not _reads_back(draft, written):
+            raise cannot_write(path, "it does not read back as written")
+    # A GIS would show the earlier file's statistics and overviews.
+    for suffix in ".aux.xml", ".ovr":
         for name in Path(path), destination(path):
             Path(f"{name}{suffix}").unlink(missing_ok=True)
 
 
+@contextmanager
+def _created(layout: _Layout, path: Path, dtype: str, options: _Options) -> Iterator[DatasetWriter]:
+    with _gdal_writing():
+        file = rasterio.open(
+            path,
+            "w",
+            height=layout.grid.y.size,
+            width=layout.grid.x.size,
+            count=len(layout.names),
+            dtype=dtype,
+            crs=layout.grid.crs,
+            transform=layout.transform,
+            nodata=math.nan,
+            **options,
+        )
+    try:
+        with _gdal_writing():
+            file.descriptions = layout.names
+            file.units = layout.units
+            file.update_tags(**layout.tags)
+        yield file
+    finally:
+        with _gdal_writing():
+            file.close()
+
+
 def _write(
-    layout: _Layout, path: Path, dtype: str, options: dict[str, Any], progress: Progress
-) -> list[tuple[int, Window, int]]:
-    """Returns a checksum for each band's every window."""
-    grid, written = layout.grid, list[tuple[int, Window, int]]()
-    with rasterio.open(
-        path, "w", height=grid.y.size, width=grid.x.size, count=len(layout.names), dtype=dtype,
-        crs=grid.crs, transform=layout.transform, nodata=math.nan, **options,
-    ) as file:  # fmt: skip
-        file.descriptions, file.units = layout.names, layout.units
-        file.update_tags(**layout.tags)
+    layout: _Layout, path: Path, dtype: str, options: _Options, progress: Progress
+) -> list[_Written]:
+    written = []
+    with _created(layout, path, dtype, options) as file:
 
         def write(name: Hashable, region: Region, values: Array) -> None:
             bands, window, values = layout.place(name, region, values)
-            try:
+            with _gdal_writing():
                 file.write(values, bands.tolist(), window)
-            except (RasterioError, CPLE_BaseError) as error:
-                raise OSError(0, str(error.__cause__ or error)) from error
-            written.extend(
-                (int(b), window, _checksum(v)) for b, v in zip(bands, values, strict=True)
-            )
+            for band, part in zip(bands.tolist(), values, strict=True):
+                written.append(_Written(band, window, _checksum(part)))
 
-        try:
-            stream(layout.data, dtype, write, progress)
-        except RasterioError as error:  # from reading an input, so not to be reported as a write
-            error.upstream = True
-            raise
+        stream(layout.data, dtype, write, progress)
     return written
+
+
+def _reads_back(path: Path, written: list[_Written]) -> bool:
+    with _gdal_writing(), rasterio.open(path, num_threads=thread_count()) as file:
+        return all(
+            _checksum(file.read(band, window=window)) == checksum
+            for band, window, checksum in written
+        )
