@@ -1,97 +1,158 @@
 """Maps of results."""
 
-from typing import Any, NamedTuple
+from __future__ import annotations
+
+import math
+from collections.abc import Collection, Hashable
+from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 import xarray as xr
 
+from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice, listing
 from xkrige.execution.results import EXTRA_DIMS, level_name
 from xkrige.geo.crs import Wkt, as_wkt, distance_unit, is_geographic
-from xkrige.geo.grid import Grid, raster_dims
-from xkrige.plot.style import INK, as_map, colorbar, literal, panels, returned
+from xkrige.geo.grid import Grid, Labeled, raster_dims
+from xkrige.plot.style import (
+    INK,
+    AxesArray,
+    Extend,
+    SomeAxes,
+    as_map,
+    colorbar,
+    is_single,
+    literal,
+    panels,
+    returned,
+    with_unit,
+)
+
+if TYPE_CHECKING:  # Matplotlib is optional
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
 
 _MOST_PIXELS = 2_000  # along a side; a larger raster is shown with every n-th cell
 _MOST_PANELS = 4
 
 
+class _Colors(TypedDict):
+    cmap: str
+    vmin: float
+    vmax: float
+
+
 class _Panel(NamedTuple):
     title: str
-    values: Any
+    values: xr.DataArray | pd.Series
     unit: str | None
-    style: dict[str, Any]
+    colors: _Colors
 
 
-def frame_as_map(ax: Any, title: str, crs: Wkt) -> None:
+def frame_as_map(ax: Axes, title: str, crs: Wkt) -> None:
     latitude = float(np.mean(ax.get_ylim())) if is_geographic(crs) else None
     as_map(ax, title, distance_unit(crs), latitude)
 
 
-def _color_limits(values: Any) -> dict[str, float]:
-    """All values, unless a few extremes would take up most of the colors."""
+def _colors(cmap: str, values: Array) -> _Colors:
+    """They span all values, unless a few extremes would take up most of them."""
     if np.isnan(values).all():
-        return {"vmin": 0, "vmax": 1}
+        return {"cmap": cmap, "vmin": 0, "vmax": 1}
     lowest, low, high, highest = np.nanpercentile(values, [0, 2, 98, 100])
     reach = (high - low) / 3 or np.inf
     return {
+        "cmap": cmap,
         "vmin": low if lowest < low - reach else lowest,
         "vmax": high if highest > high + reach else highest,
     }
 
 
-def _panels(data: Any, layer: str | None) -> list[_Panel]:
-    if isinstance(data, xr.DataArray):
-        data = data.to_dataset(name="value" if data.name is None else data.name)
-    is_frame = isinstance(data, gpd.GeoDataFrame)
-    names = list(data.select_dtypes("number")) if is_frame else [n for n in data if data[n].ndim]
-    units = (
-        data.attrs.get("units", {}) if is_frame else {n: data[n].attrs.get("units") for n in names}
-    )
-    names += ["standard_error"] * ("variance" in names)
+def _extend(panel: _Panel) -> Extend:
+    """The ends of the color bar beyond which there are values."""
+    below = (panel.values < panel.colors["vmin"]).any()
+    above = (panel.values > panel.colors["vmax"]).any()
+    if below and above:
+        return "both"
+    if below:
+        return "min"
+    if above:
+        return "max"
+    return "neither"
+
+
+def _layers_to_show(data: xr.Dataset | gpd.GeoDataFrame, layer: str | None) -> list[Hashable]:
+    if isinstance(data, gpd.GeoDataFrame):
+        names = list(data.select_dtypes("number"))
+    else:
+        names = [name for name in data if data[name].ndim > 0]
+    if "variance" in names:
+        names.append("standard_error")
     if layer is not None:
         check_choice("layer", layer, names)
-    usual = [name for name in ("prediction", "standard_error") if name in names]
+    if layer:
+        return [layer]
+    usual: list[Hashable] = [name for name in ("prediction", "standard_error") if name in names]
+    return usual or [name for name in names if name != "corrected"]
+
+
+def _unit(data: xr.Dataset | gpd.GeoDataFrame, name: Hashable) -> str | None:
+    if isinstance(data, gpd.GeoDataFrame):
+        return data.attrs.get("units", {}).get(name)
+    if name in data.data_vars and data[name].ndim > 0:
+        return data[name].attrs.get("units")
+    return None
+
+
+def _whole_layer(data: xr.Dataset | gpd.GeoDataFrame, name: Hashable) -> _Panel:
+    title = str(name).replace("_", " ")
+    if name == "standard_error":
+        values = np.sqrt(data["variance"])
+        unit = _unit(data, "prediction")
+    else:
+        values = data[name]
+        unit = _unit(data, name)
+        if isinstance(values, xr.DataArray):
+            title = values.attrs.get("long_name", title)
+    if str(name).startswith(("exceedance", "class_probability")):
+        return _Panel(title, values, "probability", {"cmap": "magma_r", "vmin": 0, "vmax": 1})
+    cmap = "YlOrBr" if name in ("standard_error", "variance") else "viridis"
+    return _Panel(title, values, unit, _colors(cmap, np.asarray(values, float)))
+
+
+def _panels(data: Labeled | gpd.GeoDataFrame, layer: str | None) -> list[_Panel]:
+    if isinstance(data, xr.DataArray):
+        data = data.to_dataset(name="value" if data.name is None else data.name)
     found = []
-    for name in [layer] if layer else usual or [name for name in names if name != "corrected"]:
-        values = np.sqrt(data["variance"]) if name == "standard_error" else data[name]
-        unit = units.get("prediction" if name == "standard_error" else name)
-        title = str(name).replace("_", " ")
-        title = (
-            title if is_frame or name == "standard_error" else values.attrs.get("long_name", title)
-        )
-        style: dict[str, Any] = {
-            "cmap": "YlOrBr" if name in ("standard_error", "variance") else "viridis"
-        }
-        if str(name).startswith(("exceedance", "class_probability")):
-            style, unit = {"cmap": "magma_r", "vmin": 0, "vmax": 1}, "probability"
-        else:
-            style |= _color_limits(np.asarray(values, float))
-        extra = EXTRA_DIMS.get(name, "realization")
-        if is_frame or extra not in values.dims:
-            found.append(_Panel(title, values, unit, style))
+    for name in _layers_to_show(data, layer):
+        whole = _whole_layer(data, name)
+        extra = EXTRA_DIMS.get(str(name), "realization")
+        if not isinstance(whole.values, xr.DataArray) or extra not in whole.values.dims:
+            found.append(whole)
             continue
-        for level in values[extra].values[:_MOST_PANELS]:
-            heading = f"{extra} {level_name(level)}"
-            found.append(_Panel(heading, values.sel({extra: level}), unit, style))
+        for level in whole.values[extra].values[:_MOST_PANELS]:
+            title = f"{extra} {level_name(level)}"
+            found.append(_Panel(title, whole.values.sel({extra: level}), whole.unit, whole.colors))
     if not found:
         raise InputError("There is no numeric layer to draw.")
     return found[:_MOST_PANELS]
 
 
-def _variogram_map(data: xr.DataArray, ax: Any) -> Any:
-    (ax,), unit = panels(ax, 1, 5.4, 4.4), data["lag_x"].attrs.get("units")
+def _variogram_map(data: xr.DataArray, ax: SomeAxes | None) -> Axes:
+    (ax,) = panels(ax, 1, 5.4, 4.4)
+    unit = data["lag_x"].attrs.get("units")
     mesh = ax.pcolormesh(
         data["lag_x"], data["lag_y"], data.transpose("lag_y", "lag_x"), cmap="viridis"
     )
     as_map(ax, str(data.attrs.get("long_name", "")), unit, None)
-    ax.set(xlabel="lag east" + ax.get_xlabel()[1:], ylabel="lag north" + ax.get_ylabel()[1:])
+    ax.set(xlabel=with_unit("lag east", unit), ylabel=with_unit("lag north", unit))
     colorbar(ax, mesh, "semivariance")
     return ax
 
 
-def _as_frame(data: xr.Dataset | xr.DataArray) -> gpd.GeoDataFrame:
+def _as_frame(data: Labeled) -> gpd.GeoDataFrame:
     """One step of a series over geometries."""
     data = data.to_dataset() if isinstance(data, xr.DataArray) else data
     _one_step(data, ["geometry"])
@@ -103,86 +164,98 @@ def _as_frame(data: xr.Dataset | xr.DataArray) -> gpd.GeoDataFrame:
     return frame
 
 
-def _one_step(data: Any, space: Any) -> None:
+def _one_step(data: Labeled, space: Collection[Hashable]) -> None:
     if extra := [dim for dim, size in data.sizes.items() if dim not in space and size > 1]:
         raise InputError(
             f"A map shows one step; select it along {listing(extra)} with .sel or .isel."
         )
 
 
-def plot_result(data: Any, layer: str | None, samples: Any, border: Any, ax: Any) -> Any:
-    grid = None
-    if not isinstance(data, gpd.GeoDataFrame):
-        if isinstance(data, xr.DataArray) and "lag_x" in data.dims:
-            return _variogram_map(data, ax)
-        if "geometry" in data.dims and not raster_dims(data):
-            data = _as_frame(data)
+def _thinned(data: Labeled, grid: Grid) -> Labeled:
+    """No more of a raster than a figure can show, in memory."""
+    space = grid.y.name, grid.x.name
+    _one_step(data, [*space, *EXTRA_DIMS.values(), "realization"])
+    stride = math.ceil(max(grid.shape) / _MOST_PIXELS)
+    data = data.isel(dict.fromkeys(space, slice(stride // 2, None, stride)))
+    return data.isel(realization=slice(_MOST_PANELS), missing_dims="ignore").compute()
+
+
+def plot_result(
+    data: Labeled | gpd.GeoDataFrame,
+    layer: str | None,
+    samples: object,
+    border: object,
+    ax: SomeAxes | None,
+) -> Axes | AxesArray:
+    """`samples` and `border` are refused unless they are geometries or None."""
+    if isinstance(data, xr.DataArray) and "lag_x" in data.dims:
+        return _variogram_map(data, ax)
+    if not isinstance(data, gpd.GeoDataFrame) and "geometry" in data.dims and not raster_dims(data):
+        data = _as_frame(data)
     if isinstance(data, gpd.GeoDataFrame):
-        crs, (west, south, east, north) = as_wkt(data.crs), data.total_bounds
+        grid = None
+        crs = as_wkt(data.crs)
+        west, south, east, north = data.total_bounds
     else:
-        whole = Grid.of(data)
-        space, stride = (whole.y.name, whole.x.name), -(-max(whole.shape) // _MOST_PIXELS)
-        _one_step(data, [*space, *EXTRA_DIMS.values(), "realization"])
-        data = data.isel(dict.fromkeys(space, slice(stride // 2, None, stride)))
-        data = data.isel(realization=slice(_MOST_PANELS), missing_dims="ignore").compute()
-        grid, crs, (west, south, east, north) = whole, whole.crs, whole.bounds()
-    shown = _panels(data, layer)[: 1 if hasattr(ax, "plot") else None]
+        grid = Grid.of(data)
+        crs = grid.crs
+        west, south, east, north = grid.bounds()
+        data = _thinned(data, grid)
+    shown = _panels(data, layer)
+    if is_single(ax):
+        shown = shown[:1]
     shape = np.clip((east - west) / (north - south) if north > south else 1, 0.55, 1.7)
     axes = panels(ax, len(shown), 3.9 * shape + 1.9, 4.7)
     for ax, panel in zip(axes, shown, strict=True):
         if grid:
-            values = panel.values.transpose(..., *space).to_numpy().astype(float)
-            values = values.reshape(values.shape[-2:])[
-                :: 1 if grid.y.step < 0 else -1, :: 1 if grid.x.step > 0 else -1
-            ]
-            artist = ax.imshow(
-                values, extent=(west, east, south, north), interpolation="nearest", **panel.style
-            )
-            if border is None and np.isnan(values).any() and not np.isnan(values).all():
-                ax.contour(
-                    np.isnan(values),
-                    [0.5],
-                    colors=INK,
-                    linewidths=0.6,
-                    extent=(west, east, south, north),
-                    origin="upper",
-                )
+            artist = _draw_raster(ax, grid, panel, outlined=border is None)
         else:
             artist = _draw_geometries(ax, data, panel)
         _overlay(ax, samples, border, crs)
         frame_as_map(ax, panel.title, crs)
-        beyond = bool((panel.values < panel.style["vmin"]).any()) + 2 * bool(
-            (panel.values > panel.style["vmax"]).any()
-        )
-        colorbar(ax, artist, literal(panel.unit or ""), ("neither", "min", "max", "both")[beyond])
+        colorbar(ax, artist, literal(panel.unit or ""), _extend(panel))
     return returned(axes)
 
 
-def _draw_geometries(ax: Any, frame: gpd.GeoDataFrame, panel: _Panel) -> Any:
+def _draw_raster(ax: Axes, grid: Grid, panel: _Panel, outlined: bool) -> ScalarMappable:
+    values = panel.values.transpose(..., grid.y.name, grid.x.name).to_numpy().astype(float)
+    values = values.reshape(values.shape[-2:])
+    if grid.y.step > 0:
+        values = np.flipud(values)
+    if grid.x.step < 0:
+        values = np.fliplr(values)
+    west, south, east, north = grid.bounds()
+    extent = (west, east, south, north)
+    image = ax.imshow(values, extent=extent, interpolation="nearest", **panel.colors)
+    empty = np.isnan(values)
+    if outlined and empty.any() and not empty.all():
+        ax.contour(empty, [0.5], colors=INK, linewidths=0.6, extent=extent, origin="upper")
+    return image
+
+
+def _draw_geometries(ax: Axes, frame: gpd.GeoDataFrame, panel: _Panel) -> ScalarMappable:
     from matplotlib.cm import ScalarMappable
     from matplotlib.colors import Normalize
 
-    style = panel.style
-    gpd.GeoDataFrame({"value": panel.values.to_numpy()}, geometry=frame.geometry.array).plot(
-        "value", ax=ax, aspect=None, **style
-    )
-    return ScalarMappable(Normalize(style["vmin"], style["vmax"]), style["cmap"])
+    colors = panel.colors
+    shapes = gpd.GeoDataFrame({"value": panel.values.to_numpy()}, geometry=frame.geometry.array)
+    shapes.plot("value", ax=ax, aspect=None, **colors)
+    return ScalarMappable(Normalize(colors["vmin"], colors["vmax"]), colors["cmap"])
 
 
-def _overlay(ax: Any, samples: Any, border: Any, crs: Wkt) -> None:
-    def located(shapes: Any) -> gpd.GeoSeries:
-        if not isinstance(shapes, gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry):
-            raise InputError(
-                f"samples and border are geometries here, not {type(shapes).__name__}."
-            )
-        series = gpd.GeoSeries(getattr(shapes, "geometry", shapes))
-        return series.to_crs(crs) if crs and series.crs else series
+def _in_crs(shapes: object, crs: Wkt) -> gpd.GeoSeries:
+    if not isinstance(shapes, gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry):
+        raise InputError(f"samples and border are geometries here, not {type(shapes).__name__}.")
+    series = gpd.GeoSeries(getattr(shapes, "geometry", shapes))
+    return series.to_crs(crs) if crs and series.crs else series
 
+
+def _overlay(ax: Axes, samples: object, border: object, crs: Wkt) -> None:
     limits = {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
     if border is not None:
-        located(border).boundary.plot(ax=ax, color=INK, linewidth=0.8, aspect=None)
+        _in_crs(border, crs).boundary.plot(ax=ax, color=INK, linewidth=0.8, aspect=None)
     if samples is not None:
-        x, y = shapely.get_coordinates(located(samples).array).T
+        x, y = shapely.get_coordinates(_in_crs(samples, crs).array).T
         size = np.clip(1500 / max(len(x), 1), 0.3, 9)
         ax.scatter(
             x,

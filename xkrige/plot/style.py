@@ -1,7 +1,10 @@
 """What all figures share."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from pathlib import Path
+from typing import IO, TYPE_CHECKING, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,30 +13,37 @@ from xkrige.errors import InputError, require
 
 if TYPE_CHECKING:  # Matplotlib is optional
     from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
 
 AxesArray: TypeAlias = NDArray[np.object_]
 SomeAxes: TypeAlias = "Axes | Sequence[Axes] | AxesArray"
+Extend = Literal["neither", "min", "max", "both"]
 
 COLORS = ("#1f6fb2", "#d1651b", "#2e9168", "#a04a9c", "#8a7a1c", "#555555")
 INK = "#333333"
 
 
-def panels(ax: Any, count: int, width: float = 5.6, height: float = 4.0) -> list[Any]:
+def is_single(ax: object) -> bool:
+    """Whether the user gave the axes of one panel, and not several or none."""
+    return hasattr(ax, "plot")
+
+
+def panels(ax: SomeAxes | None, count: int, width: float = 5.6, height: float = 4.0) -> list[Axes]:
     """`count` axes: the given ones, or those of a new figure."""
     pyplot = require("matplotlib.pyplot", "plot")
     if ax is None:
         ax = pyplot.subplots(1, count, figsize=(width * count, height), layout="compressed")[1]
-    axes = list(np.ravel(ax))
+    axes = list(np.asarray(ax).flat)
     if len(axes) != count:
         raise InputError(f"This figure has {count} panels, but ax holds {len(axes)}.")
     return axes
 
 
-def returned(axes: list[Any]) -> Any:
+def returned(axes: list[Axes]) -> Axes | AxesArray:
     return axes[0] if len(axes) == 1 else np.array(axes)
 
 
-def literal(text: Any) -> str:
+def literal(text: object) -> str:
     """Text that Matplotlib shows as it is, and does not take for mathematics."""
     return str(text).replace("$", r"\$")
 
@@ -42,32 +52,31 @@ def with_unit(text: str, unit: str | None) -> str:
     return literal(f"{text} ({unit})" if unit else text)
 
 
-def label(ax: Any, title: str, x: str, y: str) -> None:
+def label(ax: Axes, title: str, x: str, y: str) -> None:
     ax.set(title=literal(title), xlabel=x, ylabel=y)
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def as_map(ax: Any, title: str, unit: str | None, latitude: float | None) -> None:
+def as_map(ax: Axes, title: str, unit: str | None, latitude: float | None) -> None:
     """`latitude` is given for a map in degrees."""
-    names = (
-        ("longitude", "latitude")
-        if latitude is not None
-        else (with_unit("x", unit), with_unit("y", unit))
-    )
-    ax.set(title=literal(title), xlabel=names[0], ylabel=names[1])
-    ax.set_aspect(1 if latitude is None else 1 / max(np.cos(np.radians(latitude)), 0.2))
+    if latitude is None:
+        ax.set(title=literal(title), xlabel=with_unit("x", unit), ylabel=with_unit("y", unit))
+        ax.set_aspect(1)
+    else:
+        ax.set(title=literal(title), xlabel="longitude", ylabel="latitude")
+        ax.set_aspect(1 / max(np.cos(np.radians(latitude)), 0.2))
     ax.ticklabel_format(useOffset=False, style="plain")
     ax.locator_params(nbins=4)
     ax.tick_params(labelsize="small")
 
 
-def colorbar(ax: Any, artist: Any, text: str, extend: str = "neither") -> None:
+def colorbar(ax: Axes, artist: ScalarMappable, text: str, extend: Extend = "neither") -> None:
     """As tall as the map, whatever its shape."""
-    ax.figure.colorbar(artist, cax=ax.inset_axes([1.03, 0, 0.04, 1]), label=text, extend=extend)
+    ax.figure.colorbar(artist, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=text, extend=extend)
 
 
-def save_figure(axes: Any, file: Any, format: str = "png") -> None:
+def save_figure(axes: SomeAxes, file: Path | IO[bytes], format: str = "png") -> None:
     """Write the figure that holds the axes, and close it."""
-    figure = np.ravel(axes)[0].figure
+    figure = np.asarray(axes).flat[0].figure
     figure.savefig(file, format=format, dpi=130)
     require("matplotlib.pyplot", "plot").close(figure)

@@ -1,6 +1,9 @@
 """Figures of the samples and their cross-validation."""
 
-from typing import Any
+from __future__ import annotations
+
+import math
+from typing import TYPE_CHECKING, TypedDict
 
 import geopandas as gpd
 import numpy as np
@@ -8,27 +11,52 @@ import pandas as pd
 
 from xkrige.geo.crs import as_wkt
 from xkrige.plot.maps import frame_as_map
-from xkrige.plot.style import COLORS, INK, colorbar, label, literal, panels, returned
+from xkrige.plot.style import (
+    COLORS,
+    INK,
+    AxesArray,
+    SomeAxes,
+    colorbar,
+    is_single,
+    label,
+    literal,
+    panels,
+    returned,
+)
 from xkrige.samples.long_table import Source
 
+if TYPE_CHECKING:  # Matplotlib is optional
+    from matplotlib.axes import Axes
 
-def _dots(count: int) -> dict[str, Any]:
+
+class _Dots(TypedDict):
+    s: float
+    rasterized: bool
+
+
+def _dots(count: int) -> _Dots:
     return {"s": np.clip(4000 / count, 2, 22), "rasterized": count > 5000}
 
 
-def _scatter(ax: Any, table: gpd.GeoDataFrame, scores: pd.Series, name: str) -> None:
-    style = {"color": COLORS[0], "alpha": 0.6, "linewidth": 0, **_dots(len(table))}
-    ax.scatter(table["prediction"], table["observed"], **style)
+def _scatter(ax: Axes, table: gpd.GeoDataFrame, scores: pd.Series, name: str) -> None:
+    ax.scatter(
+        table["prediction"],
+        table["observed"],
+        color=COLORS[0],
+        alpha=0.6,
+        linewidth=0,
+        **_dots(len(table)),
+    )
     ends = np.percentile(table[["prediction", "observed"]], [0, 100])
     ax.plot(ends, ends, color=INK, linewidth=1)
     title = f"RMSE {scores['rmse']:.4g}, bias {scores['bias']:.2g}"
     label(ax, title, literal(f"predicted {name}"), literal(f"observed {name}"))
 
 
-def _zscores(ax: Any, table: gpd.GeoDataFrame, scores: pd.Series, name: str) -> None:
+def _zscores(ax: Axes, table: gpd.GeoDataFrame, scores: pd.Series, name: str) -> None:
     zscores = table["zscore"].dropna().to_numpy()
     reach = np.abs(zscores).max(initial=4)
-    bins = np.linspace(-reach, reach, min(int(5 * reach) + 2, 102))
+    bins = np.linspace(-reach, reach, min(int(5 * reach) + 2, 102)).tolist()
     ax.hist(zscores, bins, density=len(zscores) > 0, color=COLORS[0], alpha=0.6)
     z = np.linspace(-reach, reach, 400)
     ax.plot(z, np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi), color=INK, linewidth=1)
@@ -36,14 +64,25 @@ def _zscores(ax: Any, table: gpd.GeoDataFrame, scores: pd.Series, name: str) -> 
     label(ax, title, "z-score (line: standard normal)", "density")
 
 
-def _residual_map(ax: Any, table: gpd.GeoDataFrame, scores: pd.Series, name: str) -> None:
+def _residual_map(ax: Axes, table: gpd.GeoDataFrame, scores: pd.Series, name: str) -> None:
     places = [table.geometry.x.to_numpy(), table.geometry.y.to_numpy()]
     means = table["residual"].groupby(places).mean().sort_values(key=abs)  # the largest on top
     reach = means.abs().max() or 1
-    style = {"cmap": "RdBu_r", "vmin": -reach, "vmax": reach, "edgecolor": INK, "linewidth": 0.3}
     x, y = (means.index.get_level_values(level) for level in (0, 1))
-    points = ax.scatter(x, y, c=means, **style, **_dots(len(means)))
-    title = "Observed less predicted" + ", mean" * (len(means) < len(table))
+    points = ax.scatter(
+        x,
+        y,
+        c=means,
+        cmap="RdBu_r",
+        vmin=-reach,
+        vmax=reach,
+        edgecolor=INK,
+        linewidth=0.3,
+        **_dots(len(means)),
+    )
+    title = "Observed less predicted"
+    if len(means) < len(table):
+        title += ", mean"
     frame_as_map(ax, title, as_wkt(table.crs))
     colorbar(ax, points, literal(name))
 
@@ -52,19 +91,25 @@ _KINDS = {"scatter": _scatter, "zscores": _zscores, "map": _residual_map}
 
 
 def plot_validation(
-    table: gpd.GeoDataFrame, scores: pd.Series, name: str, kind: str | None, ax: Any
-) -> Any:
-    kinds = [kind] if kind else ["scatter"] if hasattr(ax, "plot") else list(_KINDS)
+    table: gpd.GeoDataFrame, scores: pd.Series, name: str, kind: str | None, ax: SomeAxes | None
+) -> Axes | AxesArray:
+    if kind:
+        kinds = [kind]
+    elif is_single(ax):
+        kinds = ["scatter"]
+    else:
+        kinds = list(_KINDS)
     axes = panels(ax, len(kinds), 4.3, 4.0)
     for ax, kind in zip(axes, kinds, strict=True):
         _KINDS[kind](ax, table.dropna(subset="residual"), scores, name)
     return returned(axes)
 
 
-def plot_samples(source: Source, name: str) -> Any:
+def plot_samples(source: Source, name: str) -> Axes | AxesArray:
     """Where the samples are, and how their values are distributed."""
     where, histogram = panels(None, 2, 4.8, 4.0)
-    shown = np.argsort(source.values)[:: -(-len(source.values) // 50_000)]
+    stride = math.ceil(len(source.values) / 50_000)
+    shown = np.argsort(source.values)[::stride]
     x, y, values = source.x[shown], source.y[shown], source.values[shown]
     points = where.scatter(x, y, c=values, linewidth=0, **_dots(len(shown)))
     frame_as_map(where, "Samples", source.crs)

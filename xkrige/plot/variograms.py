@@ -1,64 +1,90 @@
 """Figures of variograms, clouds and posteriors."""
 
+from __future__ import annotations
+
 from collections.abc import Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
 
+from xkrige.compiled.jit import Array
 from xkrige.errors import require
 from xkrige.fitting.empirical import Empirical
-from xkrige.plot.style import COLORS, INK, label, panels, returned, with_unit
+from xkrige.plot.style import COLORS, INK, AxesArray, SomeAxes, label, panels, returned, with_unit
 from xkrige.variogram.model import Variogram
+
+if TYPE_CHECKING:  # Matplotlib is optional
+    from matplotlib.axes import Axes
 
 
 def _short(count: int) -> str:
-    for size, suffix in (1e9, "G"), (1e6, "M"), (1e4, "k"):
-        if count >= size:
-            return f"{count / (1e3 if suffix == 'k' else size):.3g}{suffix}"
+    if count >= 1e9:
+        return f"{count / 1e9:.3g}G"
+    if count >= 1e6:
+        return f"{count / 1e6:.3g}M"
+    if count >= 1e4:
+        return f"{count / 1e3:.3g}k"
     return str(count)
 
 
-def plot_variogram(
-    bins: Empirical, model: Variogram | None, name: str, unit: str | None, ax: Any
-) -> Any:
-    (ax,), directional = panels(ax, 1), bins.tolerance < 90
+def _write_counts(ax: Axes, x: Array, y: Array, pairs: Array, color: str, above: bool) -> None:
     halo = [require("matplotlib.patheffects", "plot").withStroke(linewidth=2, foreground="white")]
-    azimuths, top = list(dict.fromkeys(bins.azimuth)), bins.semivariance.max()
+    for distance, semivariance, count in zip(x, y, pairs, strict=True):
+        ax.annotate(
+            _short(count),
+            (distance, semivariance),
+            (0, 6 if above else -12),
+            textcoords="offset points",
+            ha="center",
+            fontsize="x-small",
+            color=color,
+            path_effects=halo,
+        )
+
+
+def plot_variogram(
+    bins: Empirical, model: Variogram | None, name: str, unit: str | None, ax: SomeAxes | None
+) -> Axes:
+    (ax,) = panels(ax, 1)
+    directional = bins.tolerance < 90
+    azimuths = list(dict.fromkeys(bins.azimuth))
+    counted = len(azimuths) < 3  # more numbers would hide the dots
+    top = bins.semivariance.max()
     lags = np.linspace(1e-9, 1.05, 300) * bins.distance.max()
     for number, azimuth in enumerate(azimuths):
-        own, color = bins.azimuth == azimuth, COLORS[number % len(COLORS)]
+        own = bins.azimuth == azimuth
+        color = COLORS[number % len(COLORS)]
         x, y, pairs = bins.distance[own], bins.semivariance[own], bins.pairs[own]
         text = f"{azimuth:.0f}° ± {bins.tolerance:g}°" if directional else "samples"
         sizes = 10 + 50 * pairs / bins.pairs.max()
         ax.scatter(x, y, sizes, color=color, zorder=3, label=text, edgecolor="white", linewidth=0.5)
-        for place, count in (
-            zip(zip(x, y, strict=True), pairs, strict=True) if len(azimuths) < 3 else ()
-        ):
-            ax.annotate(_short(count), place, (0, -12 if number else 6), textcoords="offset points",
-                        ha="center", fontsize="x-small", color=color,
-                        path_effects=halo)  # fmt: skip
+        if counted:
+            _write_counts(ax, x, y, pairs, color, above=number == 0)
         if model is not None:
             curve = model(lags, azimuth if directional else None)
-            ax.plot(
-                lags,
-                curve,
-                color=color if directional else INK,
-                label=None if directional else "model",
-            )
+            if directional:
+                ax.plot(lags, curve, color=color)
+            else:
+                ax.plot(lags, curve, color=INK, label="model")
             top = max(top, min(curve.max(), 2 * bins.semivariance.max()))
         elif directional:
             ax.plot(x, y, color=color, linewidth=0.8, alpha=0.6)
     ax.set(xlim=(0, lags[-1] or 1), ylim=(0, 1.12 * top or 1))
-    title = "numbers count pairs" if len(azimuths) < 3 else "larger dots hold more pairs"
+    title = "numbers count pairs" if counted else "larger dots hold more pairs"
     ax.legend(loc="best", frameon=False, fontsize="small", title=title, title_fontsize="x-small")
     label(ax, f"Variogram of {name}", with_unit("distance", unit), "semivariance")
     return ax
 
 
 def plot_cloud(
-    distance: pd.Series, values: pd.Series, kind: str, name: str, unit: str | None, ax: Any
-) -> Any:
+    distance: pd.Series,
+    values: pd.Series,
+    kind: str,
+    name: str,
+    unit: str | None,
+    ax: SomeAxes | None,
+) -> Axes:
     (ax,) = panels(ax, 1)
     if len(values) > 50_000:
         density = ax.hexbin(distance, values, gridsize=70, bins="log", cmap="Blues", mincnt=1)
@@ -79,10 +105,13 @@ def plot_cloud(
     return ax
 
 
-def plot_posterior(marginals: Mapping[str, pd.Series], table: pd.DataFrame, ax: Any) -> Any:
+def plot_posterior(
+    marginals: Mapping[str, pd.Series], table: pd.DataFrame, ax: SomeAxes | None
+) -> Axes | AxesArray:
     axes = panels(ax, len(marginals), 3.8, 3.2)
     for ax, (name, mass) in zip(axes, marginals.items(), strict=True):
-        mass, words = mass[mass > 1e-3 * mass.max()], name.replace("_", " ")
+        mass = mass[mass > 1e-3 * mass.max()]
+        words = name.replace("_", " ")
         ax.fill_between(mass.index, mass, color=COLORS[0], alpha=0.25, linewidth=0)
         ax.plot(mass.index, mass, color=COLORS[0], marker="o" if len(mass) == 1 else None)
         ax.axvline(table.loc[name, "median"], color=INK, linestyle="--", linewidth=1)
