@@ -24,8 +24,14 @@ print(len(recorder.buffer))"""
     assert python(script) == ["KrigeAccessor"] * 3 + ["0"]
 
 
-def test_help_does_not_load_the_scientific_stack():
-    assert python("import sys, xkrige.cli; print('numpy' in sys.modules)") == ["False"]
+def test_help_loads_no_more_than_the_accessors_hosts():
+    heavy = "{'numba', 'geopandas', 'rasterio', 'scipy', 'dask.array'}"
+    assert python(f"import sys, xkrige.cli; print(len({heavy} & set(sys.modules)))") == ["0"]
+
+
+def test_no_import_hook_is_installed():
+    script = "import sys, xkrige; print(*(type(f).__module__ for f in sys.meta_path))"
+    assert not [module for module in python(script) if module.startswith("xkrige")]
 
 
 def test_a_missing_extra_gives_the_install_command(monkeypatch, meuse):

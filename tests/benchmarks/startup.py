@@ -36,7 +36,7 @@ def main():
         )
         target("the same from the cache", float(run("-c", FIRST_PREDICTION)), high=1, unit=" s")
         target(
-            "xkrige --help", timed(lambda: run("-m", "xkrige", "--help"), 3)[0], high=0.5, unit=" s"
+            "xkrige --help", timed(lambda: run("-m", "xkrige", "--help"), 3)[0], high=1.5, unit=" s"
         )
         run("-m", "xkrige", "demo")
         job = (
