@@ -5,7 +5,7 @@ in `__all__` are the public interface; the modules behind them are not.
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from xkrige import _registration
 from xkrige._version import __version__
@@ -26,20 +26,22 @@ from xkrige.errors import (
 
 if TYPE_CHECKING:
     from xkrige import datasets
-    from xkrige.analysis.disjunctive import DisjunctiveModel
-    from xkrige.analysis.indicator import IndicatorModel
-    from xkrige.analysis.model import KrigingModel
-    from xkrige.analysis.planning import grid_spacing, simulate, variance_map
+    from xkrige.accessors import KrigeAccessor
     from xkrige.analysis.posterior import Posterior
     from xkrige.analysis.sample_variogram import SampleVariogram, VariogramCloud
-    from xkrige.analysis.saving import load
+    from xkrige.analysis.survey_planning import grid_spacing, simulate, variance_map
     from xkrige.analysis.validation import CrossValidation
     from xkrige.io.read.point_files import read_points
     from xkrige.methods.transforms import BoxCox
+    from xkrige.models.disjunctive import DisjunctiveModel
+    from xkrige.models.indicator import IndicatorModel
+    from xkrige.models.kriging import KrigingModel
+    from xkrige.models.loading import load
     from xkrige.search.neighborhood import Neighborhood
     from xkrige.variogram.model import Nugget, Variogram
     from xkrige.variogram.structures import (
         Exponential,
+        Family,
         Gaussian,
         Linear,
         Matern,
@@ -57,6 +59,7 @@ __all__ = [
     "DataWarning",
     "DisjunctiveModel",
     "Exponential",
+    "Family",
     "FileError",
     "FitError",
     "FitWarning",
@@ -64,6 +67,7 @@ __all__ = [
     "IllConditionedError",
     "IndicatorModel",
     "InputError",
+    "KrigeAccessor",
     "KrigingModel",
     "LimitError",
     "Linear",
@@ -90,13 +94,14 @@ __all__ = [
     "variance_map",
 ]
 
-# Names load on first use, so that `xkrige --help` need not wait for the scientific stack.
+# Names load on first use, so that `xkrige --help` need not wait for numba, GDAL and dask.
 _HOMES = {
-    "analysis.disjunctive": "DisjunctiveModel",
-    "analysis.indicator": "IndicatorModel",
-    "analysis.saving": "load",
-    "analysis.model": "KrigingModel",
-    "analysis.planning": "grid_spacing simulate variance_map",
+    "accessors": "KrigeAccessor",
+    "models.disjunctive": "DisjunctiveModel",
+    "models.indicator": "IndicatorModel",
+    "models.loading": "load",
+    "models.kriging": "KrigingModel",
+    "analysis.survey_planning": "grid_spacing simulate variance_map",
     "analysis.posterior": "Posterior",
     "analysis.sample_variogram": "SampleVariogram VariogramCloud",
     "analysis.validation": "CrossValidation",
@@ -104,18 +109,20 @@ _HOMES = {
     "search.neighborhood": "Neighborhood",
     "methods.transforms": "BoxCox",
     "variogram.model": "Nugget Variogram",
-    "variogram.structures": "Exponential Gaussian Linear Matern Power PoweredExponential "
+    "variogram.structures": "Exponential Family Gaussian Linear Matern Power PoweredExponential "
     "Spherical Wave",
 }
 
 
-def __getattr__(name: str) -> Any:
-    if name == "datasets":
-        return importlib.import_module("xkrige.datasets")
-    for module, names in _HOMES.items():
-        if name in names.split():
-            return getattr(importlib.import_module(f"xkrige.{module}"), name)
-    raise AttributeError(f"module 'xkrige' has no attribute {name!r}")
+if not TYPE_CHECKING:  # or a type checker would take any misspelled name for one of these
+
+    def __getattr__(name: str) -> object:
+        if name == "datasets":
+            return importlib.import_module("xkrige.datasets")
+        for module, names in _HOMES.items():
+            if name in names.split():
+                return getattr(importlib.import_module(f"xkrige.{module}"), name)
+        raise AttributeError(f"module 'xkrige' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -1,40 +1,61 @@
 """The `.krige` accessor: unwrap, call, return."""
 
 import os
-from collections.abc import Mapping, Sequence
-from typing import Any, TypedDict, Unpack
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Unpack, cast, get_args, overload
 
 import geopandas as gpd
 import xarray as xr
 
-from xkrige.analysis import building, disjunctive, filling, indicator, sample_variogram
-from xkrige.analysis.base import check_keywords
-from xkrige.analysis.building import FitOptions
-from xkrige.analysis.model import KrigingModel
-from xkrige.fitting.empirical import MAX_PAIRS, Binning
+from xkrige.analysis import filling, prediction, sample_variogram
+from xkrige.analysis.building.disjunctive import fit_disjunctive
+from xkrige.analysis.building.indicator import fit_indicator
+from xkrige.analysis.building.kriging import fit_kriging
+from xkrige.analysis.options import (
+    FitOptions,
+    Numbers,
+    PredictOptions,
+    SampleOptions,
+    Settings,
+    check_keywords,
+    distinct_numbers,
+    make_request,
+    make_settings,
+    make_where,
+    split_variograms,
+)
+from xkrige.analysis.prediction import Result
+from xkrige.errors import InputError, check_choice
+from xkrige.fitting.empirical import MAX_PAIRS, Binning, Estimator, Spacing
+from xkrige.fitting.recipe import Fixed, PointMethod, Recipe, SomeVariogram
+from xkrige.geo.grid import Labeled
+from xkrige.geo.rasters import SomeCovariates
+from xkrige.io.write.geotiff import FloatType, write_geotiff
+from xkrige.methods.transforms import SomeTransform
+from xkrige.models.disjunctive import DisjunctiveModel
+from xkrige.models.indicator import IndicatorModel
+from xkrige.models.kriging import KrigingModel
 from xkrige.parallel import Progress
-from xkrige.targets.where import Where
+from xkrige.plot.maps import plot_result
+from xkrige.plot.style import AxesArray, SomeAxes
+from xkrige.samples.extraction import Data
+from xkrige.samples.selection import Duplicates, Name, Selection, SomeTrend
+from xkrige.solve.rules import SomeNeighbors
+from xkrige.targets.where import Geometries, SomeChunks, SomeTarget
+from xkrige.variogram.model import Variogram
 
-_RESULT_OPTIONS = ["quantiles", "thresholds", "back_transform", "variance"]
-
-
-class SampleOptions(TypedDict, total=False):
-    """The options of `fit` that decide which values are compared."""
-
-    trend: str | None
-    covariates: Any
-    transform: Any
-    duplicates: str
-    by: Any
+if TYPE_CHECKING:  # Matplotlib is optional
+    from matplotlib.axes import Axes
 
 
 class KrigeAccessor:
     """`.krige` on GeoDataFrames, DataArrays and Datasets.
 
-    `value` names a column or a variable; a DataArray has none to name.
+    `value` names a column or a variable; a DataArray has none to name. A type checker cannot see
+    accessors, so in checked code write `xkrige.KrigeAccessor(data)` for `data.krige`.
     """
 
-    def __init__(self, data: Any):
+    def __init__(self, data: Data):
         if not isinstance(data, gpd.GeoDataFrame | xr.DataArray | xr.Dataset):
             raise AttributeError(
                 ".krige needs a GeoDataFrame, and this is a plain DataFrame. Make one with "
@@ -44,13 +65,13 @@ class KrigeAccessor:
 
     def variogram(
         self,
-        value: Any = None,
+        value: Name | None = None,
         *,
-        bins: int | Sequence[float] = 15,
+        bins: int | Numbers = 15,
         max_distance: float | None = None,
-        spacing: str = "width",
-        estimator: str = "matheron",
-        azimuth: float | Sequence[float] | None = None,
+        spacing: Spacing = "width",
+        estimator: Estimator = "matheron",
+        azimuth: Numbers | None = None,
         tolerance: float = 22.5,
         max_pairs: int = MAX_PAIRS,
         seed: int = 0,
@@ -72,46 +93,54 @@ class KrigeAccessor:
                 subset of the samples; short lags keep theirs. `.sampled` then says so.
             seed: For that subset.
         """
-        check_keywords(options, list(SampleOptions.__annotations__), "variogram")
+        check_keywords(options, SampleOptions, "variogram")
         binning = Binning(
             bins, max_distance, spacing, estimator, azimuth, tolerance, max_pairs, seed
         )
-        return sample_variogram.sample_variogram(self._data, value, binning, **options)
+        return sample_variogram.sample_variogram(self._data, make_settings(value, options), binning)
 
     def variogram_cloud(
         self,
-        value: Any = None,
+        value: Name | None = None,
         *,
         max_distance: float | None = None,
         **options: Unpack[SampleOptions],
     ) -> sample_variogram.VariogramCloud:
         """The semivariance and covariance of every pair. Options are as in `variogram`."""
-        check_keywords(options, list(SampleOptions.__annotations__), "variogram_cloud")
-        return sample_variogram.variogram_cloud(self._data, value, max_distance, **options)
+        check_keywords(options, SampleOptions, "variogram_cloud")
+        settings = make_settings(value, options)
+        return sample_variogram.variogram_cloud(self._data, settings, max_distance)
 
     def variogram_map(
-        self, value: Any = None, *, bins: int = 10, max_distance: float | None = None,
-        max_pairs: int = MAX_PAIRS, seed: int = 0, **options: Unpack[SampleOptions],
-    ) -> xr.DataArray:  # fmt: skip
+        self,
+        value: Name | None = None,
+        *,
+        bins: int = 10,
+        max_distance: float | None = None,
+        max_pairs: int = MAX_PAIRS,
+        seed: int = 0,
+        **options: Unpack[SampleOptions],
+    ) -> xr.DataArray:
         """Semivariance over (`lag_y`, `lag_x`), with `bins` cells to each side of lag 0.
 
         Anisotropy shows as an ellipse; draw it with `.krige.plot()`. Options are as in `variogram`.
         """
-        check_keywords(options, list(SampleOptions.__annotations__), "variogram_map")
+        check_keywords(options, SampleOptions, "variogram_map")
         binning = Binning(bins, max_distance, max_pairs=max_pairs, seed=seed)
-        return sample_variogram.variogram_map(self._data, value, binning, **options)
+        return sample_variogram.variogram_map(self._data, make_settings(value, options), binning)
 
-    def fit(self, value: Any = None, **options: Unpack[FitOptions]) -> KrigingModel:
+    def fit(self, value: Name | None = None, **options: Unpack[FitOptions]) -> KrigingModel:
         """Build a kriging model.
 
         Args:
             value: The column or variable.
 
         Other Args:
-            variogram (Any): "auto" weighs several families and anisotropy. A variogram is used as
-                it is. A family's name is fitted with a nugget: "spherical", "exponential",
-                "gaussian", "matern", "powered_exponential", "wave", "linear", "power", or nested as
-                in "exponential+spherical". Of a list of names, the best is kept.
+            variogram (SomeVariogram): "auto" weighs several families and anisotropy. A variogram
+                is used as it is. A family's name is fitted with a nugget: "spherical",
+                "exponential", "gaussian", "matern", "powered_exponential", "wave", "linear",
+                "power", or nested as in "exponential+spherical". Of a list of names, the best is
+                kept.
             method (str): "auto" (which is "reml"), "reml", "ml", "wls" or "bayes".
             anisotropy (bool | None): True fits it and False forbids it; by default only "auto"
                 weighs it.
@@ -130,31 +159,66 @@ class KrigeAccessor:
                 the mean and the error variance are then those of the transformed values.
             error_variance (float | str): Measurement error, a number or a column. It is filtered
                 out, where a nugget is honored.
-            neighbors (Any): "auto" (all of up to 1,000 samples, else the 32 nearest, or 64 with a
-                trend), "all", a count, or a `Neighborhood`.
+            neighbors (SomeNeighbors): "auto" (all of up to 1,000 samples, else the 32 nearest, or
+                64 with a trend), "all", a count, or a `Neighborhood`.
             duplicates (str): "mean" averages exact readings at one place; "error" refuses them.
             by (str): A column, such as a date, that splits a long table into steps.
         """
-        check_keywords(options, list(FitOptions.__annotations__), "fit")
-        return building.fit(self._data, value, **options)
+        check_keywords(options, FitOptions, "fit")
+        return KrigingModel(fit_kriging(self._data, make_settings(value, options)))
 
-    def predict(self, value: Any = None, target: Any = None, **options: Any) -> Any:
-        """`fit`, then `KrigingModel.predict`, with the options of both."""
+    @overload
+    def predict(
+        self,
+        value: Name | Labeled | None = None,
+        target: Labeled | None = None,
+        **options: Unpack[PredictOptions],
+    ) -> xr.Dataset: ...
+    @overload
+    def predict(
+        self,
+        value: Name | Geometries | None = None,
+        target: Geometries | None = None,
+        **options: Unpack[PredictOptions],
+    ) -> Result: ...
+    def predict(
+        self,
+        value: Name | SomeTarget | None = None,
+        target: SomeTarget | None = None,
+        **options: Unpack[PredictOptions],
+    ) -> Result:
+        """`fit`, then `KrigingModel.predict`, with the options of both.
+
+        A DataArray has no `value` to name, so there the target may come first.
+        """
         if isinstance(self._data, xr.DataArray) and target is None and not isinstance(value, str):
             value, target = None, value
-        where = list(Where.__annotations__)[1:]
-        check_keywords(options, [*FitOptions.__annotations__, *where, *_RESULT_OPTIONS], "predict")
-        fit = {name: options.pop(name) for name in FitOptions.__annotations__ if name in options}
-        planned = Where(target, **{name: options[name] for name in where if name in options})
-        return building.fit(self._data, value, planned, **fit).predict(target, **options)
+        check_keywords(options, PredictOptions, "predict")
+        request = make_request(
+            options.get("quantiles"), options.get("thresholds"), options.get("variance", True)
+        )
+        settings = make_settings(cast(Name | None, value), options)
+        options["covariates"] = None  # the record holds them
+        where = make_where(target, options)
+        record = fit_kriging(self._data, settings, where)
+        return prediction.predict(record, where, request, options.get("back_transform", True))
 
     def fit_indicator(
-        self, value: Any = None, *, thresholds: float | Sequence[float] | None = None,
-        variogram: Any = "auto", shared: bool = False, method: str = "auto",
-        anisotropy: bool | None = None, fixed: Mapping[str, Any] | None = None,
-        trend: str | None = None, covariates: Any = None, neighbors: Any = "auto",
-        duplicates: str = "mean", by: Any = None,
-    ) -> indicator.IndicatorModel:  # fmt: skip
+        self,
+        value: Name | None = None,
+        *,
+        thresholds: Numbers | None = None,
+        variogram: SomeVariogram | Sequence[Variogram] = "auto",
+        shared: bool = False,
+        method: PointMethod = "auto",
+        anisotropy: bool | None = None,
+        fixed: Fixed | None = None,
+        trend: SomeTrend | None = None,
+        covariates: SomeCovariates | None = None,
+        neighbors: SomeNeighbors = "auto",
+        duplicates: Duplicates = "mean",
+        by: Name | None = None,
+    ) -> IndicatorModel:
         """Build an indicator kriging model. The options not listed are as in `fit`.
 
         Args:
@@ -163,18 +227,30 @@ class KrigeAccessor:
             variogram: As in `fit`, or a list with a variogram for each threshold or class.
             shared: Fit one shape to all indicators, which then share their weights.
         """
-        return indicator.fit_indicator(
-            self._data, value, thresholds=thresholds, variogram=variogram, shared=shared,
-            method=method, anisotropy=anisotropy, fixed=fixed, trend=trend, covariates=covariates,
-            neighbors=neighbors, duplicates=duplicates, by=by,
-        )  # fmt: skip
+        check_choice("method", method, get_args(PointMethod))
+        first, given = split_variograms(variogram)
+        selection = Selection(value, trend, covariates, duplicates=duplicates, by=by)
+        settings = Settings(
+            selection, Recipe(first, method, anisotropy, fixed), neighbors=neighbors
+        )
+        levels = None if thresholds is None else distinct_numbers("thresholds", thresholds)
+        return IndicatorModel(fit_indicator(self._data, settings, levels, shared, given))
 
     def fit_disjunctive(
-        self, value: Any = None, *, transform: Any = "normal_score", terms: int = 30,
-        mean: float | None = None, variogram: Any = "auto", method: str = "auto",
-        anisotropy: bool | None = None, fixed: Mapping[str, Any] | None = None,
-        neighbors: Any = "auto", duplicates: str = "mean", by: Any = None,
-    ) -> disjunctive.DisjunctiveModel:  # fmt: skip
+        self,
+        value: Name | None = None,
+        *,
+        transform: SomeTransform | None = "normal_score",
+        terms: int = 30,
+        mean: float | None = None,
+        variogram: SomeVariogram = "auto",
+        method: PointMethod = "auto",
+        anisotropy: bool | None = None,
+        fixed: Fixed | None = None,
+        neighbors: SomeNeighbors = "auto",
+        duplicates: Duplicates = "mean",
+        by: Name | None = None,
+    ) -> DisjunctiveModel:
         """Build a disjunctive kriging model. The options not listed are as in `fit`.
 
         The method needs a stationary field that is measured exactly, so it has no `trend` and no
@@ -186,33 +262,46 @@ class KrigeAccessor:
             terms: The number of Hermite polynomials.
             mean: Of the transformed values; by default it is estimated.
         """
-        return disjunctive.fit_disjunctive(
-            self._data, value, variogram=variogram, method=method, anisotropy=anisotropy,
-            fixed=fixed, transform=transform, mean=mean, terms=terms, neighbors=neighbors,
-            duplicates=duplicates, by=by,
-        )  # fmt: skip
+        check_choice("method", method, get_args(PointMethod))
+        selection = Selection(value, duplicates=duplicates, by=by)
+        recipe = Recipe(variogram, method, anisotropy, fixed)
+        settings = Settings(selection, recipe, transform, mean, neighbors)
+        return DisjunctiveModel(fit_disjunctive(self._data, settings, terms))
 
     def fill(
-        self, value: Any = None, *, quantiles: float | Sequence[float] | None = None,
-        thresholds: float | Sequence[float] | None = None, variance: bool = True,
-        chunks: Any = None, progress: Progress = "auto", **options: Unpack[FitOptions],
-    ) -> xr.Dataset:  # fmt: skip
+        self,
+        value: Name | None = None,
+        *,
+        quantiles: Numbers | None = None,
+        thresholds: Numbers | None = None,
+        variance: bool = True,
+        chunks: SomeChunks | None = None,
+        progress: Progress = "auto",
+        **options: Unpack[FitOptions],
+    ) -> xr.Dataset:
         """Close the gaps of a raster, in each step of a stack. Observed cells keep their values.
 
         It takes the options of `fit`, and those listed from `KrigingModel.predict`. By default the
         variogram is chosen, and its sill set, by hiding gaps like the real ones. Gap cells farther
         than the search radius (by default 256 cells) from any observed cell stay NaN.
         """
-        check_keywords(options, list(FitOptions.__annotations__), "fill")
-        return filling.fill(
-            self._data, value, quantiles=quantiles, thresholds=thresholds, variance=variance,
-            chunks=chunks, progress=progress, **options,
-        )  # fmt: skip
+        check_keywords(options, FitOptions, "fill")
+        if "by" in options or "duplicates" in options:
+            raise InputError(
+                "by= and duplicates= are for tables; a raster's dimensions are its steps."
+            )
+        request = make_request(quantiles, thresholds, variance)
+        where = make_where(None, {"chunks": chunks, "progress": progress})
+        return filling.fill(self._data, make_settings(value, options), request, where)
 
     def to_raster(
-        self, path: str | os.PathLike[str], cog: bool = False, dtype: str = "float32", *,
+        self,
+        path: str | os.PathLike[str],
+        cog: bool = False,
+        dtype: FloatType = "float32",
+        *,
         progress: Progress = "auto",
-    ) -> None:  # fmt: skip
+    ) -> None:
         """Write a tiled, compressed, north-up GeoTIFF with a named band for each layer and step.
 
         A lazy result streams through this process under any dask scheduler. The file takes its
@@ -224,13 +313,16 @@ class KrigeAccessor:
             dtype: "float32" or "float64".
             progress: As in `KrigingModel.predict`.
         """
-        from xkrige.io.write.geotiff import write_geotiff
-
         write_geotiff(self._data, path, cog, dtype, progress)
 
     def plot(
-        self, layer: str | None = None, *, samples: Any = None, border: Any = None, ax: Any = None
-    ) -> Any:
+        self,
+        layer: str | None = None,
+        *,
+        samples: Geometries | None = None,
+        border: Geometries | None = None,
+        ax: "SomeAxes | None" = None,
+    ) -> "Axes | AxesArray":
         """Draw a result, by default its prediction and standard error. Returns the axes.
 
         Args:
@@ -239,6 +331,4 @@ class KrigeAccessor:
             border: Polygons to outline; by default the edge of the mapped cells.
             ax: The axes to draw on, one for each panel. Given one, it draws the first panel.
         """
-        from xkrige.plot.maps import plot_result
-
         return plot_result(self._data, layer, samples, border, ax)

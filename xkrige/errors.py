@@ -10,7 +10,6 @@ import warnings
 from collections.abc import Collection, Iterable
 from contextvars import ContextVar
 from types import FrameType, ModuleType
-from typing import Any
 
 
 class XkrigeError(Exception):
@@ -96,21 +95,26 @@ def require(module: str, extra: str) -> ModuleType:
         ) from error
 
 
-def listing(items: Iterable[Any], most: int = 8) -> str:
+def listing(items: Iterable[object], most: int = 8) -> str:
     """The first few items, for a message."""
     items = list(items)
     shown = ", ".join(repr(str(i)) if isinstance(i, str) else str(i) for i in items[:most])
     return shown + (f" and {len(items) - most:,} more" if len(items) > most else "")
 
 
-def suggestion(name: object, known: Iterable[Any]) -> str:
+def counted(count: int, noun: str) -> str:
+    """As in "1 place" and "1,200 places"."""
+    return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def suggestion(name: object, known: Iterable[object]) -> str:
     """A "Did you mean" sentence with a leading space, or nothing."""
     names = {str(other).lower(): str(other) for other in known}
     close = difflib.get_close_matches(str(name).lower(), names, n=1)
     return f" Did you mean {names[close[0]]!r}?" if close else ""
 
 
-def check_choice(option: str, value: Any, choices: Collection[Any]) -> None:
+def check_choice(option: str, value: object, choices: Collection[object]) -> None:
     """Refuse a value that is not among the choices."""
     if not any(value is c or (isinstance(value, str) and value == c) for c in choices):
         raise InputError(
@@ -120,19 +124,27 @@ def check_choice(option: str, value: Any, choices: Collection[Any]) -> None:
 
 
 def check_number(
-    option: str, value: Any, low: float = -math.inf, high: float = math.inf, *, strict: bool = False
+    option: str,
+    value: object,
+    low: float = -math.inf,
+    high: float = math.inf,
+    *,
+    strict: bool = False,
 ) -> float:
     """A finite number from `low` (excluded when `strict`) to `high`."""
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         number = float(value)
         if math.isfinite(number) and low <= number <= high and not (strict and number == low):
             return number
-    bounds = [f" {'above' if strict else 'of at least'} {low:g}"] if low > -math.inf else []
-    bounds += [f" at most {high:g}"] if high < math.inf else []
+    bounds = []
+    if low > -math.inf:
+        bounds.append(f" {'above' if strict else 'of at least'} {low:g}")
+    if high < math.inf:
+        bounds.append(f" at most {high:g}")
     raise InputError(f"{option} must be a finite number{' and'.join(bounds)}, not {value!r}.")
 
 
-def check_count(option: str, value: Any, low: int = 1) -> int:
+def check_count(option: str, value: object, low: int = 1) -> int:
     """A whole number of at least `low`."""
     if isinstance(value, numbers.Integral) and not isinstance(value, bool) and int(value) >= low:
         return int(value)

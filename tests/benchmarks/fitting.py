@@ -48,7 +48,7 @@ def simulated(count=200):
 
 
 def vecchia():
-    steps = samples(2_000).krige.fit("z", variogram=xk.Nugget(1))._steps
+    steps = samples(2_000).krige.fit("z", variogram=xk.Nugget(1))._record.steps
     template = Template(("exponential",), steps[0].extent)
     likelihoods = [Likelihood(steps, True, n) for n in (2_000, 0)]
     exact, approximate = (Objective(each, template, False).maximize() for each in likelihoods)

@@ -44,10 +44,10 @@ def large():
             high=5,
             unit=" s",
         )
-    model._columns.prepare()
+    model._record.columns.prepare()
     print(
         "  the prepared samples that each worker gets: "
-        f"{len(pickle.dumps(model._columns)) / 1e6:.0f} MB"
+        f"{len(pickle.dumps(model._record.columns)) / 1e6:.0f} MB"
     )
 
 

@@ -188,7 +188,7 @@ def test_unbounded_and_nested_by_reml():
 
 
 def test_vecchia():
-    steps = scattered(2000, 0, TURNED).krige.fit("z", variogram=UNIT, trend="linear")._steps
+    steps = scattered(2000, 0, TURNED).krige.fit("z", variogram=UNIT, trend="linear")._record.steps
     few = [steps[0][:31]]
     close(*(Likelihood(few, True, limit)(TURNED).log_likelihood() for limit in (100, 0)))
     template = Template(("exponential",), steps[0].extent, True)

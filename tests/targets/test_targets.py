@@ -140,7 +140,7 @@ def test_border_across_the_antimeridian():
 
 
 def test_a_grid_too_large_is_refused_before_the_fit(monkeypatch):
-    monkeypatch.delattr("xkrige.analysis.building.fit_samples")
+    monkeypatch.delattr("xkrige.analysis.building.kriging.fit_samples")
     with pytest.raises(xk.LimitError):
         scattered().krige.predict("z", resolution=1e-3)
 

@@ -1,1 +1,1 @@
-"""What users hold: models, sample variograms and validations."""
+"""The record of a fit, how it is built, and the functions of it."""

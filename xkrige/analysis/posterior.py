@@ -1,7 +1,7 @@
 """The posterior of a Bayesian fit, as users hold it."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,11 @@ import xarray as xr
 
 from xkrige.analysis.summary import Summarized, Summary
 from xkrige.fitting.bayes import AXES, GridPosterior
+from xkrige.plot.style import AxesArray, SomeAxes
+from xkrige.plot.variograms import plot_posterior
+
+if TYPE_CHECKING:  # Matplotlib is optional
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -40,10 +45,8 @@ class Posterior(Summarized):
             rows[name] = [mass @ mass.index, *ends]
         return pd.DataFrame(rows, ["mean", "median", "low", "high"]).T
 
-    def plot(self, ax: Any = None) -> Any:
+    def plot(self, ax: "SomeAxes | None" = None) -> "Axes | AxesArray":
         """The three marginal distributions, on three axes, which it returns."""
-        from xkrige.plot.variograms import plot_posterior
-
         return plot_posterior(self._marginals(), self.table, ax)
 
     def _summary(self) -> Summary:

@@ -5,21 +5,26 @@ import io
 from collections.abc import Sequence
 from dataclasses import replace
 from html import escape
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from xkrige._version import __version__
-from xkrige.analysis.model import KrigingModel
+from xkrige.analysis import description
+from xkrige.analysis.posterior import Posterior
+from xkrige.analysis.record import KrigingRecord
+from xkrige.analysis.sample_variogram import plot_fit
 from xkrige.analysis.summary import Summary
 from xkrige.analysis.validation import CrossValidation
 from xkrige.errors import FitError
 from xkrige.execution.results import level_name
 from xkrige.geo.crs import as_wkt, distance_unit, reproject
-from xkrige.plot.style import save_figure
+from xkrige.plot.maps import plot_result
+from xkrige.plot.style import SomeAxes, save_figure
 from xkrige.plot.validation import plot_samples
+from xkrige.samples.extraction import Data
 
+_MARKED_UP_TO = 50_000  # samples on the maps
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _VALIDATION = (
     "<p>Each sample is predicted from others. If the uncertainty is honest, z_rms is near 1 and "
@@ -38,16 +43,17 @@ footer { color: #777; margin: 2rem 0; }
 """
 
 
-def _figure(axes: Any, description: str) -> str:
-    save_figure(axes, image := io.BytesIO())
+def _figure(axes: SomeAxes, words: str) -> str:
+    image = io.BytesIO()
+    save_figure(axes, image)
     data = base64.b64encode(image.getvalue()).decode()
-    return f'<img alt="{escape(description)}" src="data:image/png;base64,{data}">'
+    return f'<img alt="{escape(words)}" src="data:image/png;base64,{data}">'
 
 
-def _data(model: KrigingModel) -> str:
-    samples, source = model._samples, model._samples.source
+def _data(record: KrigingRecord) -> str:
+    samples, source = record.samples, record.samples.source
     low, median, high = np.percentile(source.values, [0, 50, 100])
-    facts = {key: value for key, value in model._facts().items() if key != "neighbors"}
+    facts = description.sample_facts(record)
     facts["extent"] = f"{samples.extent:.5g} {distance_unit(source.crs) or ''}"
     if source.crs:
         east, north = reproject(*samples.frame.center, source.crs, as_wkt(4326))
@@ -59,61 +65,69 @@ def _data(model: KrigingModel) -> str:
     return Summary(name, facts).html() + figure
 
 
-def _maps(model: KrigingModel, result: Any) -> str:
-    note, source = "", model._samples.source
-    if isinstance(result, xr.Dataset | xr.DataArray) and source.steps.sizes:
-        fullest = np.unravel_index(
-            np.argmax([len(s) for s in model._samples.steps]), tuple(source.steps.sizes.values())
-        )
-        result = result.isel(dict(zip(source.steps.sizes, fullest, strict=True)))
-        labels = ", ".join(
-            f"{dim} {level_name(result[dim].values[()])}"
-            for dim in source.steps.sizes
-            if dim in result.coords
-        )
-        note = f"<p>One step is shown, the one with the most samples. {escape(labels)}</p>"
-    if "geometry" in getattr(result, "dims", ()) and "realization" in result.dims:
-        result, note = result.isel(realization=0), note + "<p>The first realization is shown.</p>"
-    points = model._samples.table({}) if len(model._samples) <= 50_000 else None
-    tails = [
-        name for name in ("quantiles", "exceedance") if name in getattr(result, "data_vars", ())
-    ]
-    figures = [_figure(result.krige.plot(layer, samples=points), "Map") for layer in (None, *tails)]
-    return note + "".join(figures)
+def _one_step(record: KrigingRecord, result: Data) -> tuple[Data, str]:
+    """What of a result a map can show, and a note on that."""
+    if not isinstance(result, xr.Dataset | xr.DataArray):
+        return result, ""
+    note, sizes = "", record.samples.source.steps.sizes
+    if sizes:
+        fullest = np.argmax([len(step) for step in record.samples.steps])
+        position = np.unravel_index(fullest, tuple(sizes.values()))
+        result = result.isel(dict(zip(sizes, position, strict=True)))
+        labels = [f"{d} {level_name(result[d].values[()])}" for d in sizes if d in result.coords]
+        shown = escape(", ".join(labels))
+        note = f"<p>One step is shown, the one with the most samples. {shown}</p>"
+    if "geometry" in result.dims and "realization" in result.dims:
+        return result.isel(realization=0), note + "<p>The first realization is shown.</p>"
+    return result, note
+
+
+def _maps(record: KrigingRecord, result: Data) -> str:
+    result, note = _one_step(record, result)
+    points = record.samples.table({}) if len(record.samples) <= _MARKED_UP_TO else None
+    layers: list[str | None] = [None]
+    if isinstance(result, xr.Dataset):
+        layers += [name for name in ("quantiles", "exceedance") if name in result]
+    maps = [_figure(plot_result(result, layer, points, None, None), "Map") for layer in layers]
+    return note + "".join(maps)
+
+
+def _variogram(record: KrigingRecord) -> str:
+    try:
+        axes = plot_fit(record.samples, record.steps, record.transform, record.fit.variogram)
+        section = _figure(axes, "The variogram")
+    except FitError as error:
+        section = f"<p>{escape(str(error))}</p>"
+    if record.fit.posterior:
+        posterior = Posterior(record.fit.posterior)
+        section += posterior._repr_html_() + _figure(posterior.plot(), "The posterior")
+    return section
 
 
 def render_report(
-    model: KrigingModel,
+    record: KrigingRecord,
     validation: CrossValidation | None,
-    result: Any,
+    result: Data | None,
     warnings: Sequence[str],
     command: str,
 ) -> str:
-    summary = model._summary()
-    candidates = {name: table for name, table in summary.tables.items() if name == "Candidates"}
-    tables = {name: table for name, table in summary.tables.items() if name not in candidates}
-    try:
-        variogram = _figure(model.plot(), "The variogram")
-    except FitError as error:
-        variogram = f"<p>{escape(str(error))}</p>"
-    if model.posterior:
-        variogram += model.posterior._repr_html_() + _figure(
-            model.posterior.plot(), "The posterior"
-        )
-    notes = "".join(f"<li>{escape(note)}</li>" for note in warnings or model.notes)
-    sections = {
-        "Warnings": f"<ul>{notes}</ul>" if notes else "<p>None.</p>",
-        "Maps": result is not None and _maps(model, result),
-        "Data": _data(model),
-        "Variogram": replace(summary, tables=tables, notes=()).html() + variogram,
-        "Candidates": candidates and Summary("The lowest score wins", {}, candidates).html(),
-        "Validation": (
-            validation
-            and _VALIDATION + validation._repr_html_() + _figure(validation.plot(), "Validation")
-        ),
-        "Command": f"<p>This reproduces the run:</p><pre>{escape(command)}</pre>",
-    }
-    body = "\n".join(f"<h2>{name}</h2>\n{content}" for name, content in sections.items() if content)
+    summary = description.kriging_summary(record)
+    tables = dict(summary.tables)
+    candidates = tables.pop("Candidates", None)
+    notes = "".join(f"<li>{escape(note)}</li>" for note in warnings or record.notes)
+    sections = {"Warnings": f"<ul>{notes}</ul>" if notes else "<p>None.</p>"}
+    if result is not None:
+        sections["Maps"] = _maps(record, result)
+    sections["Data"] = _data(record)
+    sections["Variogram"] = replace(summary, tables=tables, notes=()).html() + _variogram(record)
+    if candidates is not None:
+        contest = Summary("The lowest score wins", {}, {"Candidates": candidates})
+        sections["Candidates"] = contest.html()
+    if validation is not None:
+        figure = _figure(validation.plot(), "Validation")
+        sections["Validation"] = _VALIDATION + validation._repr_html_() + figure
+    sections["Command"] = f"<p>This reproduces the run:</p><pre>{escape(command)}</pre>"
+    body = "\n".join(f"<h2>{name}</h2>\n{content}" for name, content in sections.items())
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'

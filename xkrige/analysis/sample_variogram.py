@@ -1,26 +1,36 @@
 """Sample variograms, clouds and maps, as users hold them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Literal, get_args
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xkrige.analysis.preparation import learn_transform, prepare, transformed
+from xkrige.analysis.building.preparation import learn_transform, prepare
+from xkrige.analysis.options import Settings
+from xkrige.analysis.record import transformed
 from xkrige.analysis.summary import Summarized, Summary
 from xkrige.errors import FitWarning, check_choice, warn
 from xkrige.fitting import empirical
 from xkrige.fitting.diagnostics import structure_notes
 from xkrige.fitting.empirical import Binning, Empirical
-from xkrige.fitting.least_squares import fit_least_squares, penalized
+from xkrige.fitting.least_squares import Weights, fit_least_squares, penalized
+from xkrige.fitting.recipe import Fixed, SomeFamilies
 from xkrige.fitting.template import check_fixed, parse_candidates, templates
 from xkrige.geo.crs import distance_unit
+from xkrige.methods.transforms import Transform
+from xkrige.plot.variograms import plot_cloud, plot_variogram
 from xkrige.samples.arrangement import Samples
 from xkrige.samples.extraction import Data
 from xkrige.solve.observations import Observations
 from xkrige.variogram.model import Variogram
+
+if TYPE_CHECKING:  # Matplotlib is optional
+    from matplotlib.axes import Axes
+
+CloudKind = Literal["semivariance", "covariance"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +46,9 @@ class SampleVariogram(Summarized):
     def table(self) -> pd.DataFrame:
         """The mean `distance`, `semivariance` and `pairs` of each bin that holds pairs, and its
         `azimuth` if directional."""
-        names = ["distance", "semivariance", "pairs", *["azimuth"] * (self._bins.tolerance < 90)]
+        names = ["distance", "semivariance", "pairs"]
+        if self._bins.tolerance < 90:
+            names.append("azimuth")
         return pd.DataFrame({name: getattr(self._bins, name) for name in names})
 
     @property
@@ -46,11 +58,11 @@ class SampleVariogram(Summarized):
 
     def fit(
         self,
-        variogram: str | Sequence[str] = ("spherical", "exponential"),
+        variogram: SomeFamilies = ("spherical", "exponential"),
         *,
-        weights: str = "pairs/distance2",
+        weights: Weights = "pairs/distance2",
         anisotropy: bool | None = None,
-        fixed: Mapping[str, Any] | None = None,
+        fixed: Fixed | None = None,
     ) -> Variogram:
         """Fit a nugget and structures by weighted least squares; no starting values are needed.
 
@@ -71,15 +83,14 @@ class SampleVariogram(Summarized):
             warn(note, FitWarning)
         return best
 
-    def plot(self, variogram: Variogram | None = None, ax: Any = None) -> Any:
+    def plot(self, variogram: Variogram | None = None, ax: "Axes | None" = None) -> "Axes":
         """The bins with their pair counts, and a variogram through them. Returns the axes."""
-        from xkrige.plot.variograms import plot_variogram
-
         return plot_variogram(self._bins, variogram, self._name, self._unit, ax)
 
     def _summary(self) -> Summary:
-        facts = {"estimator": self._estimator}
-        facts["pairs"] = f"{self._bins.pairs.sum():,}" + ", sampled at long lags" * self.sampled
+        facts = {"estimator": self._estimator, "pairs": f"{self._bins.pairs.sum():,}"}
+        if self.sampled:
+            facts["pairs"] += ", sampled at long lags"
         return Summary(f"Sample variogram of {self._name}", facts, {"Bins": self.table})
 
 
@@ -91,88 +102,90 @@ class VariogramCloud(pd.DataFrame):
     trend (`covariance`). For a series it has the `step` too.
     """
 
-    def plot(self, kind: str = "semivariance", ax: Any = None) -> Any:
+    def plot(self, kind: CloudKind = "semivariance", ax: "Axes | None" = None) -> "Axes":
         """The "semivariance" or the "covariance" of each pair by distance. Returns the axes."""
-        from xkrige.plot.variograms import plot_cloud
-
-        check_choice("kind", kind, ("semivariance", "covariance"))
+        check_choice("kind", kind, get_args(CloudKind))
         return plot_cloud(
             self["distance"], self[kind], kind, self.attrs["of"], self.attrs["unit"], ax
         )
 
 
-def _described(samples: Samples, transform: Any) -> tuple[str, str | None]:
-    name = samples.source.name + (f" ({transform})" if transform else "")
-    return name + ", residuals" * bool(samples.trend.text), distance_unit(samples.frame.crs)
+def _name(samples: Samples, scale: Transform | str | None) -> str:
+    name = f"{samples.source.name} ({scale})" if scale else samples.source.name
+    return f"{name}, residuals" if samples.trend.text else name
 
 
-def _residuals(
-    data: Data, value: Any, transform: Any = None, **options: Any
-) -> tuple[Samples, list[Observations], tuple[str, str | None]]:
-    samples = prepare(data, value, transform=transform, **options)
-    learned = learn_transform(transform, samples.steps)
-    steps = [empirical.residuals(step) for step in transformed(samples.steps, learned)]
-    return samples, steps, _described(samples, learned)
+def _residuals(data: Data, settings: Settings) -> tuple[Samples, list[Observations], str]:
+    """The samples, their transformed values less the trend, and what to call these."""
+    samples = prepare(data, settings)
+    transform = learn_transform(settings.transform, samples.steps)
+    steps = [empirical.residuals(step) for step in transformed(samples.steps, transform)]
+    return samples, steps, _name(samples, transform)
 
 
-def sample_variogram(data: Data, value: Any, binning: Binning, **options: Any) -> SampleVariogram:
-    _, steps, described = _residuals(data, value, **options)
-    return SampleVariogram(
-        empirical.sample_variogram(steps, binning), *described, binning.estimator
-    )
+def sample_variogram(data: Data, settings: Settings, binning: Binning) -> SampleVariogram:
+    samples, steps, name = _residuals(data, settings)
+    bins = empirical.sample_variogram(steps, binning)
+    return SampleVariogram(bins, name, distance_unit(samples.frame.crs), binning.estimator)
+
+
+def binning_for(variogram: Variogram) -> Binning:
+    """The bins to show a variogram against: along its axes, if it has any."""
+    turned = [s.azimuth for s in variogram.structures if s.ratio < 1 or s.zonal]
+    return Binning(bins=12, azimuth=[turned[0], (turned[0] + 90) % 180]) if turned else Binning()
 
 
 def model_sample_variogram(
+    samples: Samples, steps: Sequence[Observations], scale: Transform | str | None, binning: Binning
+) -> SampleVariogram:
+    """Of the values that a model kriges, which are `steps` on the named `scale`."""
+    bins = empirical.sample_variogram([empirical.residuals(step) for step in steps], binning)
+    unit = distance_unit(samples.frame.crs)
+    return SampleVariogram(bins, _name(samples, scale), unit, binning.estimator)
+
+
+def plot_fit(
     samples: Samples,
     steps: Sequence[Observations],
+    scale: Transform | str | None,
     variogram: Variogram,
-    transform: Any,
-    **options: Any,
-) -> SampleVariogram:
-    """The sample variogram to show a model against: by default along its axes, if it has any."""
-    turned = [s.azimuth for s in variogram.structures if s.ratio < 1 or s.zonal]
-    if turned and not options:
-        options = {"bins": 12, "azimuth": [turned[0], (turned[0] + 90) % 180]}
-    binning = Binning(**options)
-    found = empirical.sample_variogram([empirical.residuals(step) for step in steps], binning)
-    return SampleVariogram(found, *_described(samples, transform), binning.estimator)
+    ax: "Axes | None" = None,
+) -> "Axes":
+    """A model's variogram over the sample variogram of the values that it kriges."""
+    return model_sample_variogram(samples, steps, scale, binning_for(variogram)).plot(variogram, ax)
 
 
-def variogram_cloud(
-    data: Data, value: Any, max_distance: float | None, **options: Any
-) -> VariogramCloud:
-    samples, steps, described = _residuals(data, value, **options)
+def variogram_cloud(data: Data, settings: Settings, max_distance: float | None) -> VariogramCloud:
+    samples, steps, name = _residuals(data, settings)
     source, tables = samples.source, []
+    labels = source.index.to_flat_index()
     for number, pairs in enumerate(empirical.pair_cloud(steps, max_distance)):
         step, rows = steps[number], samples.rows[number]
-        lags, (a, b) = np.diff(step.coordinates[pairs], axis=1)[:, 0], step.values[pairs].T
+        lags = np.diff(step.coordinates[pairs], axis=1)[:, 0]
+        one, other = step.values[pairs].T
         first, second = np.sort(source.position[rows[pairs]], axis=1).T
-        table = pd.DataFrame(
-            {
-                "first": source.index.to_flat_index()[first],
-                "second": source.index.to_flat_index()[second],
-                "distance": np.linalg.norm(lags, axis=1),
-                "azimuth": np.degrees(np.arctan2(lags[:, 0], lags[:, 1])) % 180,
-                "semivariance": (a - b) ** 2 / 2,
-                "covariance": a * b,
-            }
-        ).iloc[np.lexsort((second, first))]
-        tables.append(
-            table.assign(step=[source.steps.index[number]] * len(table))
-            if source.steps.sizes
-            else table
-        )
+        columns = {
+            "first": labels[first],
+            "second": labels[second],
+            "distance": np.linalg.norm(lags, axis=1),
+            "azimuth": np.degrees(np.arctan2(lags[:, 0], lags[:, 1])) % 180,
+            "semivariance": (one - other) ** 2 / 2,
+            "covariance": one * other,
+        }
+        if source.steps.sizes:
+            columns["step"] = [source.steps.index[number]] * len(pairs)
+        tables.append(pd.DataFrame(columns).iloc[np.lexsort((second, first))])
     cloud = VariogramCloud(pd.concat(tables, ignore_index=True))
-    cloud.attrs["of"], cloud.attrs["unit"] = described
+    cloud.attrs.update(of=name, unit=distance_unit(samples.frame.crs))
     return cloud
 
 
-def variogram_map(data: Data, value: Any, binning: Binning, **options: Any) -> xr.DataArray:
-    _, steps, (name, unit) = _residuals(data, value, **options)
+def variogram_map(data: Data, settings: Settings, binning: Binning) -> xr.DataArray:
+    samples, steps, name = _residuals(data, settings)
     lags, semivariance, pairs, sampled = empirical.variogram_map(steps, binning)
-    dims, units = ("lag_y", "lag_x"), {"units": unit} if unit else {}
-    coords: dict[str, Any] = {dim: (dim, lags, units) for dim in dims}
+    dims = "lag_y", "lag_x"
+    unit = distance_unit(samples.frame.crs)
+    coords = {dim: xr.Variable([dim], lags, {"units": unit} if unit else {}) for dim in dims}
+    coords["pairs"] = xr.Variable(dims, pairs)
     attrs = {"long_name": f"semivariance of {name}", "sampled": int(sampled)}
-    return xr.DataArray(
-        semivariance, coords | {"pairs": (dims, pairs)}, dims, "semivariance", attrs
-    )
+    return xr.DataArray(semivariance, coords, dims, "semivariance", attrs)

@@ -11,15 +11,20 @@ import geopandas as gpd
 import pandas as pd
 import xarray as xr
 
-from xkrige.analysis.model import KrigingModel
-from xkrige.analysis.saving import load
+from xkrige.analysis.building.kriging import fit_kriging
+from xkrige.analysis.options import make_settings
+from xkrige.analysis.record import KrigingRecord
+from xkrige.analysis.sample_variogram import binning_for, model_sample_variogram
+from xkrige.analysis.saving.document import read_record
 from xkrige.cli import translation
 from xkrige.cli.outcome import FIGURES, Outcome, print_outcome, write_report
 from xkrige.cli.translation import Flags, given
 from xkrige.errors import FileError, InputError, XkrigeWarning, listing, require, warn
+from xkrige.fitting.empirical import Binning
 from xkrige.geo.grid import raster_dims
 from xkrige.geo.rasters import is_lazy, layers_of
 from xkrige.io.write import formats
+from xkrige.models.kriging import KrigingModel
 
 _MODEL_FLAGS = (
     "value", "by", "duplicates", "transform", "trend", "variogram", "method", "anisotropy", "fixed",
@@ -42,8 +47,8 @@ def run(command: str, flags: Flags, reword: Callable[[str], str]) -> None:
         warnings.showwarning = show  # type: ignore[assignment]
         with _scheduler(flags.get("scheduler")):
             _COMMANDS[command](outcome, flags)
-            if flags.get("save_model") and outcome.model:
-                outcome.model.save(flags["save_model"])
+            if flags.get("save_model") and outcome.record:
+                KrigingModel(outcome.record).save(flags["save_model"])
                 outcome.written.append(flags["save_model"])
             if flags.get("report"):
                 write_report(outcome, flags["report"])
@@ -73,18 +78,17 @@ def _fit(outcome: Outcome, flags: Flags) -> tuple[KrigingModel, Any]:
     data = None
     if flags["samples"].suffix.lower() != ".xkrige":
         data = translation.read_data(flags["samples"], flags)
-        model = data.krige.fit(
-            translation.value_of(data, flags), **translation.fit_options(data, flags)
-        )
+        options: Any = translation.fit_options(data, flags)
+        record: Any = fit_kriging(data, make_settings(translation.value_of(data, flags), options))
     elif idle := given(flags, *_MODEL_FLAGS):
         raise InputError(
             "A saved model is used as it is; leave out "
             f"{listing('--' + n.replace('_', '-') for n in idle)}."
         )
-    elif not isinstance(model := load(flags["samples"]), KrigingModel):
+    elif not isinstance(record := read_record(flags["samples"]), KrigingRecord):
         raise InputError("The command line takes kriging models; open this one with xkrige.load.")
-    outcome.model = model
-    return model, data
+    outcome.record = record
+    return KrigingModel(record), data
 
 
 def _leave_one_out(outcome: Outcome, model: KrigingModel) -> None:
@@ -123,7 +127,7 @@ def _map(outcome: Outcome, flags: Flags, method: str, **options: Any) -> None:
         )
         for name in "resolution", "bounds", "crs":
             options.pop(name, None)
-        if target is not None and model._samples.trend.covariates:
+        if target is not None and outcome.record and outcome.record.samples.trend.covariates:
             options["covariates"] = layers_of(target)
         outcome.result = make(coarse, chunks="auto", **options)
 
@@ -162,7 +166,10 @@ def _variogram(outcome: Outcome, flags: Flags) -> None:
     outcome.claim(flags["out"], (".csv", *FIGURES))
     model, _ = _fit(outcome, flags)
     binning = given(flags, "bins", "max_distance", "spacing", "estimator", "azimuth", "tolerance")
-    sample = model._sample_variogram(**binning)
+    record = outcome.record
+    assert record
+    bins = Binning(**binning) if binning else binning_for(model.variogram)
+    sample = model_sample_variogram(record.samples, record.steps, record.transform, bins)
     outcome.shown.append(sample)
     outcome.facts["bins"] = sample.table.to_dict("records")
     _leave_one_out(outcome, model)
@@ -226,7 +233,8 @@ def _demo(outcome: Outcome, flags: Flags) -> None:
         picture = None
         warn(f"No picture is drawn. {error}")
     samples = meuse()
-    outcome.model = model = samples.krige.fit("zinc", transform="log")
+    outcome.record = fit_kriging(samples, make_settings("zinc", {"transform": "log"}))
+    model = KrigingModel(outcome.record)
     result = model.predict(resolution=20, border="convex_hull", progress=outcome.progress)
     _leave_one_out(outcome, model)
     outcome.write(result, raster)

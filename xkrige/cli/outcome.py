@@ -10,7 +10,8 @@ from typing import Any
 
 import click
 
-from xkrige.analysis.model import KrigingModel
+from xkrige.analysis.description import kriging_attributes, kriging_summary
+from xkrige.analysis.record import KrigingRecord
 from xkrige.analysis.summary import Summary
 from xkrige.analysis.validation import CrossValidation
 from xkrige.cli.translation import Flags, given
@@ -26,7 +27,7 @@ class Outcome:
     """What a command found and wrote."""
 
     flags: Flags
-    model: KrigingModel | None = None
+    record: KrigingRecord | None = None
     validation: CrossValidation | None = None
     result: Any = None
     shown: list[Any] = field(default_factory=list)
@@ -72,9 +73,9 @@ class Outcome:
 def write_report(outcome: Outcome, path: Path) -> None:
     from xkrige.analysis.report import render_report
 
-    assert outcome.model
+    assert outcome.record
     line = shlex.join(["xkrige", *click.get_current_context().meta["arguments"]])
-    page = render_report(outcome.model, outcome.validation, outcome.result, outcome.warnings, line)
+    page = render_report(outcome.record, outcome.validation, outcome.result, outcome.warnings, line)
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")
     outcome.written.append(path)
@@ -87,11 +88,11 @@ def _finite(value: Any) -> Any:
 
 
 def print_outcome(outcome: Outcome) -> None:
-    model, validation = outcome.model, outcome.validation
+    record, validation = outcome.record, outcome.validation
     if not outcome.flags["as_json"]:
         parts = [*map(repr, outcome.shown)]
-        if model:  # its notes have been shown as warnings
-            summary = model._summary()
+        if record:  # its notes have been shown as warnings
+            summary = kriging_summary(record)
             tables = {name: t for name, t in summary.tables.items() if name != "Candidates"}
             parts.append(Summary(summary.title, summary.facts, tables).text())
         parts += (
@@ -108,15 +109,15 @@ def print_outcome(outcome: Outcome) -> None:
         )
         return
     facts: dict[str, Any] = {}
-    if model:
-        facts["model"] = model._record() | {
-            "value": model._samples.source.name,
-            "samples": len(model._samples),
-            "neighborhood": str(model.neighborhood),
-            "nugget": model.variogram.nugget,
-            "sill": model.variogram.sill,
+    if record:
+        facts["model"] = kriging_attributes(record) | {
+            "value": record.samples.source.name,
+            "samples": len(record.samples),
+            "neighborhood": str(record.rules.neighborhood),
+            "nugget": record.fit.variogram.nugget,
+            "sill": record.fit.variogram.sill,
             "structures": [
-                {"family": s.family, **s.parameters()} for s in model.variogram.structures
+                {"family": s.family, **s.parameters()} for s in record.fit.variogram.structures
             ],
         }
     facts["scores"] = validation.scores.to_dict() if validation else None

@@ -4,19 +4,20 @@ import functools
 import hashlib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, check_choice, listing, warn
+from xkrige.errors import InputError, counted, listing, warn
 from xkrige.geo.crs import Frame
 from xkrige.geo.grid import raster_dims
 from xkrige.geo.rasters import Raster, as_rasters, covariate_layers, layers_of
 from xkrige.samples.extraction import Data, column_names, read_source
 from xkrige.samples.long_table import Source
+from xkrige.samples.selection import Duplicates, Selection
 from xkrige.samples.trend import Trend, covariate_names
 from xkrige.solve.observations import Observations
 
@@ -62,10 +63,10 @@ class Samples:
         )
 
 
-def trend_covariates(data: Data, trend: Any, covariates: Any) -> tuple[list[str], dict[str, Any]]:
+def trend_covariates(data: Data, selection: Selection) -> tuple[list[str], dict[str, xr.DataArray]]:
     """The covariates that the trend names, and all rasters at hand: the data's own come first."""
-    layers = covariate_layers(covariates)
-    names = covariate_names(trend, [*column_names(data), *layers])
+    layers = covariate_layers(selection.covariates)
+    names = covariate_names(selection.trend, [*column_names(data), *layers])
     if layers and not names:
         raise InputError(
             f"covariates holds {listing(layers)}, but the trend uses none of them. Name them in "
@@ -87,20 +88,23 @@ def with_covariates(source: Source, rasters: Mapping[str, Raster]) -> Source:
 
 
 def read_samples(
-    data: Data, value: Any, *, trend: Any = None, covariates: Any = None, **options: Any
+    data: Data, selection: Selection, numeric: bool = True
 ) -> tuple[Source, dict[str, Raster]]:
     """The table with every covariate that the trend needs, and the rasters that hold them."""
-    names, layers = trend_covariates(data, trend, covariates)
+    names, layers = trend_covariates(data, selection)
     own = [name for name in names if name in column_names(data)]
-    source = read_source(data, value, columns=own, **options)
+    source = read_source(data, selection, own, numeric)
     rasters = as_rasters(layers, names, source.crs)
     return with_covariates(source, rasters), rasters
 
 
 def arrange(
-    source: Source, trend: Any = None, covariates: Mapping[str, Raster] | None = None,
-    duplicates: str | None = "mean", frame: Frame | None = None,
-) -> Samples:  # fmt: skip
+    source: Source,
+    trend: str | Trend | None = None,
+    covariates: Mapping[str, Raster] | None = None,
+    duplicates: Duplicates | None = "mean",
+    frame: Frame | None = None,
+) -> Samples:
     """Sort the samples by place, so that no result depends on the order of the rows.
 
     Exact readings at one place are averaged; with `duplicates` None, without a word.
@@ -127,6 +131,12 @@ def arrange(
     return Samples(source, frame, trend, steps, [rows[part] for part in parts], covariates or {})
 
 
+def with_values(samples: Samples, values: Array) -> Samples:
+    """The same rows of the source with other values, merged as before."""
+    source = replace(samples.source, values=values)
+    return arrange(source, samples.trend, samples.covariates, None, samples.frame)
+
+
 def _places(coordinates: Array, step: Array, tolerance: float) -> Array:
     """The rank of each row's place: by step, then by each coordinate."""
     place = step.copy()
@@ -141,8 +151,23 @@ def _places(coordinates: Array, step: Array, tolerance: float) -> Array:
     return place
 
 
+def _report_duplicates(source: Source, groups: list[Array], duplicates: Duplicates) -> None:
+    """`groups` has the rows at each place with several."""
+    shown = [source.rows(np.sort(rows)) for rows in groups[:5]]
+    if len(groups) > 5:
+        shown.append("...")
+    found = (
+        f"{sum(map(len, groups)):,} samples are duplicates, at {counted(len(groups), 'place')} "
+        f"(rows {'; '.join(shown)})."
+    )
+    advice = "If they differ by measurement error, give error_variance; if by date, by=."
+    if duplicates == "error":
+        raise InputError(f'{found} Remove them, or average them with duplicates="mean". {advice}')
+    warn(f"{found} Each place gets their mean. {advice}")
+
+
 def _merge(
-    source: Source, place: Array, coordinates: Array, terms: Array, duplicates: str | None
+    source: Source, place: Array, coordinates: Array, terms: Array, duplicates: Duplicates | None
 ) -> tuple[Observations, Array]:
     """Readings with a measurement error stay apart: the system weighs them."""
     order = np.lexsort((*coordinates.T, source.values, source.error, place))
@@ -151,20 +176,8 @@ def _merge(
     starts = np.flatnonzero(first | (error > 0))
     counts = np.diff(starts, append=len(order))
     if duplicates and (counts > 1).any():
-        check_choice("duplicates", duplicates, ("mean", "error"))
-        shown = zip(starts[counts > 1][:5], counts[counts > 1], strict=False)
-        groups = "; ".join(source.rows(np.sort(order[i : i + n])) for i, n in shown)
-        found = (
-            f"{counts[counts > 1].sum():,} samples are duplicates, at {(counts > 1).sum():,} "
-            f"place{'s' * int((counts > 1).sum() > 1)} (rows "
-            f"{groups}{'; ...' * int((counts > 1).sum() > 5)})."
-        )
-        advice = "If they differ by measurement error, give error_variance; if by date, by=."
-        if duplicates == "error":
-            raise InputError(
-                f'{found} Remove them, or average them with duplicates="mean". {advice}'
-            )
-        warn(f"{found} Each place gets their mean. {advice}")
+        several = zip(starts[counts > 1], counts[counts > 1], strict=True)
+        _report_duplicates(source, [order[start : start + n] for start, n in several], duplicates)
     merged = Observations(
         coordinates[order[first]][place[starts]],
         np.add.reduceat(source.values[order], starts) / counts,

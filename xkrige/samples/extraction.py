@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -11,14 +11,16 @@ import shapely
 import xarray as xr
 
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, check_number, listing, suggestion, warn
+from xkrige.errors import InputError, listing, suggestion, warn
 from xkrige.geo.crs import Wkt, as_wkt, check_latitudes, is_geographic
 from xkrige.geo.grid import Grid, Labeled, coordinate_names, crs_of, named_in_degrees, raster_dims
 from xkrige.geo.rasters import decoded, variable_of
 from xkrige.samples.long_table import Source, Steps
+from xkrige.samples.selection import Name, Selection
 
 Data: TypeAlias = gpd.GeoDataFrame | Labeled
 NODATA_CODES = (-999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -32768.0, -999999.0)
+_NUMERIC_OBJECTS = "floating", "integer", "mixed-integer-float", "decimal"
 
 
 def column_names(data: Data) -> list[str]:
@@ -27,13 +29,10 @@ def column_names(data: Data) -> list[str]:
     return [str(name) for name in (data.variables if isinstance(data, xr.Dataset) else data.coords)]
 
 
-def read_source(
-    data: Data, value: Any, *, columns: Sequence[str] = (), by: Any = None, error_variance: Any = 0,
-    numeric: bool = True,
-) -> Source:  # fmt: skip
+def read_source(data: Data, selection: Selection, columns: Sequence[str], numeric: bool) -> Source:
     """The values, and `columns` beside them. Without `numeric`, the values may be classes."""
-    named_error = isinstance(error_variance, str)
-    wanted = [*columns, *[error_variance] * named_error]
+    value, by, error_variance = selection.value, selection.by, selection.error_variance
+    wanted = [*columns, error_variance] if isinstance(error_variance, str) else columns
     if isinstance(data, pd.DataFrame):
         source = _from_frame(data, value, wanted, by)
     elif by is not None:
@@ -55,7 +54,7 @@ def read_source(
                 "which looks like a code for no data but is used as a value. If it is one, set it "
                 "to NaN."
             )
-    if named_error:
+    if isinstance(error_variance, str):
         error = _numbers(source, source.columns[error_variance], error_variance)
         if not (error >= 0).all():
             raise InputError(
@@ -63,7 +62,7 @@ def read_source(
                 f"{source.rows(~(error >= 0))}; give each sample one, 0 if it is exact."
             )
     else:
-        error = np.full(len(source.x), check_number("error_variance", error_variance, 0))
+        error = np.full(len(source.x), error_variance)
     return replace(source, error=error, columns={name: source.columns[name] for name in columns})
 
 
@@ -94,7 +93,7 @@ def _numbers(source: Source, values: Array, name: str) -> Array:
     return values
 
 
-def plain_values(column: Any, name: Any) -> Array:
+def plain_values(column: pd.Series | Array, name: Hashable) -> Array:
     """A column as floats with NaN or, if it holds text or classes, objects with None."""
     series = pd.Series(column, copy=False)
     if series.dtype.kind in "biuf":
@@ -102,16 +101,11 @@ def plain_values(column: Any, name: Any) -> Array:
     if series.dtype.kind in "mMc":
         raise InputError(f"{name!r} holds {series.dtype} values; convert them to real numbers.")
     values = series.astype(object).to_numpy(object, copy=True, na_value=None)
-    numeric = pd.api.types.infer_dtype(values) in (
-        "floating",
-        "integer",
-        "mixed-integer-float",
-        "decimal",
-    )
+    numeric = pd.api.types.infer_dtype(values) in _NUMERIC_OBJECTS
     return values.astype(float) if numeric and series.dtype == object else values
 
 
-def _check_name(name: Any, known: Sequence[Any], kind: str) -> None:
+def _check_name(name: object, known: Sequence[Hashable], kind: str) -> None:
     if not isinstance(name, Hashable) or name not in known:
         problem = (
             f"Name the {kind} to krige" if name is None else f"There is no {kind} {name!r:.60}"
@@ -119,7 +113,7 @@ def _check_name(name: Any, known: Sequence[Any], kind: str) -> None:
         raise InputError(f"{problem}.{suggestion(name, known)} There are {listing(known, 20)}.")
 
 
-def geometries_of(frame: Any, what: str) -> Array:
+def geometries_of(frame: gpd.GeoDataFrame | gpd.GeoSeries, what: str) -> Array:
     if isinstance(frame, pd.DataFrame) and frame.active_geometry_name not in frame:
         raise InputError(
             f"There is no active geometry on {what}; choose one with .set_geometry(...)."
@@ -144,10 +138,12 @@ def point_coordinates(geometries: Array, what: str = "Samples") -> tuple[Array, 
     return coordinates[:, 0], coordinates[:, 1]
 
 
-def _from_frame(frame: gpd.GeoDataFrame, value: Any, columns: Sequence[str], by: Any) -> Source:
+def _from_frame(
+    frame: gpd.GeoDataFrame, value: Name | None, columns: Sequence[str], by: Name | None
+) -> Source:
     x, y = point_coordinates(geometries_of(frame, "the samples"))
     known = [name for name in frame.columns if name != frame.active_geometry_name]
-    for name in value, *columns, *[by] * (by is not None):
+    for name in [value, *columns] if by is None else [value, *columns, by]:
         _check_name(name, known, "column")
         if known.count(name) > 1:
             raise InputError(f"Several columns are named {name!r}; rename all but one.")
@@ -159,10 +155,19 @@ def _from_frame(frame: gpd.GeoDataFrame, value: Any, columns: Sequence[str], by:
         steps = Steps({by: len(labels)}, {by: xr.Variable([by], _step_labels(labels))})
     units = frame.attrs.get("units")
     return Source(
-        str(value), units.get(value) if isinstance(units, Mapping) else units, as_wkt(frame.crs),
-        steps, frame.index, x, y, plain_values(frame[value], value), np.zeros(len(frame)), step,
-        np.arange(len(frame)), {name: plain_values(frame[name], name) for name in columns},
-    )  # fmt: skip
+        name=str(value),
+        units=units.get(value) if isinstance(units, Mapping) else units,
+        crs=as_wkt(frame.crs),
+        steps=steps,
+        index=frame.index,
+        x=x,
+        y=y,
+        values=plain_values(frame[value], value),
+        error=np.zeros(len(frame)),
+        step=step,
+        position=np.arange(len(frame)),
+        columns={name: plain_values(frame[name], name) for name in columns},
+    )
 
 
 def _step_labels(labels: pd.Index) -> Array:
@@ -175,7 +180,7 @@ def _step_labels(labels: pd.Index) -> Array:
     return labels.to_numpy() if labels.dtype.kind in "biufm" else np.array([*map(str, labels)])
 
 
-def array_of(data: Labeled, value: Any) -> xr.DataArray:
+def array_of(data: Labeled, value: Name | None) -> xr.DataArray:
     """The variable to krige."""
     if isinstance(data, xr.Dataset):
         _check_name(value, [name for name in data.data_vars if data[name].ndim], "variable")
@@ -219,7 +224,7 @@ def _stations(data: Labeled, array: xr.DataArray) -> tuple[Hashable, Array, Arra
     )
 
 
-def _from_array(data: Labeled, value: Any, columns: Sequence[str]) -> Source:
+def _from_array(data: Labeled, value: Name | None, columns: Sequence[str]) -> Source:
     array = array_of(data, value)
     if raster_dims(array):
         grid = Grid.of(array)

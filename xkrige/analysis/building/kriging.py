@@ -1,0 +1,76 @@
+"""The record of a kriging model, and what its fit has to say."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xkrige.analysis.building.preparation import check_sill, fit_steps, make_rules, prepare
+from xkrige.analysis.options import Settings
+from xkrige.analysis.record import KrigingRecord
+from xkrige.errors import FitWarning, counted, warn
+from xkrige.execution.evaluation import plan_grid
+from xkrige.fitting import diagnostics
+from xkrige.fitting.fit import Fit, is_flat
+from xkrige.samples.arrangement import Samples
+from xkrige.samples.extraction import Data
+from xkrige.targets.where import Where
+
+_OUTLIERS_UP_TO = 200_000  # beyond, no single sample matters and the check is not worth its time
+
+
+def fit_kriging(data: Data, settings: Settings, where: Where | None = None) -> KrigingRecord:
+    """With `where` the model is meant for, its faults are found before the time is spent."""
+    samples = prepare(data, settings)
+    if where and where.is_raster and not settings.recipe.given:
+        plan_grid(samples, where, {"prediction": ()}, len(samples.steps))
+    record = fit_samples(samples, settings)
+    notes = _notes(record)
+    for note in notes:
+        warn(note, FitWarning)
+    return replace(record, notes=tuple(notes)) if notes else record
+
+
+def fit_samples(samples: Samples, settings: Settings) -> KrigingRecord:
+    rules = make_rules(samples, settings.neighbors, settings.mean)
+    transform, fit = fit_steps(samples.steps, settings.recipe, settings.transform, rules.known)
+    if rules.known is not None:
+        check_sill(fit, "Simple kriging (mean=)")
+    return KrigingRecord(samples, rules, (), settings.recipe, settings.transform, transform, fit)
+
+
+def variogram_notes(fit: Fit, samples: Samples) -> list[str]:
+    if fit.method == "bayes":
+        return []
+    if fit.method != "given":
+        return diagnostics.structure_notes(fit.variogram, samples.extent)
+    steps = [step for step in samples.steps if len(step)]
+    if all(len(step) > 1 and step.trend.shape[1] == 1 and is_flat(step) for step in steps):
+        return ["The values are all equal, so the map is flat. Check the column."]
+    return []
+
+
+def _notes(record: KrigingRecord) -> list[str]:
+    notes = variogram_notes(record.fit, record.samples)
+    if not record.recipe.automatic or not record.fit.variogram.sill:
+        return notes
+    notes += diagnostics.data_notes(record.steps, record.transform is not None)
+    single = len(record.steps) == 1 and not record.fit.posterior
+    if single and len(record.samples) <= _OUTLIERS_UP_TO:
+        notes += _outlier_notes(record)
+    return notes
+
+
+def _outlier_notes(record: KrigingRecord) -> list[str]:
+    (step,) = record.steps
+    (left_out,) = record.columns.leave_one_out()
+    deviation = np.sqrt(np.maximum(left_out.variance + step.error, 1e-300))
+    zscores = (step.values - left_out.mean) / deviation
+    rows = diagnostics.outliers(zscores)
+    if not len(rows):
+        return []
+    return [
+        f"{counted(len(rows), 'possible outlier')}, up to {abs(zscores[rows[0]]):.1f} standard "
+        "errors from what the neighbors predict: rows "
+        f"{record.samples.source.rows(record.samples.rows[0][rows])}. They are kept, and raise the "
+        "variogram. Check them for errors, or try a transform."
+    ]

@@ -1,0 +1,63 @@
+"""Where to sample next."""
+
+import math
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from xkrige import limits
+from xkrige.analysis.placement import main_system, place_points
+from xkrige.analysis.record import KrigingRecord
+from xkrige.compiled.jit import Array
+from xkrige.errors import InputError
+from xkrige.execution.grid_job import placeable
+from xkrige.geo.crs import meters_per_unit
+from xkrige.geo.grid import Grid, outline
+from xkrige.methods.sample_choice import choose_samples
+from xkrige.samples.arrangement import Samples
+from xkrige.targets.planning import MASK, border_of, grid_of
+from xkrige.targets.where import Where
+
+_CANDIDATES = 2_500
+
+
+def _lattice(samples: Samples, where: Where, count: int) -> gpd.GeoSeries:
+    """About `count` points inside the border."""
+    border, masks = border_of(samples, where)
+    bounds = grid_of(samples, where, border, masks).bounds()
+    crs = samples.frame.crs
+
+    def inside(x: Array, y: Array) -> Array:
+        return border.covers(x, y, crs) if border else masks[MASK].read(x, y, crs) > 0
+
+    share = max(inside(*outline(bounds, 300)).mean(), 1e-4)
+    stretch = np.array(meters_per_unit(np.mean(bounds[1::2]), crs))
+    side = math.sqrt(np.prod(np.subtract(bounds[2:], bounds[:2]) * stretch) * share / count)
+    grid = Grid.covering(bounds, tuple(side / stretch), None, snap=False)
+    x, y = np.meshgrid(grid.x.centers(), grid.y.centers())
+    keep = inside(x, y)
+    return gpd.GeoSeries.from_xy(x[keep], y[keep], crs=crs)
+
+
+def suggest_samples(record: KrigingRecord, count: int, where: Where) -> gpd.GeoDataFrame:
+    """`where` holds the points to choose from, or else a border."""
+    samples, target = record.samples, where.target
+    if target is None:
+        limits.CANDIDATES.check(4 * count)
+        target = _lattice(samples, where, max(_CANDIDATES, 4 * count))
+    elif where.border is not None or not isinstance(target, gpd.GeoDataFrame | gpd.GeoSeries):
+        raise InputError("Give either points to choose from as the target, or border=.")
+    else:
+        limits.CANDIDATES.check(len(target))
+    candidates = place_points(samples, Where(target, covariates=where.covariates))
+    usable = np.flatnonzero(placeable(candidates))
+    if len(usable) < count:
+        raise InputError(
+            f"There are only {len(usable)} places with all covariates to choose {count} from."
+        )
+    rows, variances = choose_samples(main_system(record), candidates[usable], count)
+    chosen = target.geometry.iloc[usable[rows]]
+    unlabeled = isinstance(target, gpd.GeoSeries) and target.name is None
+    index = pd.RangeIndex(count) if unlabeled else chosen.index
+    return gpd.GeoDataFrame({"mean_variance": variances}, index=index, geometry=chosen.array)

@@ -1,0 +1,137 @@
+"""Maps from a record: each kind makes its predictor and its labels, and `execution` runs it."""
+
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import geopandas as gpd
+import numpy as np
+import xarray as xr
+
+from xkrige import limits
+from xkrige.analysis import description
+from xkrige.analysis.building.preparation import check_sill
+from xkrige.analysis.record import DisjunctiveRecord, IndicatorRecord, KrigingRecord, Record
+from xkrige.analysis.summary import Facts
+from xkrige.compiled.jit import Array
+from xkrige.errors import InputError, check_choice, check_count
+from xkrige.execution.evaluation import evaluate
+from xkrige.execution.results import Labels
+from xkrige.methods.disjunctive import DisjunctivePredictor
+from xkrige.methods.indicator import IndicatorPredictor
+from xkrige.methods.predictor import GaussianPredictor, Predictor, Request
+from xkrige.methods.simulation import Simulator
+from xkrige.samples.long_table import Steps
+from xkrige.targets.where import Where
+
+Result: TypeAlias = gpd.GeoDataFrame | xr.Dataset
+
+
+@dataclass(frozen=True)
+class Draws:
+    """The options of a simulation, checked."""
+
+    realizations: int
+    seed: int | None
+    conditional: bool
+
+    def __post_init__(self) -> None:
+        limits.REALIZATIONS.check(check_count("realizations", self.realizations))
+        if self.seed is not None:
+            check_count("seed", self.seed, 0)
+
+
+def request_levels(request: Request) -> dict[str, Array]:
+    return {"quantiles": request.probabilities, "exceedance": request.thresholds}
+
+
+def _labels(record: Record, attributes: Facts, levels: dict[str, Array]) -> Labels:
+    source = record.samples.source
+    common = {"neighborhood": str(record.rules.neighborhood), "samples": len(record.samples)}
+    return Labels(source.name, source.units, source.steps, levels, {**attributes, **common})
+
+
+def _kriging_labels(record: KrigingRecord, levels: dict[str, Array], undone: bool) -> Labels:
+    labels = _labels(record, description.kriging_attributes(record), levels)
+    if undone or record.transform is None:
+        return labels
+    return replace(labels, name=f"{labels.name} ({record.transform})", units=None)
+
+
+def _run(
+    record: Record, predictor: Predictor, labels: Labels, where: Where, identity: object
+) -> Result:
+    """`identity` is what the predictor depends on besides the samples and their variograms."""
+    rules = record.rules
+    token = (
+        record.samples.token,
+        type(predictor).__name__,
+        sorted(predictor.sizes),
+        [(repr(column.scaled), column.order) for column in predictor.columns.columns],
+        (repr(rules.neighborhood), rules.known, rules.automatic),
+        labels.levels,
+        identity,
+    )
+    return evaluate(record.samples, predictor, labels, where, token)
+
+
+def predict(
+    record: KrigingRecord, where: Where, request: Request, back_transform: bool = True
+) -> Result:
+    transform = record.transform_to_undo(back_transform)
+    predictor = GaussianPredictor(record.columns, len(record.fit.members), transform, request)
+    labels = _kriging_labels(record, request_levels(request), back_transform)
+    return _run(record, predictor, labels, where, (repr(record.transform), back_transform))
+
+
+def simulate(
+    record: KrigingRecord, where: Where, draws: Draws, back_transform: bool = True
+) -> xr.DataArray:
+    samples, count = record.samples, draws.realizations
+    transform = record.transform_to_undo(back_transform)
+    if where.total:
+        raise InputError("total= belongs to predict; multiply realizations by the area.")
+    seed = int(np.random.default_rng().integers(2**31) if draws.seed is None else draws.seed)
+    means = None
+    if draws.conditional:
+        limits.CONDITIONING_VALUES.check(count * len(samples))
+    else:
+        check_sill(record.fit, "Unconditional simulation")
+        means = np.linalg.solve(samples.trend.to_raw, record.statistics.coefficients.T).T
+    lengths = [structure.length for structure in record.fit.variogram.structures]
+    extent = samples.extent or max(lengths, default=1)
+    members = len(record.fit.members)
+    simulator = Simulator(record.columns, members, transform, count, seed, extent, means)
+
+    labels = _kriging_labels(record, {}, back_transform)
+    numbers = xr.Variable(["realization"], np.arange(count))
+    own = labels.steps
+    steps = Steps({"realization": count, **own.sizes}, {"realization": numbers, **own.coords})
+    labels = replace(labels, steps=steps, model={**labels.model, "seed": seed})
+    identity = repr(record.transform), back_transform, seed, draws.conditional
+    result = _run(record, simulator, labels, where, identity)
+    return result["simulation"].assign_attrs(result.attrs).rename(samples.source.name)
+
+
+def predict_indicator(
+    record: IndicatorRecord, where: Where, request: Request, correct: bool
+) -> Result:
+    check_choice("correct", correct, (True, False))
+    asked = len(request.probabilities) or len(request.thresholds)
+    if where.total or (record.categorical and asked):
+        raise InputError("Indicators have no total, and classes no quantiles or thresholds.")
+    values = np.sort(record.samples.source.values)
+    predictor = IndicatorPredictor(
+        record.columns, record.levels, values, record.categorical, correct, request
+    )
+    levels = request_levels(request) | {"class_probability": record.levels}
+    labels = _labels(record, description.indicator_attributes(record), levels)
+    return _run(record, predictor, labels, where, values)
+
+
+def predict_disjunctive(record: DisjunctiveRecord, where: Where, request: Request) -> Result:
+    request = replace(request, thresholds=np.sort(request.thresholds))
+    predictor = DisjunctivePredictor(
+        record.columns, record.anamorphosis, record.coefficients, request
+    )
+    labels = _labels(record, description.disjunctive_attributes(record), request_levels(request))
+    return _run(record, predictor, labels, where, repr(record.anamorphosis))

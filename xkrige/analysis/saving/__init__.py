@@ -1,0 +1,1 @@
+"""Records as plain data, and back. docs/formats.md describes the format."""

@@ -1,0 +1,149 @@
+"""How each kind of record is saved."""
+
+import math
+
+import numpy as np
+
+from xkrige.analysis.building.disjunctive import MOST_TERMS
+from xkrige.analysis.building.preparation import learn_transform
+from xkrige.analysis.record import DisjunctiveRecord, IndicatorRecord, KrigingRecord, Record
+from xkrige.analysis.saving.entries import (
+    Codec,
+    Entry,
+    decode_members,
+    decode_transform,
+    decode_variogram,
+    encode_members,
+    encode_transform,
+    encode_variogram,
+    expect,
+)
+from xkrige.errors import check_choice, check_number
+from xkrige.fitting.bayes import AXES, GridPosterior
+from xkrige.fitting.fit import Fit
+from xkrige.fitting.recipe import Recipe
+from xkrige.fitting.selection import Candidate
+from xkrige.io.label_encoding import decode_array, encode_array, encode_label
+from xkrige.methods.disjunctive import Anamorphosis
+from xkrige.methods.transforms import BoxCox
+from xkrige.samples.arrangement import Samples
+
+
+def _encode_recipe(recipe: Recipe) -> Entry:
+    return {
+        "variogram": None if recipe.given else recipe.variogram,
+        "method": recipe.method,
+        "anisotropy": recipe.anisotropy,
+        "fixed": {name: encode_label(value) for name, value in (recipe.fixed or {}).items()},
+        "pooled": recipe.pooled,
+        "priors_lost": recipe.priors_lost or bool(recipe.priors),
+    }
+
+
+def _encode_fit(fit: Fit) -> Entry:
+    posterior = None
+    if grid := fit.posterior:
+        posterior = [grid.axes, grid.probability, [grid.priors[name] for name in AXES]]
+    candidates = []
+    for each in fit.candidates:
+        scores = np.array([each.log_likelihood, each.aic, each.score])
+        candidates.append([each.family, each.anisotropic, encode_variogram(each.variogram), scores])
+    return {
+        "exponent": fit.exponent,
+        "variogram": encode_variogram(fit.variogram),
+        "members": encode_members(fit.members),
+        "method": fit.method,
+        "parameters": fit.parameters,
+        "candidates": candidates,
+        "posterior": posterior,
+    }
+
+
+def _decode_fit(entry: Entry, samples: Samples) -> Fit:
+    check_choice("method", entry["method"], ("given", "wls", "ml", "reml", "bayes"))
+    candidates = [
+        Candidate(str(family), bool(anisotropic), decode_variogram(variogram), *scores.tolist())
+        for family, anisotropic, variogram, scores in entry["candidates"]
+    ]
+    posterior = None
+    if entry["posterior"]:
+        axes, probability, priors = entry["posterior"]
+        expect([axis.shape for axis in axes] == [(n,) for n in probability.shape], "the posterior")
+        posterior = GridPosterior(tuple(axes), probability, dict(zip(AXES, priors, strict=True)))
+    return Fit(
+        decode_variogram(entry["variogram"]),
+        decode_members(entry["members"], samples),
+        entry["method"],
+        int(entry["parameters"]),
+        entry["exponent"],
+        candidates,
+        posterior,
+    )
+
+
+def _encode_kriging(record: KrigingRecord) -> Entry:
+    return {
+        "recipe": _encode_recipe(record.recipe),
+        "transform": encode_transform(record.transform_option),
+        **_encode_fit(record.fit),
+    }
+
+
+def _decode_kriging(entry: Entry, common: Record) -> KrigingRecord:
+    samples = common.samples
+    fit = _decode_fit(entry, samples)
+    asked = entry["recipe"]
+    recipe = Recipe(**asked | {"variogram": asked["variogram"] or fit.variogram})
+    option = decode_transform(entry, samples)
+    found = BoxCox(entry["exponent"]) if option == "boxcox" else option
+    transform = learn_transform(found, samples.steps)
+    return KrigingRecord(samples, common.rules, common.notes, recipe, option, transform, fit)
+
+
+def _encode_indicator(record: IndicatorRecord) -> Entry:
+    return {
+        "levels": encode_array(record.levels),
+        "categorical": record.categorical,
+        "variograms": [encode_variogram(variogram) for variogram in record.variograms],
+        "members": encode_members(record.members),
+    }
+
+
+def _decode_indicator(entry: Entry, common: Record) -> IndicatorRecord:
+    levels = decode_array(entry["levels"])
+    members = decode_members(entry["members"], common.samples)
+    variograms = [decode_variogram(variogram) for variogram in entry["variograms"]]
+    expect(levels.shape == (len(members),) == (len(variograms),), "the thresholds")
+    categorical = bool(entry["categorical"])
+    return IndicatorRecord(
+        common.samples, common.rules, common.notes, levels, categorical, variograms, members
+    )
+
+
+def _encode_disjunctive(record: DisjunctiveRecord) -> Entry:
+    return {
+        "transform": encode_transform(record.transform_option),
+        "center": record.anamorphosis.center,
+        "variogram": encode_variogram(record.variogram),
+        "terms": record.terms,
+    }
+
+
+def _decode_disjunctive(entry: Entry, common: Record) -> DisjunctiveRecord:
+    variogram = decode_variogram(entry["variogram"])
+    option = decode_transform(entry, common.samples)
+    anamorphosis = Anamorphosis(
+        learn_transform(option, common.samples.steps),
+        check_number("center", entry["center"]),
+        math.sqrt(check_number("The sill", variogram.sill, 0, strict=True)),
+    )
+    terms = int(check_number("terms", entry["terms"], 1, MOST_TERMS))
+    return DisjunctiveRecord(
+        common.samples, common.rules, common.notes, option, anamorphosis, variogram, terms
+    )
+
+
+KRIGING = Codec("kriging", _encode_kriging, _decode_kriging)
+INDICATOR = Codec("indicator", _encode_indicator, _decode_indicator)
+DISJUNCTIVE = Codec("disjunctive", _encode_disjunctive, _decode_disjunctive)
+CODECS: list[Codec] = [KRIGING, INDICATOR, DISJUNCTIVE]

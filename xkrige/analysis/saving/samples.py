@@ -1,0 +1,113 @@
+"""The samples, with their labels and covariate rasters, as an entry and back."""
+
+import numpy as np
+import xarray as xr
+
+from xkrige.analysis.saving.entries import Entry, expect
+from xkrige.errors import check_number
+from xkrige.geo.crs import Wkt, as_wkt, check_latitudes, parsed
+from xkrige.geo.grid import Axis, Grid
+from xkrige.geo.rasters import Raster
+from xkrige.io.label_encoding import (
+    decode_array,
+    decode_index,
+    decode_label,
+    encode_array,
+    encode_index,
+    encode_label,
+)
+from xkrige.samples.arrangement import Samples, arrange
+from xkrige.samples.long_table import Source, Steps
+
+_ROWS = {"x": "f", "y": "f", "values": "f", "error": "f", "step": "i", "position": "i"}
+_NEVER_NEGATIVE = "error", "step", "position"
+_MOST_STEPS = 1_000_000
+
+
+def _decode_crs(text: str | None) -> Wkt:
+    return None if text is None else as_wkt(parsed(text))  # WKT alone: other forms can name files
+
+
+def _encode_raster(raster: Raster) -> Entry:
+    x, y = raster.grid.x, raster.grid.y
+    return {
+        "x": (x.first, x.step, x.size),
+        "y": (y.first, y.step, y.size),
+        "crs": raster.grid.crs,
+        "values": encode_array(raster.values),
+    }
+
+
+def _decode_raster(entry: Entry) -> Raster:
+    def axis(name: str) -> Axis:
+        first, step, size = entry[name]
+        return Axis(name, check_number(name, first), check_number(name, step), int(size))
+
+    grid = Grid(axis("x"), axis("y"), _decode_crs(entry["crs"]))
+    values = decode_array(entry["values"])
+    whole = values.shape == grid.shape and values.size and grid.x.step and grid.y.step
+    expect(whole, "a covariate's grid")
+    return Raster(grid, values)
+
+
+def _encode_steps(steps: Steps) -> Entry:
+    coords = [
+        {
+            "name": encode_label(name),
+            "dims": encode_label(variable.dims),
+            "values": encode_array(variable.values),
+            "attrs": [[str(key), encode_label(value)] for key, value in variable.attrs.items()],
+        }
+        for name, variable in steps.coords.items()
+    ]
+    return {"sizes": encode_label(list(steps.sizes.items())), "coords": coords}
+
+
+def _decode_steps(entry: Entry) -> Steps:
+    sizes = {decode_label(dim): size for dim, size in entry["sizes"]}
+    coords = {}
+    for each in entry["coords"]:
+        attrs = {key: decode_label(value) for key, value in each["attrs"]}
+        dims = [decode_label(dim) for dim in each["dims"]]
+        variable = xr.Variable(dims, decode_array(each["values"]), attrs)
+        expect(all(sizes[dim] == size for dim, size in variable.sizes.items()), "the steps")
+        coords[decode_label(each["name"])] = variable
+    return Steps(sizes, coords)
+
+
+def encode_samples(samples: Samples) -> Entry:
+    source = samples.source
+    return {
+        "name": source.name,
+        "units": source.units,
+        "crs": source.crs,
+        "index": encode_index(source.index),
+        **{name: getattr(source, name) for name in _ROWS},
+        "columns": [[name, encode_array(column)] for name, column in source.columns.items()],
+        "steps": _encode_steps(source.steps),
+        "trend": samples.trend.text,
+        "covariates": [
+            {"name": name, **_encode_raster(raster)} for name, raster in samples.covariates.items()
+        ],
+    }
+
+
+def decode_samples(entry: Entry) -> Samples:
+    steps = _decode_steps(entry["steps"])
+    index = decode_index(entry["index"])
+    columns = {str(name): decode_array(column) for name, column in entry["columns"]}
+    rows = {name: entry[name] for name in _ROWS}
+    shape = (len(entry["x"]),)
+    for name, array in rows.items():
+        expect(array.dtype.kind == _ROWS[name] and array.itemsize == 8, name)
+        expect(array.shape == shape and array.size and np.abs(array).max() < 1e150, name)
+        expect(name not in _NEVER_NEGATIVE or array.min() >= 0, name)
+    expect(rows["step"].max() < len(steps) <= _MOST_STEPS, "the rows")
+    expect(rows["position"].max() < len(index), "the rows")
+    expect(all(column.shape == shape for column in columns.values()), "a covariate")
+    units = str(entry["units"]) if entry["units"] else None
+    crs = _decode_crs(entry["crs"])
+    source = Source(str(entry["name"]), units, crs, steps, index, columns=columns, **rows)
+    check_latitudes(source.y, source.crs, "the samples")
+    rasters = {each["name"]: _decode_raster(each) for each in entry["covariates"]}
+    return arrange(source, entry["trend"], rasters, None)

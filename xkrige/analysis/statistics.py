@@ -1,0 +1,47 @@
+"""What a kriging fit found, as labeled numbers."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from xkrige.analysis.record import KrigingRecord
+from xkrige.compiled.jit import Array
+from xkrige.methods.transforms import BoxCox, Log
+
+
+def _by_term(record: KrigingRecord, values: Array, name: str) -> pd.Series:
+    samples = record.samples
+    table = pd.DataFrame(values, samples.source.steps.index, samples.trend.terms)
+    return table.stack().rename(name) if record.is_series else table.iloc[0].rename(name)
+
+
+def coefficients(record: KrigingRecord) -> pd.Series:
+    return _by_term(record, record.statistics.coefficients, "coefficient")
+
+
+def standard_errors(record: KrigingRecord) -> pd.Series:
+    return _by_term(record, record.statistics.standard_errors, "standard_error")
+
+
+def log_likelihood(record: KrigingRecord) -> float:
+    value, transform = record.statistics.log_likelihood, record.transform
+    if not isinstance(transform, BoxCox) or isinstance(transform, Log) or transform.exponent == 1:
+        return value
+    values = np.concatenate([step.values for step in record.samples.steps])
+    if not values.all():
+        return math.nan
+    return float(value + (transform.exponent - 1) * np.log(values).sum())
+
+
+def aic(record: KrigingRecord) -> float:
+    return 2 * (record.fit.parameters + record.statistics.terms) - 2 * log_likelihood(record)
+
+
+def candidates(record: KrigingRecord) -> pd.DataFrame:
+    names = ["family", "anisotropic", "variogram", "log_likelihood", "aic", "score"]
+    table = pd.DataFrame([tuple(each) for each in record.fit.candidates], columns=names)
+    if table["aic"].notna().any():
+        table["log_likelihood"] += log_likelihood(record) - table["log_likelihood"][0]
+        table[["aic", "score"]] += aic(record) - table["aic"][0]
+    return table

@@ -1,0 +1,1 @@
+"""What users hold: thin faces over the record of a fit."""
