@@ -25,13 +25,11 @@ def blocks(page, language):
     )
 
 
-def pages(language):
-    found = [
-        page
-        for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
-        if blocks(page, language)
-    ]
-    return pytest.mark.parametrize("page", found, ids=lambda page: page.stem)
+PAGES = [
+    page
+    for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md")))
+    if blocks(page, "python") or blocks(page, "sh")
+]
 
 
 def execute(sources, name):
@@ -46,13 +44,10 @@ def _elsewhere(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pages("python")
-def test_python(page):
-    assert execute(blocks(page, "python"), page.name)["xk"] is xk
-
-
-@pages("sh")
-def test_commands(page):
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_python_and_then_commands_in_one_folder(page):
+    if sources := blocks(page, "python"):
+        assert execute(sources, page.name)["xk"] is xk
     for line in "".join(blocks(page, "sh")).replace("\\\n", " ").splitlines():
         program, *arguments = shlex.split(line)
         result = CliRunner().invoke(main, arguments, catch_exceptions=False)
