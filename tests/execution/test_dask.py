@@ -1,6 +1,5 @@
 """Lazy results: their graphs, and every scheduler, a real cluster included."""
 
-import gc
 import os
 import pickle
 import signal
@@ -14,7 +13,6 @@ import pytest
 import rasterio
 import shapely
 import xarray as xr
-from dask.callbacks import Callback
 from distributed import Client, LocalCluster
 from helpers import ROOT, UNIT, close, cloudy, fields, points, raster, scattered
 from threadpoolctl import threadpool_info
@@ -200,15 +198,9 @@ def test_netcdf_and_zarr_stream_through_the_client(cluster, tmp_path, monkeypatc
     xr.testing.assert_allclose(xr.load_dataset(name, engine=engine, decode_coords="all"), result)
 
 
-def test_a_process_pool_gets_the_samples_once(tmp_path, monkeypatch):
-    monkeypatch.setenv("TMPDIR", str(tmp_path))
-    result, sent = scattered(500).krige.predict("z", variogram=UNIT, chunks=25, **GRID), []
-
-    with Callback(posttask=lambda key, value, *_: sent.append(len(pickle.dumps(value)))):
-        found = result.compute(scheduler="processes", num_workers=2)
-    assert max(sent) < 500 * 500  # an eighth of the factor
-    gc.collect()
-    assert not list(tmp_path.iterdir())
+def test_a_process_pool_solves_with_a_factor_from_another_process():
+    result = scattered(500).krige.predict("z", variogram=UNIT, chunks=25, **GRID)
+    found = result.compute(scheduler="processes", num_workers=2)
     xr.testing.assert_identical(found, result.compute())
 
 

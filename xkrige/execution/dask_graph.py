@@ -22,7 +22,6 @@ from xkrige import limits
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, listing
 from xkrige.execution.grid_job import GridJob, check_memory
-from xkrige.execution.parking import fetch, park
 from xkrige.geo.grid import Grid
 from xkrige.geo.rasters import Raster, is_lazy
 from xkrige.methods.predictor import Layers
@@ -79,14 +78,13 @@ class _Plan:
         return [slice(e[i], e[i + 1]) for e, i in zip(self.edges, position, strict=True)]
 
 
-def _prepare(plan: _Plan) -> Any:
+def _prepare(plan: _Plan) -> _Plan:
     with one_core():
         plan.job.prepare()
-    return park(plan)
+    return plan
 
 
-def _compute(prepared: Any, *rasters: Raster, block_id: tuple[int, ...]) -> Layers:
-    plan: _Plan = fetch(prepared)
+def _compute(plan: _Plan, *rasters: Raster, block_id: tuple[int, ...]) -> Layers:
     *leading, rows, columns = plan.window(block_id)
     counts = [edges[-1] for edges in plan.edges[:-2]]
     steps = np.arange(math.prod(counts)).reshape(counts)[tuple(leading)]
