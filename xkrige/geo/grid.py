@@ -140,7 +140,7 @@ class Grid:
                 "points."
             )
         steps = [_step(data[dim], what) for dim in dims]
-        stored = data.rio._cached_transform()
+        stored = _stored_transform(data)
         if stored and (stored.b or stored.d):
             raise InputError(
                 f"The grid of {what} is rotated; make it north-up with .rio.reproject."
@@ -184,6 +184,16 @@ class Grid:
         x = Axis("x", west + width / 2, width, columns)
         y = Axis("y", north - height / 2, -height, rows)
         return cls(x, y, crs)
+
+
+def _stored_transform(data: Labeled) -> Affine | None:
+    """The transform as recorded. `.rio.transform()` mixes in the coordinates, or makes one up."""
+    mapping = data.coords.get(data.rio.grid_mapping)
+    if mapping is not None and "GeoTransform" in mapping.attrs:
+        return Affine.from_gdal(*np.fromstring(mapping.attrs["GeoTransform"], sep=" ").tolist())
+    if "transform" in data.attrs:
+        return Affine(*data.attrs["transform"][:6])
+    return None
 
 
 def _step(coordinate: xr.DataArray, what: str) -> float | None:

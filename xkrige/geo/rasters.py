@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from dask.base import is_dask_collection
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, listing, warn
@@ -17,8 +18,8 @@ SomeCovariates = xr.Dataset | xr.DataArray | Mapping[str, xr.DataArray]
 _NODATA_ATTRIBUTES = ("_FillValue", "missing_value", "nodata", "nodatavals")
 
 
-def is_lazy(data: Any) -> bool:
-    return hasattr(data, "__dask_graph__") and data.__dask_graph__() is not None
+def is_lazy(data: object) -> bool:
+    return is_dask_collection(data)
 
 
 def decoded(array: xr.DataArray) -> xr.DataArray:

@@ -161,10 +161,10 @@ class Trend:
             self._check_size()
             try:
                 with warnings.catch_warnings(action="ignore"):
+                    terms = formulaic.Formula.from_spec(self._formula.text, ordering="none")
                     matrix = formulaic.model_matrix(
-                        formulaic.Formula(self._formula.text, _ordering="none"), table,
-                        context=_FUNCTIONS, output="numpy", na_action="ignore",
-                    )  # fmt: skip
+                        terms, table, context=_FUNCTIONS, output="numpy", na_action="ignore"
+                    )
                 values = np.asarray(matrix, float)
             except Exception as error:
                 cause = self._rename(str(error.__cause__ or error).splitlines()[0])
