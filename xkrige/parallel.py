@@ -7,12 +7,15 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Literal, TypeVar
 
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
 
 from xkrige.errors import InputError, XkrigeWarning, check_choice, hold_warnings, warn
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -21,7 +24,7 @@ Progress = bool | Literal["auto"]
 _busy = threading.local()
 _blas_lock = threading.Lock()
 _blas_users = 0
-_blas_limit: Any = None
+_restore_blas: Callable[[], None]  # set by the first user, called by the last
 _controller = functools.cache(ThreadpoolController)
 
 
@@ -46,11 +49,11 @@ def _aside(function: Callable[[], Result]) -> Result:
 @contextmanager
 def serial_blas() -> Iterator[None]:
     """Hold BLAS to one thread. For OpenBLAS that is process-wide, so its users are counted."""
-    global _blas_users, _blas_limit
+    global _blas_users, _restore_blas
     limit = functools.partial(_controller().limit, limits=1, user_api="blas")
     with _blas_lock:
         if _blas_users == 0:
-            _blas_limit = _aside(limit)
+            _restore_blas = _aside(limit).restore_original_limits
         _blas_users += 1
     try:
         with limit():  # MKL and OpenMP builds keep a limit for each thread
@@ -59,7 +62,7 @@ def serial_blas() -> Iterator[None]:
         with _blas_lock:
             _blas_users -= 1
             if _blas_users == 0:
-                _aside(_blas_limit.restore_original_limits)
+                _aside(_restore_blas)
 
 
 @contextmanager
@@ -74,7 +77,7 @@ def one_core() -> Iterator[None]:
         _busy.value = before
 
 
-def progress_bar(total: int, progress: Progress, label: str) -> Any:
+def progress_bar(total: int, progress: Progress, label: str) -> "tqdm":
     """A bar; with "auto" it appears after two seconds, in a terminal or a notebook."""
     from tqdm import tqdm
 

@@ -1,7 +1,7 @@
 """Small classic data sets, each with its `units`, `credit` and `terms` in `.attrs`."""
 
 from importlib import resources
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import geopandas as gpd
 import numpy as np
@@ -101,5 +101,5 @@ def german_pm10() -> xr.DataArray:
         name="pm10",
         attrs={"units": "ug m-3"},
     )
-    located: Any = series.assign_coords(coords).rio.write_crs("EPSG:32632")
+    located: xr.DataArray = series.assign_coords(coords).rio.write_crs("EPSG:32632")
     return _credited(located, "European Environment Agency, AirBase version 6", "gstat")

@@ -6,7 +6,7 @@ A CRS is carried as its WKT, or None: hashable, small, and the same on every wor
 import functools
 import math
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol, TypeVar
 
 import numpy as np
 import pyproj
@@ -24,9 +24,10 @@ class HasWkt(Protocol):
 
 SomeCRS = str | int | HasWkt
 Wkt = str | None
+Coordinate = TypeVar("Coordinate", float, Array)
 
 
-def as_wkt(crs: Any) -> Wkt:
+def as_wkt(crs: object) -> Wkt:
     if crs is None:
         return None
     try:
@@ -86,13 +87,16 @@ def _transformer(source: str, target: str) -> pyproj.Transformer:
         raise CRSError(f"There is no transformation between {names}; check both.") from error
 
 
-def reproject(x: Any, y: Any, source: Wkt, target: Wkt) -> tuple[Array, Array]:
+def reproject(
+    x: Coordinate, y: Coordinate, source: Wkt, target: Wkt
+) -> tuple[Coordinate, Coordinate]:
     """Coordinates in another CRS; NaN where that has none."""
     if same_crs(source, target):
         return x, y
-    x, y = np.broadcast_arrays(x, y)
-    given = (x.item(), y.item()) if x.size == 1 else (x.flatten(), y.flatten())
-    moved = np.reshape(_transformer(source, target).transform(*given), (2, *x.shape))
+    points: Array = np.array(np.broadcast_arrays(x, y))
+    # pyproj takes an array of one point for a scalar, which NumPy objects to.
+    east, north = points.ravel().tolist() if points.size == 2 else points.reshape(2, -1)
+    moved = np.reshape(_transformer(source, target).transform(east, north), points.shape)
     moved = np.where(np.isfinite(moved).all(axis=0), moved, np.nan)
     return moved[0], moved[1]
 
@@ -105,7 +109,7 @@ def unwrap(x: Array, crs: Wkt, center: float) -> Array:
     return x - turn * np.round((x - center) / turn)
 
 
-def reproject_geometry(geometry: Any, source: Wkt, target: Wkt) -> Any:
+def reproject_geometry(geometry: shapely.Geometry, source: Wkt, target: Wkt) -> shapely.Geometry:
     """A geometry in another CRS, with enough new vertices to keep its edges where they were."""
     if same_crs(source, target) or geometry.is_empty:
         return geometry
@@ -127,7 +131,8 @@ def central_longitude(x: Array, crs: Wkt) -> float:
     """The middle of the shortest arc that holds the longitudes; 0 if the CRS is not geographic."""
     if not is_geographic(crs):
         return 0.0
-    turn, low, high = round(math.tau / _radians(crs)), np.nanmin(x), np.nanmax(x)
+    turn = round(math.tau / _radians(crs))
+    low, high = np.nanmin(x), np.nanmax(x)
     if high - low > turn / 2:
         around = np.sort(x[~np.isnan(x)])
         widest = np.diff(around).argmax()
@@ -140,7 +145,8 @@ def utm_zone(x: float, y: float, crs: Wkt) -> Wkt:
     longitude, latitude = reproject(x, y, crs, as_wkt("EPSG:4326"))
     if not -80 <= latitude <= 84:
         raise CRSError(f"UTM does not reach latitude {latitude:.1f}; give a polar CRS instead.")
-    return as_wkt((32601 if latitude >= 0 else 32701) + int((longitude + 180) % 360 // 6))
+    first_zone = 32601 if latitude >= 0 else 32701
+    return as_wkt(first_zone + int((longitude + 180) % 360 // 6))
 
 
 @functools.lru_cache(maxsize=64)
@@ -157,19 +163,21 @@ def _ellipsoid(crs: str) -> tuple[float, float]:
     return major, 1 - (ellipsoid.semi_minor_metre / major) ** 2
 
 
-def _geocentric(x: Any, y: Any, crs: str) -> list[Array]:
-    (major, flattened), unit = _ellipsoid(crs), _radians(crs)
+def _geocentric(x: Array | float, y: Array | float, crs: str) -> list[Array]:
+    major, flattened = _ellipsoid(crs)
+    unit = _radians(crs)
     sine = np.sin(y * unit)
     normal = major / np.sqrt(1 - flattened * sine**2)
     ring = normal * np.cos(y * unit)
     return [ring * np.cos(x * unit), ring * np.sin(x * unit), normal * (1 - flattened) * sine]
 
 
-def meters_per_unit(y: Array, crs: Wkt) -> tuple[Any, Any]:
+def meters_per_unit(y: Array | float, crs: Wkt) -> tuple[Array | float, Array | float]:
     """The length of one unit of x and of y, in the units of distances."""
     if not is_geographic(crs):
         return 1.0, 1.0
-    (major, flattened), unit = _ellipsoid(crs), _radians(crs)
+    major, flattened = _ellipsoid(crs)
+    unit = _radians(crs)
     bulge = 1 - flattened * np.sin(y * unit) ** 2
     east = major * unit * np.maximum(np.cos(y * unit), 1e-9) / np.sqrt(bulge)
     return east, major * unit * (1 - flattened) / bulge**1.5

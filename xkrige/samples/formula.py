@@ -15,7 +15,8 @@ ELEMENTWISE = ("abs", "cos", "exp", "log", "log10", "log1p", "log2", "sin", "sqr
 PAIRWISE = ("maximum", "minimum")
 FUNCTIONS = (*ELEMENTWISE, *PAIRWISE, "C", "I", "center", "poly", "scale")
 MOST_TERMS = 200
-_LONGEST, _DEEPEST = 1_000, 20
+_LONGEST = 1_000
+_DEEPEST = 20
 _TOKEN = re.compile(
     r"\s*(?:(?P<number>(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)|`(?P<quoted>[^`]+)`"
     r"|(?P<name>[^\W\d][\w.]*)|(?P<operator>\*\*|[<>=!]=|[-+*/:^(),<>])|(?P<other>\S))"
@@ -37,7 +38,8 @@ class _Parser:
     """Formula rules return their text and a bound on their terms; arithmetic rules their text."""
 
     def __init__(self, formula: str, names: Collection[str]):
-        self.formula, self.depth = formula, 0
+        self.formula = formula
+        self.depth = 0
         self.names = {unicodedata.normalize("NFC", name): name for name in ("x", "y", *names)}
         self.variables: list[str] = []
         self.categories: set[str] = set()
@@ -46,7 +48,8 @@ class _Parser:
         text = unicodedata.normalize("NFC", formula).strip().removeprefix("~")
         if text in self.names:  # a lone column needs no backticks
             text = f"`{text}`"
-        self.tokens = [(m.lastgroup, m[m.lastgroup or 0]) for m in _TOKEN.finditer(text)][::-1]
+        self.tokens = [(m.lastgroup, m[m.lastgroup or 0]) for m in _TOKEN.finditer(text)]
+        self.tokens.reverse()  # so that pop() takes the next
 
     def refuse(self, reason: str) -> NoReturn:
         raise InputError(f"The trend {self.formula[:80]!r} cannot be used: {reason}.")
@@ -69,7 +72,10 @@ class _Parser:
     def expect(self, operator: str) -> None:
         if not self.take(operator):
             self.unexpected()
-        self.depth += {"(": 1, ")": -1}.get(operator, 0)
+        if operator == "(":
+            self.depth += 1
+        elif operator == ")":
+            self.depth -= 1
         if self.depth > _DEEPEST:
             self.refuse("it is nested too deeply")
 
@@ -95,7 +101,8 @@ class _Parser:
             if self.tokens[-1:] == [("number", "1")] and operator == "-":
                 self.refuse("the trend always has an intercept; for a known one use mean=")
             more, added = self.interaction()
-            text, count = f"{text} {operator} {more}", count + added
+            text = f"{text} {operator} {more}"
+            count += added
         return text, count
 
     def interaction(self) -> tuple[str, int]:
@@ -105,13 +112,15 @@ class _Parser:
                 if count == 1:
                     self.refuse("write a power as I(x**2); outside I() it means interactions")
                 more = self.number(3)
-                text, count = f"{text} ** {more}", count ** int(more)
+                text = f"{text} ** {more}"
+                count **= int(more)
             elif operator == "/":
                 self.refuse("write a ratio as I(a / b)")
             else:
                 more, other = self.factor()
                 text = f"{text} {operator} {more}"
-                count = count * other + (count + other) * (operator == "*")
+                main_effects = count + other if operator == "*" else 0
+                count = count * other + main_effects
             if count > MOST_TERMS:
                 self.refuse(f"it expands to more than {MOST_TERMS} terms")
         return text, count

@@ -12,6 +12,10 @@ from xkrige.errors import InputError, listing, warn
 from xkrige.geo.crs import Wkt
 
 
+def _is_grid_mapping(name: Hashable, variable: xr.Variable) -> bool:
+    return name == "spatial_ref" or "crs_wkt" in variable.attrs or "GeoTransform" in variable.attrs
+
+
 @dataclass(frozen=True, eq=False)
 class Steps:
     """The dimensions besides space, such as time. Steps are numbered in C order."""
@@ -28,20 +32,21 @@ class Steps:
         coords = {
             name: variable.to_base_variable()
             for name, variable in array.coords.variables.items()
-            if set(variable.dims) <= set(sizes) and "crs_wkt" not in variable.attrs
-            and "GeoTransform" not in variable.attrs and name != "spatial_ref"
-        }  # fmt: skip
+            if set(variable.dims) <= set(sizes) and not _is_grid_mapping(name, variable)
+        }
         return cls(sizes, coords)
 
     @property
     def index(self) -> pd.Index:
         """A label for each step."""
+        if not self.sizes:
+            return pd.RangeIndex(1)
         axes = [
             self.coords[dim].to_index() if dim in self.coords else pd.RangeIndex(size, name=dim)
             for dim, size in self.sizes.items()
         ]
         axes = [axis.rename(dim) for axis, dim in zip(axes, self.sizes, strict=True)]
-        return pd.MultiIndex.from_product(axes) if len(axes) > 1 else (*axes, pd.RangeIndex(1))[0]
+        return pd.MultiIndex.from_product(axes) if len(axes) > 1 else axes[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,8 +77,9 @@ class Source:
         """Some rows' labels, for a message."""
         if len(self.x) <= len(self.index) or not self.steps.sizes:
             return listing(self.index[pd.unique(self.position[which])])
-        labels = self.index[self.position[which]], self.steps.index[self.step[which]]
-        return listing(map(" at ".join, zip(*(map(str, each) for each in labels), strict=True)))
+        places = self.index[self.position[which]]
+        steps = self.steps.index[self.step[which]]
+        return listing(f"{place!s} at {step!s}" for place, step in zip(places, steps, strict=True))
 
     def without(self, missing: Array, what: str) -> "Source":
         """Leave rows out, and say so."""

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Collection, Mapping
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,9 @@ from xkrige.geo.crs import Frame
 from xkrige.samples import formula as formulas
 from xkrige.solve.dense import orthonormalizer
 
+if TYPE_CHECKING:
+    from formulaic import ModelSpec
+
 _POLYNOMIALS = {
     None: ["Intercept"],
     "linear": ["Intercept", "x", "y"],
@@ -22,7 +25,7 @@ _POLYNOMIALS = {
 _FUNCTIONS = {name: getattr(np, name) for name in (*formulas.ELEMENTWISE, *formulas.PAIRWISE)}
 
 
-def parse_trend(trend: Any, names: Collection[str]) -> formulas.Formula | None:
+def parse_trend(trend: object, names: Collection[str]) -> formulas.Formula | None:
     """The checked formula; None for the built-in trends."""
     if trend is not None and not isinstance(trend, str):
         raise InputError(
@@ -32,16 +35,25 @@ def parse_trend(trend: Any, names: Collection[str]) -> formulas.Formula | None:
     return None if trend is None or trend in _POLYNOMIALS else formulas.check_formula(trend, names)
 
 
-def covariate_names(trend: Any, names: Collection[str]) -> list[str]:
+def covariate_names(trend: object, names: Collection[str]) -> list[str]:
     formula = parse_trend(trend, names)
     return [name for name in formula.variables if name not in ("x", "y")] if formula else []
 
 
-def class_label(value: Any) -> str:
+def class_label(value: object) -> str:
     """One spelling for a class, which a table may hold as 2 or "2" and a raster as 2.0."""
     if isinstance(value, float | np.floating | bool | np.bool_) and float(value).is_integer():
         return str(int(value))
     return str(value)
+
+
+def _class_labels(name: str, column: Array) -> list[str]:
+    found = sorted(pd.unique(column), key=lambda value: (isinstance(value, str), value))
+    if isinstance(found[0], float) and isinstance(found[-1], str):
+        raise InputError(
+            f"{name!r} mixes numbers with text such as {found[-1]!r}; make it one or the other."
+        )
+    return list(dict.fromkeys(map(class_label, found)))
 
 
 class Trend:
@@ -50,23 +62,22 @@ class Trend:
     `to_raw` turns coefficients of the scaled terms into those of the terms as written.
     """
 
-    def __init__(self, text: Any, frame: Frame, x: Array, y: Array, columns: Mapping[str, Array]):
-        self.text, self._frame = text, frame
-        self._formula = parse_trend(text, columns)
+    def __init__(
+        self, text: str | None, frame: Frame, x: Array, y: Array, columns: Mapping[str, Array]
+    ):
+        self.text = text
         self.covariates = covariate_names(text, columns)
+        self._frame = frame
+        self._formula = parse_trend(text, columns)
         self._levels: dict[str, list[str]] = {}
-        self._spec: Any = None
+        self._spec: ModelSpec | None = None
         if self._formula is None:
-            self.terms, self._origin = _POLYNOMIALS[text], (frame.middle_x, frame.center[1])
-        for name in self.covariates if self._formula else []:
-            if name in self._formula.categories or columns[name].dtype == object:  # type: ignore[union-attr]
-                found = sorted(pd.unique(columns[name]), key=lambda v: (isinstance(v, str), v))
-                if isinstance(found[0], float) and isinstance(found[-1], str):
-                    raise InputError(
-                        f"{name!r} mixes numbers with text such as {found[-1]!r}; make it one or "
-                        "the other."
-                    )
-                self._levels[name] = list(dict.fromkeys(map(class_label, found)))
+            self.terms = _POLYNOMIALS[text]
+            self._origin = frame.middle_x, frame.center[1]
+        else:
+            for name in self.covariates:
+                if name in self._formula.categories or columns[name].dtype == object:
+                    self._levels[name] = _class_labels(name, columns[name])
         raw = self._raw(x, y, columns)
         if not np.isfinite(raw).all():
             term = np.isfinite(raw).all(axis=0).argmin()
@@ -116,8 +127,12 @@ class Trend:
         x = self._frame.unwrap(x)
         if self._formula is None:
             x, y = x - self._origin[0], y - self._origin[1]
-            terms = [np.ones(len(x))] + ([x, y] if self.text else [])
-            return np.array(terms + ([x * x, x * y, y * y] if self.text == "quadratic" else [])).T
+            terms = [np.ones(len(x))]
+            if self.text in ("linear", "quadratic"):
+                terms += [x, y]
+            if self.text == "quadratic":
+                terms += [x * x, x * y, y * y]
+            return np.array(terms).T
         given = {**columns, "x": x, "y": y}
         table = pd.DataFrame(
             {
@@ -132,7 +147,7 @@ class Trend:
         raw[complete] = matrix
         return raw
 
-    def _column(self, name: str, values: Array) -> Any:
+    def _column(self, name: str, values: Array) -> Array | pd.Categorical:
         if name not in self._levels:
             try:
                 return values.astype(float)
@@ -141,14 +156,15 @@ class Trend:
                     f"{name!r} is numeric at the samples but not at the target."
                 ) from error
         codes, found = pd.factorize(values)
-        labels, levels = [class_label(value) for value in found], self._levels[name]
+        labels = [class_label(value) for value in found]
+        levels = self._levels[name]
         if unseen := [label for label in labels if label not in levels]:
             raise InputError(
                 f"The target has the class {listing(unseen)} of {name!r}, which no sample has (they"
                 f" have {listing(levels)}), so its mean is unknown. Merge it with another class, or"
                 " set it to nodata."
             )
-        codes = np.array([*map(levels.index, labels), -1])[codes]
+        codes = np.array([*map(levels.index, labels), -1])[codes]  # -1, for missing, stays -1
         return pd.Categorical.from_codes(codes, pd.Index(levels, dtype=object))
 
     def _evaluate(self, table: pd.DataFrame) -> Array:
@@ -187,11 +203,17 @@ class Trend:
                 )
 
     def _rename(self, text: str) -> str:
+        """The text with the variables' own names, and whole numbers without their ".0"."""
         assert self._formula
         names = self._formula.variables
-        # A class's label, in brackets, is the user's text and stays as it is.
-        pattern = r"\[[^\]]*\]|\bv(\d+)\b|(?<=\d)\.0\b"
-        return re.sub(pattern, lambda m: names[int(m[1])] if m[1] else m[0] * (m[0] != ".0"), text)
+
+        def as_written(match: re.Match[str]) -> str:
+            if match["alias"]:
+                return names[int(match["alias"])]
+            # A class's label, in brackets, is the user's text and stays as it is.
+            return match["label"] or ""
+
+        return re.sub(r"(?P<label>\[[^\]]*\])|\bv(?P<alias>\d+)\b|(?<=\d)\.0\b", as_written, text)
 
 
 def _uncenter(a: float, b: float) -> Array:
