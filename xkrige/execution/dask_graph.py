@@ -10,22 +10,24 @@ import math
 import operator
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
+from dask.typing import DaskCollection
 
 from xkrige import limits
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, listing
 from xkrige.execution.grid_job import GridJob, check_memory
 from xkrige.geo.grid import Grid
-from xkrige.geo.rasters import Raster, is_lazy
+from xkrige.geo.rasters import Raster
 from xkrige.methods.predictor import Layers
 from xkrige.parallel import one_core
+from xkrige.targets.chunks import ChunkSizes, Size, refuse_size
 
 Chunks = tuple[tuple[int, ...], ...]
 
@@ -33,35 +35,37 @@ _SIDE = 1_024
 _CHUNK_VALUES = 2**23  # of a series, unless its chunks are given
 
 
-def choose_chunks(job: GridJob, steps: Mapping[Hashable, int], given: Any) -> Chunks:
-    """Chunks for (*steps, rows, columns), from a size, (rows, columns), or sizes by dimension."""
+def choose_chunks(job: GridJob, steps: Mapping[Hashable, int], given: ChunkSizes) -> Chunks:
+    """Chunks for (*steps, rows, columns)."""
     space = job.grid.y.name, job.grid.x.name
-    if given is True or (isinstance(given, str) and given == "auto"):
-        given = {}
-    elif not isinstance(given, Mapping):
-        pair = given if isinstance(given, tuple | list) and len(given) == 2 else (given, given)
-        given = dict(zip(space, pair, strict=True))
-    if unknown := set(given) - {*steps, *space}:
+    asked = dict(zip(space, given, strict=True)) if isinstance(given, tuple) else given
+    if unknown := set(asked) - {*steps, *space}:
         raise InputError(f"chunks names {listing(unknown)}; there are {listing([*steps, *space])}.")
-
-    def split(dim: Hashable, size: int, default: int) -> tuple[int, ...]:
-        asked = given.get(dim, "auto")
-        asked = default if isinstance(asked, str) and asked == "auto" else asked
-        if isinstance(asked, tuple | list) and sum(asked) == size and min(asked) > 0:
-            return tuple(asked)
-        asked = size if asked in (-1, None) else asked
-        if not isinstance(asked, int | np.integer) or isinstance(asked, bool) or asked < 1:
-            raise InputError(f'A chunk size is a whole number, -1 or "auto", not {asked!r}.')
-        return (int(asked),) * (size // asked) + (size % int(asked),) * bool(size % asked)
-
-    chunks = [split(dim, size, _SIDE) for dim, size in zip(space, job.grid.shape, strict=True)]
+    chunks = [
+        _split(length, asked.get(dim, "auto"), _SIDE)
+        for dim, length in zip(space, job.grid.shape, strict=True)
+    ]
     layers = sum(map(math.prod, job.sizes.values()))
-    for dim, size in reversed(list(steps.items())):
+    for dim, length in reversed(list(steps.items())):
         held = layers * math.prod(map(max, chunks))
-        chunks.insert(0, split(dim, size, max(1, _CHUNK_VALUES // held)))
+        chunks.insert(0, _split(length, asked.get(dim, "auto"), max(1, _CHUNK_VALUES // held)))
     limits.CHUNKS.check(math.prod(map(len, chunks)))
     check_memory(job.sizes, 1, math.prod(map(max, chunks)))
     return tuple(chunks)
+
+
+def _split(length: int, size: Size, default: int) -> tuple[int, ...]:
+    if isinstance(size, str):
+        size = default
+    if not isinstance(size, int):
+        if sum(size) != length:
+            refuse_size(size)
+        return tuple(size)
+    if size == -1:
+        return (length,)
+    count, rest = divmod(length, size)
+    whole = (size,) * count
+    return (*whole, rest) if rest else whole
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,9 +123,10 @@ def _assemble(grid: Grid, window: list[slice], corners: list[Any], blocks: list[
     return Raster(grid, values, (window[-2].start, window[-1].start))
 
 
-def _windows(plan: _Plan, name: str, raster: Raster, chunks: Chunks) -> da.Array:
+def _windows(plan: _Plan, name: str, grid: Grid, source: da.Array, chunks: Chunks) -> da.Array:
     """An array whose every block is the part of a raster that one chunk reads."""
-    source, key = raster.values, f"read-{tokenize(plan.token, name)}"
+    raster = Raster(grid, source)
+    key = f"read-{tokenize(plan.token, name)}"
     edges = [np.cumsum([0, *sizes]).tolist() for sizes in source.chunks]
     tasks: dict[Any, Any] = {}
     for position in itertools.product(*(range(len(sizes)) for sizes in chunks)):
@@ -136,26 +141,30 @@ def _windows(plan: _Plan, name: str, raster: Raster, chunks: Chunks) -> da.Array
         ]
         blocks = list(itertools.product(*touched))
         corners = [[e[i] for e, i in zip(edges, block, strict=True)] for block in blocks]
-        read = functools.partial(_assemble, raster.grid, window, corners)
+        read = functools.partial(_assemble, grid, window, corners)
         tasks[key, *position] = read, [(source.name, *block) for block in blocks]
-    graph = HighLevelGraph.from_collections(key, tasks, dependencies=[source])
+    # dask's own annotations do not see its arrays as collections.
+    graph = HighLevelGraph.from_collections(key, tasks, [cast(DaskCollection, source)])
     return da.Array(graph, key, chunks, meta=np.empty((0,) * len(chunks)))
+
+
+def _as_dask(raster: Raster) -> da.Array:
+    if isinstance(raster.values, da.Array):
+        return raster.values
+    return da.from_array(raster.values, _SIDE)
 
 
 def run_lazily(
     job: GridJob, chunks: Chunks, rasters: Mapping[str, Raster], identity: Any
 ) -> dict[str, da.Array]:
     """Layers (*sizes, *steps, rows, columns). `identity` is all that the job depends on."""
-    rasters = {
-        name: r if is_lazy(r.values) else Raster(r.grid, da.from_array(r.values, _SIDE))
-        for name, r in rasters.items()
-    }
-    sources = [(name, repr(r.grid), r.values.name) for name, r in rasters.items()]
+    arrays = {name: _as_dask(raster) for name, raster in rasters.items()}
+    sources = [(name, repr(rasters[name].grid), array.name) for name, array in arrays.items()]
     token = tokenize(identity, repr(job.grid), chunks, sources)
     plan = _Plan(job, [np.cumsum([0, *c]).tolist() for c in chunks], list(rasters), token)
     key = f"prepare-{token}"
     prepared = Delayed(key, HighLevelGraph.from_collections(key, {key: (_prepare, plan)}))
-    windows = [_windows(plan, name, raster, chunks) for name, raster in rasters.items()]
+    windows = [_windows(plan, name, rasters[name].grid, arrays[name], chunks) for name in rasters]
     meta = np.empty((0,) * len(chunks))
     together = da.map_blocks(
         _compute, prepared, *windows, chunks=chunks, meta=meta, name=f"krige-{token}"

@@ -11,7 +11,7 @@ import shapely
 import xarray as xr
 
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, check_number, warn
+from xkrige.errors import InputError, warn
 from xkrige.execution.dask_graph import choose_chunks, run_lazily
 from xkrige.execution.geometry_job import predict_geometries, sort_geometries
 from xkrige.execution.grid_job import GridJob, PredictionJob, Sizes, check_memory, run_eagerly
@@ -23,13 +23,19 @@ from xkrige.methods.predictor import Predictor
 from xkrige.parallel import Progress
 from xkrige.samples.arrangement import Samples
 from xkrige.samples.extraction import geometries_of
+from xkrige.targets.blocks import block_of
 from xkrige.targets.border import Border
-from xkrige.targets.discretization import discretize_rectangle
-from xkrige.targets.placer import Placer, Rectangle
-from xkrige.targets.planning import MASK, border_of, covariates_at, grid_of
+from xkrige.targets.chunks import checked_chunks
+from xkrige.targets.placer import Placer
+from xkrige.targets.planning import (
+    MASK,
+    border_of,
+    check_nearby,
+    covariates_at,
+    grid_of,
+    rasters_at,
+)
 from xkrige.targets.where import Where
-
-_PROBES = 16
 
 
 def evaluate(
@@ -40,31 +46,6 @@ def evaluate(
     labels = replace(labels, measure=unit and f"{unit}^2")
     run = _on_grid if where.is_raster else _on_geometries
     return run(samples, predictor, labels, where, token)
-
-
-def _rectangle(
-    samples: Samples, placer: Placer, predictor: Predictor, where: Where, covariates: Any,
-    grid: Grid | None,
-) -> Rectangle | None:  # fmt: skip
-    if where.block is None or where.block is False:
-        if where.total or where.discretization is not None:
-            raise InputError("total= and discretization= need blocks: polygons, lines or block=.")
-        return None
-    if where.block is True and grid is None:
-        raise InputError("Points have no cell for block=True; give block=(width, height).")
-    if where.block is True and grid:
-        block = Rectangle((abs(grid.x.step), abs(grid.y.step)), is_cell=True)
-    elif np.shape(where.block) == (2,) and np.any(where.block):
-        width, height = (check_number("A side of block", side, 0) for side in where.block)
-        block = Rectangle((width, height), is_cell=False)
-    else:
-        raise InputError(f"block is True or (width, height), not {where.block!r}.")
-    rows = max(samples.rows, key=len)
-    rows = rows[((0.5 + 0.382 * np.arange(_PROBES)) % 1 * len(rows)).astype(int)]
-    anchors = np.array([samples.source.x[rows], samples.source.y[rows]])
-    rasters = [source for source in covariates.values() if isinstance(source, Raster)]
-    pilot = predictor.columns.pilot()
-    return discretize_rectangle(placer, block, where.discretization, pilot, anchors, rasters, grid)
 
 
 def run_job(
@@ -82,7 +63,7 @@ def run_job(
         layers: Mapping[str, Any] = run_eagerly(job, tuple(steps.values()), rasters, progress)
         _check_not_empty(next(iter(layers.values())))
     else:
-        sizes = choose_chunks(job, steps, "auto" if chunks is None else chunks)
+        sizes = choose_chunks(job, steps, {} if chunks is None else checked_chunks(chunks))
         layers = run_lazily(job, sizes, rasters, token)
     return raster_result(layers, labels, job.grid, template)
 
@@ -95,24 +76,13 @@ def _check_not_empty(layer: Array) -> None:
         )
 
 
-def _check_nearby(samples: Samples, x: Array, y: Array, crs: crss.Wkt) -> None:
-    """Targets a hundred times the samples' extent away are nearly always in a mislabeled CRS."""
-    distance = np.linalg.norm(samples.frame(*crss.reproject(x, y, crs, samples.frame.crs)), axis=1)
-    spread = np.nan_to_num(np.fmax.reduce(distance) - np.fmin.reduce(distance))
-    if len(samples) > 9 and not np.fmin.reduce(distance) < 100 * samples.extent + spread:
-        warn(
-            "All targets are more than 100 times the extent of the samples away from them, so the "
-            "result is just their mean or trend. Check the bounds, and the CRS of both."
-        )
-
-
 def plan_grid(
     samples: Samples, where: Where, sizes: Sizes, steps: int
 ) -> tuple[Grid, Border | None, dict[str, Any]]:
     """The grid, the border and the rasters to read. Quickly refuses what cannot be done."""
     border, masks = border_of(samples, where)
     grid = grid_of(samples, where, border, masks)
-    rasters = covariates_at(samples, where) | masks
+    rasters = rasters_at(samples, where) | masks
     inputs = [where.target, *(raster.values for raster in rasters.values())]
     if where.chunks is None and not any(map(is_lazy, inputs)):
         check_memory(sizes, steps, math.prod(grid.shape))
@@ -129,9 +99,9 @@ def _on_grid(
 ) -> Any:
     grid, border, rasters = plan_grid(samples, where, predictor.sizes, len(labels.steps))
     covariates = {name: rasters[name] for name in samples.trend.covariates}
-    _check_nearby(samples, *outline(grid.bounds()), grid.crs)
+    check_nearby(samples, *outline(grid.bounds()), grid.crs)
     placer = Placer(samples.frame, samples.trend, grid.crs, predictor.pointwise)
-    block = _rectangle(samples, placer, predictor, where, covariates, grid)
+    block = block_of(samples, where, placer, predictor.columns, covariates, grid)
     job = PredictionJob(grid, placer, predictor, len(labels.steps), border, block, where.total)
     support = "point" if block is None else f"block of {len(block.offsets)} points"
     labels = replace(labels, model={**labels.model, "support": support})
@@ -142,8 +112,6 @@ def _on_grid(
 def _on_geometries(
     samples: Samples, predictor: Predictor, labels: Labels, where: Where, token: Any
 ) -> Any:
-    if where.chunks is not None:
-        raise InputError("chunks= makes a raster lazy; geometries are computed at once.")
     target = where.target
     if isinstance(target, shapely.Geometry):
         target = gpd.GeoSeries([target], crs=samples.frame.crs)
@@ -154,8 +122,8 @@ def _on_geometries(
     block = None
     if points.any() or not shapes.any():
         alone = replace(where, discretization=None) if shapes.any() and not where.block else where
-        block = _rectangle(samples, placer, predictor, alone, covariates, None)
-    elif not isinstance(where.block, bool | None):
+        block = block_of(samples, alone, placer, predictor.columns, covariates, None)
+    elif not isinstance(where.block, bool):
         raise InputError("Polygons and lines are their own blocks; leave out block=.")
     if (present := points | shapes).any():
         centers = geometries.copy()
@@ -164,7 +132,7 @@ def _on_geometries(
         if not np.isfinite([x, y]).all():
             raise InputError("The target has coordinates that are not finite; check its CRS.")
         crss.check_latitudes(y, crs, "the target")
-        _check_nearby(samples, x, y, crs)
+        check_nearby(samples, x, y, crs)
         border, masks = border_of(samples, where)
         if border or masks:
             present[present] = (

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import rioxarray  # noqa: F401  (registers .rio)
@@ -12,11 +12,12 @@ from affine import Affine
 
 from xkrige import limits
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, check_number, listing
+from xkrige.errors import InputError, listing
 from xkrige.geo.crs import Wkt, as_wkt, check_latitudes, is_geographic, same_crs, unwrap
 
 Labeled = xr.DataArray | xr.Dataset
 Bounds = tuple[float, float, float, float]
+Resolution = float | tuple[float, float]
 
 _NAMES = [
     ("x", "y"),
@@ -43,9 +44,8 @@ def coordinate_names(data: Labeled) -> list[tuple[Hashable, Hashable]]:
 
 def named_in_degrees(variable: xr.DataArray) -> bool:
     names = {str(variable.name).lower(), str(variable.attrs.get("standard_name"))}
-    return bool(names & {"lon", "long", "longitude"}) or "degree" in str(
-        variable.attrs.get("units")
-    )
+    units = str(variable.attrs.get("units"))
+    return bool(names & {"lon", "long", "longitude"}) or "degree" in units
 
 
 def crs_of(data: Labeled, x_name: Hashable) -> Wkt:
@@ -73,7 +73,7 @@ class Axis(NamedTuple):
     def centers(self, part: slice = slice(None)) -> Array:
         return self.first + self.step * np.arange(*part.indices(self.size))
 
-    def position(self, coordinate: Any) -> Any:
+    def position(self, coordinate: Array) -> Array:
         """In cells from the first cell's outer edge."""
         return (coordinate - self.first) / self.step + 0.5
 
@@ -88,6 +88,11 @@ class Axis(NamedTuple):
         """The lowest and highest coordinate that some cells cover."""
         ends = [self.first + self.step * (i - 0.5) for i in part.indices(self.size)[:2]]
         return min(ends), max(ends)
+
+    def nests_with(self, other: "Axis") -> bool:
+        fine, wide = sorted([self, other], key=lambda axis: abs(axis.step))
+        edges = fine.position(np.array(wide.edges(slice(1))))
+        return np.allclose(edges, edges.round(), rtol=0, atol=1e-6)
 
 
 @dataclass(frozen=True)
@@ -106,7 +111,8 @@ class Grid:
         return Affine(x.step, 0, x.first - x.step / 2, 0, y.step, y.first - y.step / 2)
 
     def bounds(self, rows: slice = slice(None), columns: slice = slice(None)) -> Bounds:
-        (west, east), (south, north) = self.x.edges(columns), self.y.edges(rows)
+        west, east = self.x.edges(columns)
+        south, north = self.y.edges(rows)
         return west, south, east, north
 
     def unwrap(self, x: Array) -> Array:
@@ -119,14 +125,8 @@ class Grid:
 
     def nests_with(self, other: "Grid") -> bool:
         """Whether along each axis the larger cells are made of whole smaller ones."""
-        pairs = (
-            sorted(pair, key=lambda a: abs(a.step))
-            for pair in ((self.x, other.x), (self.y, other.y))
-        )
-        edges = np.array([fine.position(np.array(wide.edges(slice(1)))) for fine, wide in pairs])
-        return same_crs(self.crs, other.crs) and np.allclose(
-            edges, edges.round(), rtol=0, atol=1e-6
-        )
+        nested = self.x.nests_with(other.x) and self.y.nests_with(other.y)
+        return nested and same_crs(self.crs, other.crs)
 
     @classmethod
     def of(cls, data: Labeled, what: str = "the raster") -> "Grid":
@@ -139,37 +139,24 @@ class Grid:
                 "lat. A rotated or curvilinear grid must first be reprojected, or given as "
                 "points."
             )
-        steps = [_step(data[dim], what) for dim in dims]
-        stored = _stored_transform(data)
-        if stored and (stored.b or stored.d):
-            raise InputError(
-                f"The grid of {what} is rotated; make it north-up with .rio.reproject."
-            )
-        for i, known in enumerate((stored.a, stored.e) if stored else ()):
-            if steps[i] is None or math.isclose(steps[i] or 0, known, rel_tol=1e-9):
-                steps[i] = known
-        if steps == [None, None]:
-            raise InputError(f"The size of the one cell of {what} is unknown; use a point instead.")
-        steps = [steps[0] or abs(steps[1] or 0), steps[1] or -abs(steps[0] or 0)]
         x, y = (
-            Axis(dim, float(data[dim][0]), float(step or 0), data.sizes[dim])
-            for dim, step in zip(dims, steps, strict=True)
+            Axis(dim, float(data[dim][0]), float(step), data.sizes[dim])
+            for dim, step in zip(dims, _steps(data, dims, what), strict=True)
         )
         crs = crs_of(data, dims[0])
         check_latitudes(data[dims[1]].to_numpy(), crs, what)
         return cls(x, y, crs)
 
     @classmethod
-    def covering(cls, bounds: Bounds, resolution: Any, crs: Wkt, snap: bool) -> "Grid":
+    def covering(
+        cls, bounds: Bounds, resolution: Resolution | None, crs: Wkt, snap: bool
+    ) -> "Grid":
         """A north-up grid. It starts at the north-west corner or, with `snap`, at the multiples
         of the resolution just outside it."""
         west, south, east, north = bounds
         if resolution is None:
             resolution = _round_number(max(east - west, north - south) / 250)
-        if np.shape(resolution) not in ((), (2,)):
-            raise InputError(f"resolution is a number or (width, height), not {resolution!r}.")
-        sizes = np.broadcast_to(np.asarray(resolution, object), 2)
-        width, height = (check_number("resolution", size, 0, strict=True) for size in sizes)
+        width, height = map(float, np.broadcast_to(resolution, 2))
         if is_geographic(crs) and max(width, height) > min(max(east - west, north - south, 1), 30):
             raise InputError(
                 f"The grid is in degrees, so resolution={resolution} is coarser than the whole "
@@ -184,6 +171,26 @@ class Grid:
         x = Axis("x", west + width / 2, width, columns)
         y = Axis("y", north - height / 2, -height, rows)
         return cls(x, y, crs)
+
+
+def _steps(data: Labeled, dims: tuple[Hashable, Hashable], what: str) -> tuple[float, float]:
+    """The signed width and height of a cell. Where only one is known, cells are square."""
+    width, height = (_step(data[dim], what) for dim in dims)
+    stored = _stored_transform(data)
+    if stored is not None:
+        if stored.b or stored.d:
+            raise InputError(
+                f"The grid of {what} is rotated; make it north-up with .rio.reproject."
+            )
+        # Where it agrees with the coordinates, the stored step is free of their rounding.
+        if width is None or math.isclose(width, stored.a, rel_tol=1e-9):
+            width = stored.a
+        if height is None or math.isclose(height, stored.e, rel_tol=1e-9):
+            height = stored.e
+    if width is None and height is None:
+        raise InputError(f"The size of the one cell of {what} is unknown; use a point instead.")
+    side = abs(width or height or 0)
+    return width or side, height or -side
 
 
 def _stored_transform(data: Labeled) -> Affine | None:

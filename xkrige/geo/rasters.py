@@ -1,6 +1,6 @@
 """Rasters that are read by coordinate: covariates, boolean borders and images with gaps."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -26,7 +26,8 @@ def decoded(array: xr.DataArray) -> xr.DataArray:
     """Numbers with NaN for nodata, and any scale and offset applied. Stays lazy."""
     if array.dtype.kind not in "iuf":
         return array
-    attrs, floating = array.attrs, array.dtype.kind == "f"
+    attrs = array.attrs
+    floating = array.dtype.kind == "f"
     codes = [np.ravel(attrs.get(name, []))[:1] for name in _NODATA_ATTRIBUTES]
     for code in {code[0] for code in codes if len(code) and code.dtype.kind in "iuf"}:
         if not np.isnan(code):  # a float32 raster may state its code as a float64
@@ -42,7 +43,7 @@ def decoded(array: xr.DataArray) -> xr.DataArray:
     return array.astype(float) * scale + offset
 
 
-def variable_of(data: xr.Dataset, name: Any) -> xr.DataArray:
+def variable_of(data: xr.Dataset, name: Hashable) -> xr.DataArray:
     """One variable, with the CRS that the Dataset as a whole has."""
     array = data[name]
     if array.rio.crs is None and data.rio.crs is not None:
@@ -59,7 +60,7 @@ class Raster:
     corner: tuple[int, int] = (0, 0)
 
     @classmethod
-    def of(cls, array: Any, what: str, crs: Wkt) -> "Raster":
+    def of(cls, array: object, what: str, crs: Wkt) -> "Raster":
         """A single layer, to be used with samples in `crs`."""
         if not isinstance(array, xr.DataArray):
             raise InputError(f"Expected a DataArray for {what}, not {type(array).__name__}.")
@@ -84,7 +85,7 @@ class Raster:
             rows, columns = rows[inside] - self.corner[0], columns[inside] - self.corner[1]
             if min(rows.min(), columns.min()) < 0:
                 raise IndexError("A point lies outside the window that was cut for it.")
-            source = self.values.vindex if is_lazy(self.values) else self.values
+            source = getattr(self.values, "vindex", self.values)  # dask picks single cells so
             out[inside] = np.asarray(source[rows, columns])
         return out
 
@@ -111,13 +112,14 @@ def layers_of(data: Labeled) -> dict[str, xr.DataArray]:
     """A raster's variables, by name."""
     if isinstance(data, xr.DataArray):
         layers = {str(name): data[name] for name in data.coords}
-        layers |= {} if data.name is None else {str(data.name): data}
+        if data.name is not None:
+            layers[str(data.name)] = data
     else:
         layers = {str(name): variable_of(data, name) for name in data.variables}
     return {name: layer for name, layer in layers.items() if raster_dims(layer)}
 
 
-def covariate_layers(covariates: Any) -> dict[str, Any]:
+def covariate_layers(covariates: object) -> dict[str, xr.DataArray]:
     """The `covariates` option as a mapping from names to rasters."""
     if covariates is None:
         return {}
@@ -131,6 +133,6 @@ def covariate_layers(covariates: Any) -> dict[str, Any]:
     )
 
 
-def as_rasters(layers: Mapping[str, Any], names: Any, crs: Wkt) -> dict[str, Raster]:
+def as_rasters(layers: Mapping[str, object], names: Iterable[str], crs: Wkt) -> dict[str, Raster]:
     """Those of the named covariates that are among the layers."""
     return {n: Raster.of(layers[n], f"the covariate {n!r}", crs) for n in names if n in layers}

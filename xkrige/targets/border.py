@@ -1,7 +1,6 @@
 """The area inside which a map is made."""
 
 import threading
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -9,12 +8,13 @@ import shapely
 from scipy.spatial import ConvexHull, QhullError
 
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, check_choice, check_number
+from xkrige.errors import InputError
 from xkrige.geo import crs as crss
 from xkrige.geo.crs import Wkt
 from xkrige.geo.grid import Bounds, outline
 from xkrige.samples.arrangement import Samples
 from xkrige.samples.extraction import geometries_of
+from xkrige.targets.where import Outline
 
 _CONCAVITY = 0.4  # shapely's ratio: 0 follows every sample, 1 is convex
 
@@ -22,18 +22,19 @@ _CONCAVITY = 0.4  # shapely's ratio: 0 follows every sample, 1 is convex
 class Border:
     """Polygons in their own CRS. Points are brought to them, so that no edge is bent."""
 
-    def __init__(self, geometry: Any, crs: Wkt):
-        self.geometry, self.crs = geometry, crs
+    def __init__(self, geometry: shapely.Geometry, crs: Wkt):
+        self.geometry = geometry
+        self.crs = crs
         self._threads = threading.local()
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["Border"], tuple[shapely.Geometry, Wkt]]:
         return Border, (self.geometry, self.crs)
 
-    def __dask_tokenize__(self) -> tuple[Any, ...]:
+    def __dask_tokenize__(self) -> tuple[bytes, Wkt]:
         return self.geometry.wkb, self.crs
 
     @property
-    def _prepared(self) -> Any:
+    def _prepared(self) -> shapely.Geometry:
         """A copy for this thread: a prepared geometry builds its index on first use, unlocked."""
         if not hasattr(self._threads, "geometry"):
             self._threads.geometry = shapely.from_wkb(self.geometry.wkb)
@@ -61,20 +62,22 @@ class Border:
         return True if self._prepared.contains_properly(box) else None
 
 
-def make_border(border: Any, buffer: Any, samples: Samples) -> Border:
+def make_border(border: Outline, buffer: float, samples: Samples) -> Border:
     """`buffer` is in the units of distances. A bare geometry is in the samples' CRS."""
-    distance, crs = check_number("buffer", buffer), samples.frame.crs
+    crs = samples.frame.crs
     if isinstance(border, str):
-        geometry, own = _hull(border, samples), crs
+        geometry = _hull(border, samples)
+        own = crs
     else:
         geometry, own = _union(border, crs)
-    if distance:
+    if buffer:
         plane = crs
         if crss.is_geographic(crs):
             center = crss.reproject_geometry(geometry, own, crs).envelope.centroid
             x, y = crss.reproject(center.x, center.y, crs, crss.as_wkt(4326))
             plane = crss.as_wkt(f"+proj=aeqd +lon_0={x} +lat_0={y} +datum=WGS84")
-        geometry, own = crss.reproject_geometry(geometry, own, plane).buffer(distance), plane
+        geometry = crss.reproject_geometry(geometry, own, plane).buffer(buffer)
+        own = plane
     if not geometry.area:
         raise InputError(
             "The border encloses no area: it is "
@@ -84,8 +87,7 @@ def make_border(border: Any, buffer: Any, samples: Samples) -> Border:
     return Border(geometry, own)
 
 
-def _hull(kind: str, samples: Samples) -> Any:
-    check_choice("border", kind, ("convex_hull", "concave_hull"))
+def _hull(kind: str, samples: Samples) -> shapely.Geometry:
     points = np.column_stack([samples.frame.unwrap(samples.source.x), samples.source.y])
     if kind == "concave_hull":
         points = np.unique(points, axis=0)
@@ -97,18 +99,16 @@ def _hull(kind: str, samples: Samples) -> Any:
     return shapely.normalize(shapely.multipoints(points).convex_hull)
 
 
-def _union(border: Any, samples: Wkt) -> tuple[Any, Wkt]:
-    if isinstance(border, gpd.GeoDataFrame | gpd.GeoSeries):
-        parts, crs = geometries_of(border, "the border"), crss.as_wkt(border.crs)
-        crss.check_both_or_neither(samples, crs, "the border")
-    else:
-        parts = np.ravel(np.array(border, object))
+def _union(
+    border: gpd.GeoDataFrame | gpd.GeoSeries | Array, samples: Wkt
+) -> tuple[shapely.Geometry, Wkt]:
+    if isinstance(border, np.ndarray):
+        parts = border
         crs = samples
-        if not shapely.is_geometry(parts).all():
-            raise InputError(
-                'border is "convex_hull", "concave_hull", polygons or a boolean raster, not this '
-                f"{type(border).__name__}. For a rectangle use bounds=."
-            )
+    else:
+        parts = geometries_of(border, "the border")
+        crs = crss.as_wkt(border.crs)
+        crss.check_both_or_neither(samples, crs, "the border")
     check_valid(parts, "The border")
     return shapely.force_2d(shapely.union_all(parts)), crs
 

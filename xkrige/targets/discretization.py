@@ -3,41 +3,25 @@
 import functools
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import shapely
 
-from xkrige import limits
 from xkrige.compiled.jit import Array
-from xkrige.errors import AccuracyWarning, InputError, check_count, warn
+from xkrige.errors import AccuracyWarning, warn
 from xkrige.geo.crs import is_geographic, meters_per_unit, reproject, reproject_geometry
 from xkrige.geo.grid import Grid, outline
 from xkrige.geo.rasters import Raster
 from xkrige.solve.observations import Targets
 from xkrige.solve.system import System
 from xkrige.targets.placer import Covariates, Placer, Rectangle
-from xkrige.targets.quadrature import covered_cells, rectangle
+from xkrige.targets.quadrature import Lattice, covered_cells, lattice_within, rectangle
 from xkrige.variogram.model import search_metric
 
 _SETTLED = 0.005  # the estimated relative error of a block variance that is accepted
 _SIDES = (2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 _COUNTS = tuple(4**power for power in range(4, 11))
 _FINEST_COVARIATE = 256  # points along a rectangle's side at which covariates are read
-
-
-def lattice_size(discretization: Any, sides: Any = (1, 1)) -> tuple[int, int]:
-    """Columns and rows; one along a side that has no length."""
-    if np.shape(discretization) not in ((), (2,)):
-        raise InputError(f"discretization is a count or (columns, rows), not {discretization!r}.")
-    counts = np.broadcast_to(np.asarray(discretization, object), 2)
-    columns, rows = (
-        check_count("discretization", n) if side else 1
-        for n, side in zip(counts, sides, strict=True)
-    )
-    limits.BLOCK_POINTS.check(columns * rows)
-    return columns, rows
 
 
 def _variance(system: System, blocks: Targets) -> Array:
@@ -61,14 +45,9 @@ def _settle(levels: Iterable[int], error: Callable[[int], float]) -> int:
     return level
 
 
-def discretize_rectangle(
-    placer: Placer, block: Rectangle, discretization: Any, system: System, anchors: Array,
-    rasters: Iterable[Raster], grid: Grid | None,
-) -> Rectangle:  # fmt: skip
-    """The block with its points, which are tried on the hardest case: blocks with a sample inside.
+def settled_offsets(placer: Placer, block: Rectangle, system: System, anchors: Array) -> Array:
+    """A rectangle's points, which are tried on the hardest case: blocks with a sample inside.
     `anchors` (2, n) are some samples' coordinates."""
-    if discretization is not None:
-        return replace(block, offsets=rectangle(*lattice_size(discretization, block.size)))
     x, y = reproject(anchors[0], anchors[1], placer.frame.crs, placer.crs)
     sides = np.nan_to_num(placer.sides(x, y, block))
     shifts = (np.arange(len(x))[:, None] * [0.7549, 0.5698] + 0.5) % 1 - 0.5
@@ -96,19 +75,14 @@ def discretize_rectangle(
         probes = len(x) if side <= 16 else 2  # blocks that need more points are much alike
         return _change(variance(side, probes), variance(2 * side, probes), system)
 
-    side = _settle(_SIDES, error)
-    trend_offsets = _covariate_offsets(placer, x[:1], y[:1], block, rasters, grid)
-    return replace(block, offsets=offsets(side), trend_offsets=trend_offsets)
+    return offsets(_settle(_SIDES, error))
 
 
-def _covariate_offsets(
-    placer: Placer,
-    x: Array,
-    y: Array,
-    block: Rectangle,
-    rasters: Iterable[Raster],
-    grid: Grid | None,
+def covariate_offsets(
+    placer: Placer, block: Rectangle, anchors: Array, rasters: Iterable[Raster], grid: Grid | None
 ) -> Array | None:
+    """The points of a rectangle at which the rasters are read; None if there are no rasters."""
+    x, y = reproject(anchors[0, :1], anchors[1, :1], placer.frame.crs, placer.crs)
     counts = np.zeros(2)
     corners = placer.spread(x, y, block, rectangle(2, 2) * 2)
     for own in (raster.grid for raster in rasters):
@@ -122,7 +96,11 @@ def _covariate_offsets(
 
 
 def discretize_shape(
-    placer: Placer, geometry: Any, covariates: Covariates, discretization: Any, system: System
+    placer: Placer,
+    geometry: shapely.Geometry,
+    covariates: Covariates,
+    discretization: Lattice | None,
+    system: System,
 ) -> tuple[Targets, float]:
     """A polygon or a line as one block, and its area or length."""
     frame = placer.frame
@@ -140,7 +118,8 @@ def discretize_shape(
             weights = weights * east * north * size.prod()
         elif is_geographic(frame.crs):  # lengths must be measured with both axes in meters
             points, weights = covered_cells(ground, low * stretch, size * stretch)
-            points, weights = points / stretch, weights * _length(shape, placer) / weights.sum()
+            points = points / stretch
+            weights = weights * _length(shape, placer) / weights.sum()
         return points[None, :, 0], points[None, :, 1], weights
 
     @functools.cache
@@ -152,7 +131,8 @@ def discretize_shape(
         return nodes(span / np.ceil(span / size))
 
     def block(x: Array, y: Array, weights: Array) -> Targets:
-        points, weights = frame(x, y), weights / weights.sum()
+        points = frame(x, y)
+        weights = weights / weights.sum()
         return Targets(weights @ points, trend, points, weights, block=True, covered=True)
 
     @functools.cache
@@ -162,18 +142,12 @@ def discretize_shape(
     if discretization is None:
         x, y, weights = _covariate_nodes(placer, shape, covariates) or about(_COUNTS[0])
     else:
-        x, y, weights = nodes(np.where(high > low, high - low, 1) / lattice_size(discretization))
+        x, y, weights = nodes(np.where(high > low, high - low, 1) / lattice_within(discretization))
     trend = np.average(placer.terms(x, y, covariates), axis=1, weights=weights)
     if discretization is None:
         count = _COUNTS[0]
         if not np.isnan(trend).any():
-            corners, samples = frame(*outline(shape.bounds, 3)), system.samples.coordinates
-            near = slice(
-                *np.searchsorted(samples[:, 0], [corners[:, 0].min(), corners[:, 0].max()])
-            )
-            north = samples[near, 1]
-            crowd = np.count_nonzero((north > corners[:, 1].min()) & (north < corners[:, 1].max()))
-            crowd *= shape.area and shape.area / np.prod(high - low)
+            crowd = _samples_inside(shape, placer, system)
             counts = [n for n in _COUNTS if n >= min(8 * crowd, _COUNTS[-1])]
             # Four times the points leave at most half the change as error.
             count = _settle(counts, lambda n: _change(variance(n // 4), variance(n), system) / 2)
@@ -183,14 +157,27 @@ def discretize_shape(
     return placer.with_point_trend(block(x, y, weights), x, y, covariates), float(weights.sum())
 
 
-def _length(line: Any, placer: Placer) -> float:
+def _samples_inside(shape: shapely.Geometry, placer: Placer, system: System) -> float:
+    """An estimate: those in its bounding box, times the share of the box that it covers."""
+    if not shape.area:
+        return 0.0
+    corners = placer.frame(*outline(shape.bounds, 3))
+    samples = system.samples.coordinates  # sorted by their first axis
+    first, last = np.searchsorted(samples[:, 0], [corners[:, 0].min(), corners[:, 0].max()])
+    north = samples[first:last, 1]
+    in_box = np.count_nonzero((north > corners[:, 1].min()) & (north < corners[:, 1].max()))
+    low, high = np.reshape(shape.bounds, (2, 2))
+    return in_box * (shape.area / np.prod(high - low))
+
+
+def _length(line: shapely.Geometry, placer: Placer) -> float:
     parts = shapely.get_parts(shapely.segmentize(line, line.length / 256))
     steps = [np.diff(placer.frame(*shapely.get_coordinates(part).T), axis=0) for part in parts]
     return float(np.linalg.norm(np.vstack(steps), axis=1).sum())
 
 
 def _covariate_nodes(
-    placer: Placer, shape: Any, covariates: Covariates
+    placer: Placer, shape: shapely.Geometry, covariates: Covariates
 ) -> tuple[Array, Array, Array] | None:
     """Points and weights that give each cell of the finest covariate its share of a shape."""
     options = []

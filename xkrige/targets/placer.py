@@ -61,19 +61,19 @@ class Placer:
         if block is None:
             return Targets.at(self.frame(*own), self.terms(*own, covariates))
         points = self.spread(x, y, block, block.offsets)
-        offsets = block.trend_offsets
-        terms = self.terms(
-            *(points if offsets is None else self.spread(x, y, block, offsets)), covariates
-        )
-        undistorted = not block.is_cell or same_crs(self.crs, self.frame.crs)
-        undistorted &= not is_geographic(self.frame.crs)
+        trend_points = points
+        if block.trend_offsets is not None:
+            trend_points = self.spread(x, y, block, block.trend_offsets)
+        terms = self.terms(*trend_points, covariates)
+        reprojected = block.is_cell and not same_crs(self.crs, self.frame.crs)
+        distorted = reprojected or is_geographic(self.frame.crs)
         targets = Targets(
             self.frame(*own),
             terms.mean(axis=1),
             self.frame(*points),
             np.full(len(block.offsets), 1 / len(block.offsets)),
             block=True,
-            shape=block.offsets * block.size if undistorted else None,
+            shape=None if distorted else block.offsets * block.size,
         )
         return self.with_point_trend(targets, *points, covariates)
 
@@ -104,10 +104,6 @@ class Placer:
             return cells, self.crs
         x, y = self.spread(*outline(cells), block, np.array([[-0.6, -0.6], [0.6, 0.6]]))
         x = self.frame.unwrap(x)
-        margin = (np.ptp(x) + np.ptp(y)) / 16 * (not same_crs(self.crs, self.frame.crs))
-        return (
-            x.min() - margin,
-            y.min() - margin,
-            x.max() + margin,
-            y.max() + margin,
-        ), self.frame.crs
+        margin = 0 if same_crs(self.crs, self.frame.crs) else (np.ptp(x) + np.ptp(y)) / 16
+        box = x.min() - margin, y.min() - margin, x.max() + margin, y.max() + margin
+        return box, self.frame.crs

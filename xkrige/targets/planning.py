@@ -1,37 +1,36 @@
 """The grid, the border and the covariates that the target options stand for."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import TypeVar
 
 import geopandas as gpd
 import numpy as np
 import shapely
 import xarray as xr
 
-from xkrige.errors import CRSError, InputError, check_number, listing
+from xkrige.compiled.jit import Array
+from xkrige.errors import CRSError, InputError, listing, warn
 from xkrige.geo import crs as crss
-from xkrige.geo.grid import Bounds, Grid, outline
-from xkrige.geo.rasters import Raster, as_rasters, covariate_layers, layers_of
+from xkrige.geo.grid import Bounds, Grid, Labeled, outline
+from xkrige.geo.rasters import Raster, as_rasters, layers_of
 from xkrige.samples.arrangement import Samples
 from xkrige.samples.extraction import plain_values
 from xkrige.targets.border import Border, make_border
-from xkrige.targets.where import Where
+from xkrige.targets.where import Where, is_utm
 
-MASK = "\0border"  # the key of a boolean border among the rasters; no column has this name
+# The key of a boolean border among the rasters. No formula can name a covariate with backticks.
+MASK = "`border`"
+
+_Covariate = TypeVar("_Covariate", bound=Raster | Array)
 
 
 def border_of(samples: Samples, where: Where) -> tuple[Border | None, dict[str, Raster]]:
     """The border as polygons, or as a raster under the key MASK."""
-    if not isinstance(where.border, xr.DataArray):
-        return (
-            None if where.border is None else make_border(where.border, where.buffer, samples)
-        ), {}
-    if where.border.dtype.kind not in "biu":
-        raise InputError(
-            f"A raster border must be boolean, not {where.border.dtype}: use raster.notnull() or a "
-            "comparison such as raster > 0."
-        )
-    return None, {MASK: Raster.of(where.border, "the border", samples.frame.crs)}
+    if where.border is None:
+        return None, {}
+    if isinstance(where.border, xr.DataArray):
+        return None, {MASK: Raster.of(where.border, "the border", samples.frame.crs)}
+    return make_border(where.border, where.buffer, samples), {}
 
 
 def grid_of(
@@ -44,12 +43,12 @@ def grid_of(
         return grid
     if where.crs is not None and own is None:
         raise CRSError("crs= needs samples that have a CRS. Set theirs with .set_crs(...).")
-    if isinstance(where.crs, str) and where.crs.lower() == "utm":
+    if is_utm(where.crs):
         crs = crss.utm_zone(*samples.frame.center, own)
     else:
         crs = crss.as_wkt(where.crs) or own
     if where.bounds is not None:
-        return Grid.covering(_checked_bounds(where.bounds, crs), where.resolution, crs, snap=False)
+        return Grid.covering(_bounds_in(where.bounds, crs), where.resolution, crs, snap=False)
     if border:
         edge = crss.reproject_geometry(border.geometry, border.crs, crs)
         x, y = shapely.get_coordinates(shapely.segmentize(edge, edge.length / 64)).T
@@ -63,30 +62,53 @@ def grid_of(
     return Grid.covering((x.min(), y.min(), x.max(), y.max()), where.resolution, crs, snap=True)
 
 
-def _checked_bounds(bounds: Any, crs: crss.Wkt) -> Bounds:
-    if np.shape(bounds) != (4,):
-        raise InputError(f"bounds is (west, south, east, north), not {bounds!r}.")
-    west, south, east, north = (check_number("Each of bounds", edge) for edge in bounds)
+def _bounds_in(bounds: Bounds, crs: crss.Wkt) -> Bounds:
+    west, south, east, north = map(float, bounds)
     if crss.is_geographic(crs) and west > 0 > east:  # across the antimeridian
         east += 360
     if west >= east or south >= north:
-        raise InputError(f"bounds is (west, south, east, north), but {tuple(bounds)} is empty.")
+        raise InputError(f"bounds is (west, south, east, north), but {bounds} is empty.")
     crss.check_latitudes(np.array([south, north]), crs, "the bounds")
     return west, south, east, north
 
 
-def covariates_at(samples: Samples, where: Where) -> dict[str, Any]:
-    """Each covariate from the target itself, or else from the rasters given now or at the fit."""
-    names, target = samples.trend.covariates, where.target
-    layers = covariate_layers(where.covariates)
-    if where.is_raster and target is not None:
-        layers |= layers_of(target)
-    found: dict[str, Any] = {**samples.covariates, **as_rasters(layers, names, samples.frame.crs)}
+def rasters_at(samples: Samples, where: Where) -> dict[str, Raster]:
+    """Each covariate from a raster target, or else from the rasters given now or at the fit."""
+    return _all_named(samples.trend.covariates, _rasters_at_hand(samples, where))
+
+
+def covariates_at(samples: Samples, where: Where) -> dict[str, Raster | Array]:
+    """As `rasters_at`, but the columns of a target that is a table come first."""
+    names = samples.trend.covariates
+    target = where.target
+    found: dict[str, Raster | Array] = {**_rasters_at_hand(samples, where)}
     if isinstance(target, gpd.GeoDataFrame):
         found |= {name: plain_values(target[name], name) for name in names if name in target}
+    return _all_named(names, found)
+
+
+def _rasters_at_hand(samples: Samples, where: Where) -> dict[str, Raster]:
+    layers = dict(where.covariates)
+    if isinstance(where.target, Labeled):
+        layers |= layers_of(where.target)
+    return {**samples.covariates, **as_rasters(layers, samples.trend.covariates, samples.frame.crs)}
+
+
+def _all_named(names: list[str], found: Mapping[str, _Covariate]) -> dict[str, _Covariate]:
     if missing := [name for name in names if name not in found]:
         raise InputError(
             f"The trend needs {listing(missing)} at the targets too. Give a target that has it, or "
             f"a raster: covariates={{{missing[0]!r}: raster}}."
         )
     return {name: found[name] for name in names}
+
+
+def check_nearby(samples: Samples, x: Array, y: Array, crs: crss.Wkt) -> None:
+    """Targets a hundred times the samples' extent away are nearly always in a mislabeled CRS."""
+    distance = np.linalg.norm(samples.frame(*crss.reproject(x, y, crs, samples.frame.crs)), axis=1)
+    spread = np.nan_to_num(np.fmax.reduce(distance) - np.fmin.reduce(distance))
+    if len(samples) > 9 and not np.fmin.reduce(distance) < 100 * samples.extent + spread:
+        warn(
+            "All targets are more than 100 times the extent of the samples away from them, so the "
+            "result is just their mean or trend. Check the bounds, and the CRS of both."
+        )

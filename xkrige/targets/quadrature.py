@@ -1,12 +1,22 @@
 """Points and weights that stand for a rectangle, a polygon or a line."""
 
 import math
-from typing import Any
 
 import numpy as np
 import shapely
 
+from xkrige import limits
 from xkrige.compiled.jit import Array
+
+Lattice = tuple[int, int]  # columns and rows
+
+
+def lattice_within(lattice: Lattice, size: tuple[float, float] = (1, 1)) -> Lattice:
+    """The lattice of a block of some size: one point along a side that has no length."""
+    columns = lattice[0] if size[0] else 1
+    rows = lattice[1] if size[1] else 1
+    limits.BLOCK_POINTS.check(columns * rows)
+    return columns, rows
 
 
 def rectangle(columns: int, rows: int, gauss: bool = False) -> Array:
@@ -14,13 +24,15 @@ def rectangle(columns: int, rows: int, gauss: bool = False) -> Array:
     or, with `gauss`, Gauss's two points in each pair of its cells."""
 
     def nodes(count: int) -> Array:
-        outward = (1 / math.sqrt(3) - 0.5) * (-1.0) ** np.arange(1, count + 1)
-        return (np.arange(count) + 0.5 + outward * (gauss and count % 2 == 0)) / count - 0.5
+        places = np.arange(count) + 0.5
+        if gauss and count % 2 == 0:
+            places += (1 / math.sqrt(3) - 0.5) * np.tile([-1, 1], count // 2)
+        return places / count - 0.5
 
     return np.stack(np.meshgrid(nodes(columns), nodes(rows)), axis=-1).reshape(-1, 2)
 
 
-def _edges(lines: Any) -> tuple[Array, Array]:
+def _edges(lines: Array) -> tuple[Array, Array]:
     points, line = shapely.get_coordinates(lines, return_index=True)
     joined = np.diff(line) == 0
     return points[:-1][joined], points[1:][joined]
@@ -28,7 +40,8 @@ def _edges(lines: Any) -> tuple[Array, Array]:
 
 def _cut(start: Array, end: Array) -> tuple[Array, Array]:
     """Split edges wherever they cross a whole-numbered x or y."""
-    edges, shares = [np.arange(len(start))], [np.zeros(len(start))]
+    edges = [np.arange(len(start))]
+    shares = [np.zeros(len(start))]
     for a, b in zip(start.T, end.T, strict=True):
         first = np.floor(np.minimum(a, b)) + 1
         counts = np.maximum(np.ceil(np.maximum(a, b)) - first, 0).astype(int)
@@ -49,7 +62,7 @@ def _counting(counts: Array) -> Array:
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
-def covered_cells(geometry: Any, origin: Any, size: Any) -> tuple[Array, Array]:
+def covered_cells(geometry: shapely.Geometry, origin: Array, size: Array) -> tuple[Array, Array]:
     """The centroid and the measure of a polygon's or a line's part in each cell of a lattice.
 
     The cost follows the cells that are touched, not the bounding box, so slivers are cheap.
@@ -57,15 +70,15 @@ def covered_cells(geometry: Any, origin: Any, size: Any) -> tuple[Array, Array]:
     is_line = not geometry.area
     parts = shapely.get_parts(geometry if is_line else shapely.orient_polygons(geometry))
     size = np.abs(size)
-    start, end = _cut(
-        *((e - origin) / size for e in _edges(parts if is_line else shapely.get_rings(parts)))
-    )
+    start, end = _edges(parts if is_line else shapely.get_rings(parts))
+    start, end = _cut((start - origin) / size, (end - origin) / size)
     corner = np.floor((start + end) / 2)
     low = corner.min(axis=0)
     width = np.ptp(corner[:, 0]) + 1
     keys, cell = np.unique((corner - low) @ [1, width], return_inverse=True)
     cells = np.column_stack([keys % width, keys // width]) + low
-    (u0, v0), (u1, v1) = (start - corner).T, (end - corner).T
+    u0, v0 = (start - corner).T
+    u1, v1 = (end - corner).T
     if is_line:
         length = np.hypot((u1 - u0) * size[0], (v1 - v0) * size[1])
         moments = [np.bincount(cell, length * m) for m in (1, (u0 + u1) / 2, (v0 + v1) / 2)]

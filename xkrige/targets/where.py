@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias, TypedDict
+from typing import Any, Literal, TypeAlias, TypedDict, Unpack
 
 import geopandas as gpd
 import numpy as np
@@ -10,12 +10,13 @@ import shapely
 import xarray as xr
 
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, check_choice, listing
-from xkrige.geo.crs import SomeCRS
-from xkrige.geo.grid import Labeled
-from xkrige.geo.rasters import SomeCovariates
+from xkrige.errors import InputError, check_choice, check_count, check_number, listing
+from xkrige.geo.crs import SomeCRS, as_wkt
+from xkrige.geo.grid import Bounds, Labeled, Resolution
+from xkrige.geo.rasters import SomeCovariates, covariate_layers
 from xkrige.parallel import Progress
-from xkrige.targets.discretization import lattice_size
+from xkrige.targets.chunks import ChunkSizes, checked_chunks
+from xkrige.targets.quadrature import Lattice, lattice_within
 
 Geometries: TypeAlias = gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry
 SomeTarget: TypeAlias = Labeled | Geometries
@@ -23,6 +24,8 @@ Hull = Literal["convex_hull", "concave_hull"]
 SomeBorder: TypeAlias = Hull | Geometries | Sequence[shapely.Geometry] | xr.DataArray
 ChunkSize = int | Literal["auto"] | Sequence[int] | None
 SomeChunks = int | Literal["auto"] | tuple[ChunkSize, ChunkSize] | Mapping[str, ChunkSize]
+Block = bool | tuple[float, float]  # True for a grid's own cells
+Outline: TypeAlias = Hull | gpd.GeoDataFrame | gpd.GeoSeries | Array  # of bare geometries
 
 
 class TargetOptions(TypedDict, total=False):
@@ -41,44 +44,163 @@ class TargetOptions(TypedDict, total=False):
     progress: Progress
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, init=False)
 class Where:
-    """The options that `predict` and `simulate` share."""
+    """The options that `predict` and `simulate` share, checked as far as that can be done without
+    the samples. `resolution`, `bounds` and `crs` keep the user's spelling, which messages quote."""
 
-    target: Any = None
-    resolution: Any = None
-    bounds: Any = None
-    crs: Any = None
-    border: Any = None
-    buffer: float = 0.0
-    block: Any = False
-    discretization: Any = None
-    total: bool = False
-    covariates: Any = None
-    chunks: Any = None
-    progress: Progress = "auto"
+    target: Any  # SomeTarget | None
+    resolution: Resolution | None
+    bounds: Any  # Bounds | None
+    crs: Any  # SomeCRS | None
+    border: Outline | xr.DataArray | None
+    buffer: float
+    block: Block
+    discretization: Lattice | None
+    total: bool
+    covariates: Mapping[str, xr.DataArray]
+    chunks: ChunkSizes | None
+    progress: Progress
 
-    def __post_init__(self) -> None:
-        check_choice("progress", self.progress, (True, False, "auto"))
-        check_choice("total", self.total, (True, False))
-        extra = [n for n in ("resolution", "bounds", "crs") if getattr(self, n) is not None]
-        if self.target is not None and extra:
-            raise InputError(
-                f"The target sets the grid; leave out {listing(extra)}, or the target."
-            )
-        if self.buffer and (self.border is None or isinstance(self.border, xr.DataArray)):
-            raise InputError('buffer= widens a hull or polygons; add border="convex_hull", say.')
-        if self.discretization is not None:
-            lattice_size(
-                self.discretization, self.block if np.shape(self.block) == (2,) else (1, 1)
-            )
-        known = xr.DataArray | xr.Dataset | gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry
-        if self.target is not None and not isinstance(self.target, known):
-            raise InputError(
-                "The target is a raster (DataArray or Dataset), a GeoDataFrame or a GeoSeries, not "
-                f"this {type(self.target).__name__}. For a new grid, give resolution=."
-            )
+    def __init__(self, target: SomeTarget | None = None, **options: Unpack[TargetOptions]):
+        if unknown := options.keys() - TargetOptions.__annotations__.keys():
+            raise TypeError(f"There is no target option {listing(sorted(unknown))}.")
+        progress = options.get("progress", "auto")
+        check_choice("progress", progress, (True, False, "auto"))
+        total = options.get("total", False)
+        check_choice("total", total, (True, False))
+        _check_target(target, options)
+        border = _checked_border(options.get("border"))
+        block = _checked_block(options.get("block"))
+        chunks = options.get("chunks")
+        checked = {
+            "target": target,
+            "resolution": _checked_resolution(options.get("resolution")),
+            "bounds": _checked_bounds(options.get("bounds")),
+            "crs": _checked_crs(options.get("crs")),
+            "border": border,
+            "buffer": _checked_buffer(options.get("buffer", 0.0), border),
+            "block": block,
+            "discretization": _checked_discretization(options.get("discretization"), block),
+            "total": total,
+            "covariates": covariate_layers(options.get("covariates")),
+            "chunks": None if chunks is None else checked_chunks(chunks),
+            "progress": progress,
+        }
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
 
     @property
     def is_raster(self) -> bool:
-        return self.target is None or isinstance(self.target, xr.DataArray | xr.Dataset)
+        return self.target is None or isinstance(self.target, Labeled)
+
+
+def is_utm(crs: SomeCRS | None) -> bool:
+    """Whether the option asks for the UTM zone of the samples."""
+    return isinstance(crs, str) and crs.lower() == "utm"
+
+
+def _check_target(target: object, options: TargetOptions) -> None:
+    if target is None:
+        return
+    if extra := [name for name in ("resolution", "bounds", "crs") if options.get(name) is not None]:
+        raise InputError(f"The target sets the grid; leave out {listing(extra)}, or the target.")
+    if not isinstance(target, SomeTarget):
+        raise InputError(
+            "The target is a raster (DataArray or Dataset), a GeoDataFrame or a GeoSeries, not "
+            f"this {type(target).__name__}. For a new grid, give resolution=."
+        )
+    if options.get("chunks") is not None and not isinstance(target, Labeled):
+        raise InputError("chunks= makes a raster lazy; geometries are computed at once.")
+
+
+def _checked_resolution(given: object) -> Resolution | None:
+    if given is None:
+        return None
+    sizes = np.asarray(given, object)
+    if sizes.shape not in ((), (2,)):
+        raise InputError(f"resolution is a number or (width, height), not {given!r}.")
+    for size in sizes.flat:
+        check_number("resolution", size, 0, strict=True)
+    return (sizes[0], sizes[1]) if sizes.ndim else sizes.item()
+
+
+def _checked_bounds(given: Sequence[float] | Array | None) -> Bounds | None:
+    """Whether they are empty depends on the CRS: in degrees, west may exceed east."""
+    if given is None:
+        return None
+    if np.shape(given) != (4,):
+        raise InputError(f"bounds is (west, south, east, north), not {given!r}.")
+    for edge in given:
+        check_number("Each of bounds", edge)
+    west, south, east, north = given
+    return west, south, east, north
+
+
+def _checked_crs(given: SomeCRS | None) -> SomeCRS | None:
+    if not is_utm(given):
+        as_wkt(given)  # refuses an unknown one
+    return given
+
+
+def _checked_border(given: SomeBorder | None) -> Outline | xr.DataArray | None:
+    if given is None or isinstance(given, gpd.GeoDataFrame | gpd.GeoSeries):
+        return given
+    if isinstance(given, str):
+        check_choice("border", given, ("convex_hull", "concave_hull"))
+        return given
+    if isinstance(given, xr.DataArray):
+        if given.dtype.kind not in "biu":
+            raise InputError(
+                f"A raster border must be boolean, not {given.dtype}: use raster.notnull() or a "
+                "comparison such as raster > 0."
+            )
+        return given
+    parts = np.ravel(np.array(given, object))
+    if not shapely.is_geometry(parts).all():
+        raise InputError(
+            'border is "convex_hull", "concave_hull", polygons or a boolean raster, not this '
+            f"{type(given).__name__}. For a rectangle use bounds=."
+        )
+    return parts
+
+
+def _checked_buffer(given: object, border: Outline | xr.DataArray | None) -> float:
+    if border is not None and not isinstance(border, xr.DataArray):
+        return check_number("buffer", given)
+    if given:
+        raise InputError('buffer= widens a hull or polygons; add border="convex_hull", say.')
+    return 0.0
+
+
+def _checked_block(given: Block | None) -> Block:
+    if given is None:
+        return False
+    if isinstance(given, bool):
+        return given
+    if np.shape(given) != (2,) or not np.any(given):
+        raise InputError(f"block is True or (width, height), not {given!r}.")
+    width, height = (check_number("A side of block", side, 0) for side in given)
+    return width, height
+
+
+def _checked_discretization(given: object, block: Block) -> Lattice | None:
+    if given is None:
+        return None
+    counts = np.asarray(given, object)
+    if counts.shape not in ((), (2,)):
+        raise InputError(f"discretization is a count or (columns, rows), not {given!r}.")
+    columns, rows = np.broadcast_to(counts, 2)
+    width, height = (1.0, 1.0) if isinstance(block, bool) else block
+    lattice = _checked_count(columns, width), _checked_count(rows, height)
+    lattice_within(lattice, (width, height))  # refuses too many points
+    return lattice
+
+
+def _checked_count(given: object, side: float) -> int:
+    try:
+        return check_count("discretization", given)
+    except InputError:
+        if side == 0:  # it gets one point whatever is given
+            return 1
+        raise

@@ -1,0 +1,56 @@
+"""The rectangle that the `block` option puts around each cell or point."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xkrige.compiled.jit import Array
+from xkrige.errors import InputError
+from xkrige.geo.grid import Grid
+from xkrige.geo.rasters import Raster
+from xkrige.samples.arrangement import Samples
+from xkrige.solve.columns import Columns
+from xkrige.targets.discretization import covariate_offsets, settled_offsets
+from xkrige.targets.placer import Covariates, Placer, Rectangle
+from xkrige.targets.quadrature import lattice_within, rectangle
+from xkrige.targets.where import Where
+
+_PROBES = 16
+
+
+def block_of(
+    samples: Samples,
+    where: Where,
+    placer: Placer,
+    columns: Columns,
+    covariates: Covariates,
+    grid: Grid | None,
+) -> Rectangle | None:
+    """The block with its points. `grid` is None where the targets are points."""
+    if where.block is False:
+        if where.total or where.discretization is not None:
+            raise InputError("total= and discretization= need blocks: polygons, lines or block=.")
+        return None
+    if where.block is not True:
+        block = Rectangle(where.block, is_cell=False)
+    elif grid is not None:
+        block = Rectangle((abs(grid.x.step), abs(grid.y.step)), is_cell=True)
+    else:
+        raise InputError("Points have no cell for block=True; give block=(width, height).")
+    if where.discretization is not None:
+        return replace(block, offsets=rectangle(*lattice_within(where.discretization, block.size)))
+    anchors = _anchors(samples)
+    rasters = [source for source in covariates.values() if isinstance(source, Raster)]
+    return replace(
+        block,
+        offsets=settled_offsets(placer, block, columns.pilot(), anchors),
+        trend_offsets=covariate_offsets(placer, block, anchors, rasters, grid),
+    )
+
+
+def _anchors(samples: Samples) -> Array:
+    """The coordinates (2, n) of a few samples, spread over the fullest step by the golden ratio."""
+    rows = max(samples.rows, key=len)
+    shares = (0.5 + 0.382 * np.arange(_PROBES)) % 1
+    rows = rows[(shares * len(rows)).astype(int)]
+    return np.array([samples.source.x[rows], samples.source.y[rows]])
