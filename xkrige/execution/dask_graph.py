@@ -4,20 +4,21 @@ One task holds the samples and builds the tree or the factor; every chunk depend
 reaches a worker once. A chunk's task computes all layers together and knows only its position.
 """
 
+import bisect
 import functools
 import itertools
 import math
 import operator
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import cast
 
 import dask.array as da
 import numpy as np
 from dask.base import tokenize
 from dask.delayed import Delayed
 from dask.highlevelgraph import HighLevelGraph
-from dask.typing import DaskCollection
+from dask.typing import DaskCollection, Key
 
 from xkrige import limits
 from xkrige.compiled.jit import Array
@@ -102,25 +103,31 @@ def _compute(plan: _Plan, *rasters: Raster, block_id: tuple[int, ...]) -> Layers
     }
 
 
-def _assemble(grid: Grid, window: list[slice], corners: list[Any], blocks: list[Array]) -> Raster:
+def _assemble(
+    grid: Grid, window: list[slice], corners: list[list[int]], blocks: list[Array]
+) -> Raster:
     """A window (..., rows, columns) of a raster, from the blocks that it touches."""
     values = np.empty(
         [part.stop - part.start for part in window], blocks[0].dtype if blocks else float
     )
     for corner, block in zip(corners, blocks, strict=True):
-        spans = [
-            (max(w.start, c), min(w.stop, c + n))
-            for w, c, n in zip(window, corner, block.shape, strict=True)
-        ]
-        into = tuple(
-            slice(a - w.start, b - w.start) for (a, b), w in zip(spans, window, strict=True)
-        )
-        values[into] = block[
-            tuple(slice(a - c, b - c) for (a, b), c in zip(spans, corner, strict=True))
-        ]
+        into, taken = [], []
+        for part, start, length in zip(window, corner, block.shape, strict=True):
+            low = max(part.start, start)
+            high = min(part.stop, start + length)
+            into.append(slice(low - part.start, high - part.start))
+            taken.append(slice(low - start, high - start))
+        values[tuple(into)] = block[tuple(taken)]
     if values.ndim > 2:
         values = values.reshape(-1, *values.shape[-2:])
     return Raster(grid, values, (window[-2].start, window[-1].start))
+
+
+def _touched(edges: list[int], part: slice) -> range:
+    """The blocks along one dimension that hold some of a slice."""
+    if part.stop <= part.start:
+        return range(0)
+    return range(bisect.bisect_right(edges, part.start) - 1, bisect.bisect_left(edges, part.stop))
 
 
 def _windows(plan: _Plan, name: str, grid: Grid, source: da.Array, chunks: Chunks) -> da.Array:
@@ -128,17 +135,11 @@ def _windows(plan: _Plan, name: str, grid: Grid, source: da.Array, chunks: Chunk
     raster = Raster(grid, source)
     key = f"read-{tokenize(plan.token, name)}"
     edges = [np.cumsum([0, *sizes]).tolist() for sizes in source.chunks]
-    tasks: dict[Any, Any] = {}
+    tasks: dict[Key, object] = {}
     for position in itertools.product(*(range(len(sizes)) for sizes in chunks)):
         *leading, rows, columns = plan.window(position)
         window = [*leading[: source.ndim - 2], *plan.job.needs(name, raster, rows, columns)]
-        touched = [
-            range(
-                np.searchsorted(e, w.start, "right") - 1,
-                np.searchsorted(e, w.stop) * (w.stop > w.start),
-            )
-            for e, w in zip(edges, window, strict=True)
-        ]
+        touched = [_touched(e, part) for e, part in zip(edges, window, strict=True)]
         blocks = list(itertools.product(*touched))
         corners = [[e[i] for e, i in zip(edges, block, strict=True)] for block in blocks]
         read = functools.partial(_assemble, grid, window, corners)
@@ -155,7 +156,7 @@ def _as_dask(raster: Raster) -> da.Array:
 
 
 def run_lazily(
-    job: GridJob, chunks: Chunks, rasters: Mapping[str, Raster], identity: Any
+    job: GridJob, chunks: Chunks, rasters: Mapping[str, Raster], identity: object
 ) -> dict[str, da.Array]:
     """Layers (*sizes, *steps, rows, columns). `identity` is all that the job depends on."""
     arrays = {name: _as_dask(raster) for name, raster in rasters.items()}
@@ -169,11 +170,22 @@ def run_lazily(
     together = da.map_blocks(
         _compute, prepared, *windows, chunks=chunks, meta=meta, name=f"krige-{token}"
     )
-    axes, layers = tuple(range(1, len(chunks) + 1)), {}
-    for name, size in job.sizes.items():
-        layers[name] = da.blockwise(
-            operator.getitem, (0,) * len(size) + axes, together, axes, name, None,
-            new_axes={0: size[0]} if size else None, name=f"{name}-{token}", align_arrays=False,
-            meta=np.empty((0,) * (len(size) + len(axes))),
-        )  # fmt: skip
-    return layers
+    return {name: _layer(together, name, size, token) for name, size in job.sizes.items()}
+
+
+def _layer(together: da.Array, name: str, size: tuple[int, ...], token: str) -> da.Array:
+    """One layer, from an array whose blocks each hold all. Axis 0 is its extra dimension."""
+    axes = tuple(range(1, together.ndim + 1))
+    out_axes = (0, *axes) if size else axes
+    return da.blockwise(
+        operator.getitem,
+        out_axes,
+        together,
+        axes,
+        name,
+        None,
+        new_axes={0: size[0]} if size else None,
+        name=f"{name}-{token}",
+        align_arrays=False,
+        meta=np.empty((0,) * len(out_axes)),
+    )

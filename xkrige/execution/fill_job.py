@@ -7,12 +7,13 @@ the same for any chunks.
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError
-from xkrige.execution.grid_job import Sizes, placeable, predict_into
+from xkrige.execution.grid_job import Sizes, Slots, placeable, predict_into, shifted
 from xkrige.geo.crs import meters_per_unit
 from xkrige.geo.grid import Grid
 from xkrige.geo.rasters import Raster
@@ -24,7 +25,8 @@ from xkrige.solve.observations import Observations
 from xkrige.solve.rules import Rules
 from xkrige.targets.placer import Placer
 
-IMAGE = "\0image"  # the key of the raster to fill among the rasters
+# The key of the raster to fill among the rasters. No formula can name a covariate with backticks.
+IMAGE = "`image`"
 _GAPS_AT_ONCE = 4_096
 
 
@@ -32,6 +34,14 @@ def cell_size(grid: Grid, rows: slice = slice(None)) -> tuple[float, float]:
     """The smallest height and width of the cells in some rows, in units of distance."""
     east, north = meters_per_unit(grid.y.centers(rows), grid.crs)
     return float(np.min(north) * abs(grid.y.step)), float(np.min(east) * abs(grid.x.step))
+
+
+class _Cells(NamedTuple):
+    """The centers of some cells, and the covariates around them."""
+
+    x: Array
+    y: Array
+    covariates: Mapping[str, Raster]
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,16 +81,17 @@ class FillJob:
         return around if name == IMAGE else raster.window(self.grid.bounds(*around), self.grid.crs)
 
     def compute(
-        self, steps: Array, rows: slice, columns: slice, rasters: Mapping[str, Raster],
+        self,
+        steps: Array,
+        rows: slice,
+        columns: slice,
+        rasters: Mapping[str, Raster],
         progress: Progress = False,
-    ) -> Layers:  # fmt: skip
+    ) -> Layers:
         image = rasters[IMAGE]
         top, left = image.corner
         values = np.asarray(image.values, float).reshape(len(steps), *image.values.shape[-2:])
-        own = (
-            slice(rows.start - top, rows.stop - top),
-            slice(columns.start - left, columns.stop - left),
-        )
+        own = shifted(rows, -top), shifted(columns, -left)
         out = self._observed(values[:, own[0], own[1]])
         x, y = np.meshgrid(
             self.grid.x.centers(slice(left, left + values.shape[2])),
@@ -90,45 +101,54 @@ class FillJob:
         for i, step in enumerate(steps):
             seen = ~np.isnan(values[i])
             if seen.any() and not seen[own].all():
-                samples = self._samples(x[seen], y[seen], values[i][seen], covariates)
+                samples = self._samples(_Cells(x[seen], y[seen], covariates), values[i][seen])
                 layers = {name: array[..., i : i + 1, :, :] for name, array in out.items()}
-                self._close(layers, step, samples, ~seen[own], x[own], y[own], covariates, progress)
+                window = _Cells(x[own], y[own], covariates)
+                self._close(layers, self._predictor(step, samples), window, ~seen[own], progress)
         return out
 
-    def _close(
-        self, layers: Layers, step: int, samples: Observations, gaps: Array, x: Array, y: Array,
-        covariates: Mapping[str, Raster], progress: Progress,
-    ) -> None:  # fmt: skip
-        """Krige one step's gaps into its layers."""
+    def _predictor(self, step: int, samples: Observations) -> GaussianPredictor:
         columns = member_columns([samples], [[member[step]] for member in self.members], self.rules)
-        predictor = GaussianPredictor(columns, len(self.members), self.transform, self.request)
+        return GaussianPredictor(columns, len(self.members), self.transform, self.request)
+
+    def _close(
+        self,
+        layers: Layers,
+        predictor: GaussianPredictor,
+        window: _Cells,
+        gaps: Array,
+        progress: Progress,
+    ) -> None:
+        """Krige one step's gaps into its layers."""
         predictor.prepare()
-        cells, only_step = np.argwhere(gaps), np.zeros(1, int)
+        only_step = np.zeros(1, int)
+        cells = np.argwhere(gaps)
         cells = cells[np.lexsort((cells // 64).T)]  # by squares, whose cells share their work
 
         def close(batch: slice) -> None:
             where = tuple(cells[batch].T)
-            targets = self.placer.targets(x[where], y[where], covariates, None)
+            targets = self.placer.targets(window.x[where], window.y[where], window.covariates, None)
             if (usable := placeable(targets)).any():
-                where, targets = tuple(cells[batch][usable].T), targets[usable]
-                predict_into(layers, where, (len(targets),), predictor, targets, only_step, None)
+                targets = targets[usable]
+                slots = Slots(layers, tuple(cells[batch][usable].T), (len(targets),))
+                predict_into(slots, predictor, targets, only_step)
 
         thread_map(close, batches(len(cells), _GAPS_AT_ONCE), progress, "filling")
 
     def _observed(self, values: Array) -> Layers:
         """The layers where a cell's value is known; NaN in the gaps."""
         request = self.request
+        known = np.isfinite(values)
         layers = {
             "prediction": values.copy(),
-            "variance": 0 * np.abs(values),
+            "variance": np.where(known, 0.0, np.nan),
             "quantiles": np.repeat(values[None], len(request.probabilities), axis=0),
-            "exceedance": (values > request.thresholds[:, None, None, None]) + 0 * np.abs(values),
+            "exceedance": np.where(known, values > request.thresholds[:, None, None, None], np.nan),
         }
         return {name: layers[name] for name in self.sizes}
 
-    def _samples(
-        self, x: Array, y: Array, values: Array, covariates: Mapping[str, Raster]
-    ) -> Observations:
+    def _samples(self, cells: _Cells, values: Array) -> Observations:
+        x, y, covariates = cells
         if self.transform:
             with np.errstate(all="ignore"):
                 values = self.transform.forward(values)

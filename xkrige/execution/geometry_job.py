@@ -1,22 +1,23 @@
 """Predictions for points, lines and polygons."""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import shapely
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, warn
-from xkrige.execution.grid_job import check_memory, placeable, predict_into, with_totals
+from xkrige.execution.grid_job import Slots, check_memory, placeable, predict_into, with_totals
 from xkrige.geo.crs import Wkt
 from xkrige.geo.rasters import Raster, is_lazy
 from xkrige.methods.predictor import Layers, Predictor
 from xkrige.parallel import Progress, batches, thread_map
+from xkrige.solve.observations import Targets
 from xkrige.targets.border import check_valid
 from xkrige.targets.discretization import discretize_shape
 from xkrige.targets.placer import Covariates, Placer, Rectangle
+from xkrige.targets.quadrature import Lattice
 
 _LOADED_UP_TO = 50_000_000  # cells of a lazy covariate that are read at once for all shapes
 _SHAPES = [
@@ -54,56 +55,85 @@ def _near(covariates: Covariates, geometries: Array, crs: Wkt) -> Covariates:
     return near
 
 
-def predict_geometries(
-    geometries: Array, points: Array, shapes: Array, placer: Placer, predictor: Predictor,
-    covariates: Covariates, block: Rectangle | None, *, steps: int, discretization: Any,
-    total: bool, progress: Progress,
-) -> Layers:  # fmt: skip
-    """Layers (*sizes, steps, geometries); NaN for those that are neither points nor shapes."""
-    sizes = with_totals(predictor.sizes, total)
-    check_memory(sizes, steps, len(geometries))
-    predictor.prepare()
-    out = {name: np.full((*size, steps, len(geometries)), np.nan) for name, size in sizes.items()}
-    lacking = np.zeros(len(geometries), bool)
+def _of_rows(covariates: Covariates, rows: Array) -> Covariates:
+    return {
+        name: source if isinstance(source, Raster) else source[rows]
+        for name, source in covariates.items()
+    }
 
-    def own(rows: Array, sources: Covariates) -> Covariates:
-        return {n: s if isinstance(s, Raster) else s[rows] for n, s in sources.items()}
 
-    def run(rows: Array, targets: Any, measure: Callable[[Array], Any]) -> None:
-        usable = placeable(targets)
-        lacking[rows] = ~usable
-        if usable.any():
-            predict_into(out, (rows[usable],), (usable.sum(),), predictor, targets[usable],
-                         np.arange(steps), measure(usable) if total else None)  # fmt: skip
+@dataclass(frozen=True, eq=False)
+class GeometryJob:
+    """`block` is put around the points, and `discretization` is that of the shapes."""
 
-    def at_points(rows: Array) -> None:
-        x, y = shapely.get_coordinates(geometries[rows]).T
-        targets = placer.targets(x, y, own(rows, covariates), block)
-        run(rows, targets, lambda usable: block and placer.areas(x[usable], y[usable], block))
+    geometries: Array
+    placer: Placer
+    predictor: Predictor
+    steps: int
+    covariates: Covariates
+    block: Rectangle | None
+    discretization: Lattice | None
+    total: bool
 
-    if points.any():
+    def compute(self, points: Array, shapes: Array, progress: Progress) -> Layers:
+        """Layers (*sizes, steps, geometries); NaN for those that are neither points nor shapes."""
+        count = len(self.geometries)
+        sizes = with_totals(self.predictor.sizes, self.total)
+        check_memory(sizes, self.steps, count)
+        self.predictor.prepare()
+        out = {name: np.full((*size, self.steps, count), np.nan) for name, size in sizes.items()}
+        lacking = []
+        if points.any():
+            lacking += thread_map(
+                lambda rows: self._at_points(out, rows), self._batches(points), progress
+            )
+        if shapes.any():
+            near = _near(self.covariates, self.geometries[shapes], self.placer.crs)
+            singles = list(np.flatnonzero(shapes)[:, None])
+            lacking += thread_map(lambda rows: self._over_shape(out, rows, near), singles, progress)
+        if any(lacking):
+            warn(
+                f"{sum(lacking):,} of {count:,} targets get NaN: a covariate is missing or out "
+                "of range in them, or they cannot be expressed in the samples' CRS."
+            )
+        return out
+
+    def _batches(self, points: Array) -> list[Array]:
         rows = np.flatnonzero(points)
-        held = len(block.offsets) if block else 1
-        size = max(256, min(len(rows) // 16, 2**16 // math.isqrt(predictor.depth))) // held
+        held = len(self.block.offsets) if self.block else 1
+        size = max(256, min(len(rows) // 16, 2**16 // math.isqrt(self.predictor.depth))) // held
         if len(rows) > size:  # neighbors in a batch share their work
-            x, y = shapely.get_coordinates(geometries[rows]).T
+            x, y = shapely.get_coordinates(self.geometries[rows]).T
             strip = np.argsort(np.argsort(x)) * math.isqrt(len(rows) // max(size, 1)) // len(rows)
             rows = rows[np.lexsort((y, strip))]
-        thread_map(at_points, [rows[batch] for batch in batches(len(rows), size)], progress)
-    if shapes.any():
-        nearby: Mapping[str, Any] = _near(covariates, geometries[shapes], placer.crs)
+        return [rows[batch] for batch in batches(len(rows), size)]
 
-        def over_shape(rows: Array) -> None:
-            pilot = predictor.columns.pilot()
-            found = discretize_shape(
-                placer, geometries[rows[0]], own(rows, nearby), discretization, pilot
-            )
-            run(rows, found[0], lambda _: found[1])
+    def _at_points(self, out: Layers, rows: Array) -> int:
+        """Fill some points' rows, and count those that cannot be placed."""
+        x, y = shapely.get_coordinates(self.geometries[rows]).T
+        targets = self.placer.targets(x, y, _of_rows(self.covariates, rows), self.block)
+        usable = placeable(targets)
+        if usable.any():
+            areas = None
+            if self.total and self.block:
+                areas = self.placer.areas(x[usable], y[usable], self.block)
+            self._predict(out, rows[usable], targets[usable], areas)
+        return int(np.count_nonzero(~usable))
 
-        thread_map(over_shape, list(np.flatnonzero(shapes)[:, None]), progress)
-    if lacking.any():
-        warn(
-            f"{lacking.sum():,} of {len(lacking):,} targets get NaN: a covariate is missing or out "
-            "of range in them, or they cannot be expressed in the samples' CRS."
+    def _over_shape(self, out: Layers, rows: Array, covariates: Covariates) -> int:
+        """As `_at_points`, for the one row of a polygon or a line."""
+        shape = self.geometries[rows[0]]
+        pilot = self.predictor.columns.pilot()
+        block, measure = discretize_shape(
+            self.placer, shape, _of_rows(covariates, rows), self.discretization, pilot
         )
-    return out
+        usable = placeable(block)
+        if usable.any():
+            self._predict(out, rows, block[usable], measure if self.total else None)
+        return int(np.count_nonzero(~usable))
+
+    def _predict(
+        self, out: Layers, rows: Array, targets: Targets, measure: Array | float | None
+    ) -> None:
+        slots = Slots(out, (rows,), rows.shape)
+        predict_into(slots, self.predictor, targets, np.arange(self.steps), measure)

@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any, Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -36,10 +36,14 @@ class GridJob(Protocol):
     def needs(self, name: str, raster: Raster, rows: slice, columns: slice) -> tuple[slice, slice]:
         """The part of a raster that a window reads."""
 
-    def compute(self, steps: Array, rows: slice, columns: slice, rasters: Mapping[
-        str, Raster
-    ], progress: Progress = False,
-    ) -> Layers: ...  # fmt: skip
+    def compute(
+        self,
+        steps: Array,
+        rows: slice,
+        columns: slice,
+        rasters: Mapping[str, Raster],
+        progress: Progress = False,
+    ) -> Layers: ...
 
 
 def check_memory(sizes: Sizes, steps: int, places: int) -> None:
@@ -47,23 +51,43 @@ def check_memory(sizes: Sizes, steps: int, places: int) -> None:
 
 
 def with_totals(sizes: Sizes, total: bool) -> dict[str, tuple[int, ...]]:
-    extra = {"total": ()} | ({"total_variance": ()} if "variance" in sizes else {})
-    return {**sizes, **(extra if total else {})}
+    sizes = dict(sizes)
+    if total:
+        sizes["total"] = ()
+        if "variance" in sizes:
+            sizes["total_variance"] = ()
+    return sizes
+
+
+class Slots(NamedTuple):
+    """Where the targets' results go: `layers[name][..., steps, *places]`, which ends in `shape`."""
+
+    layers: Layers
+    places: tuple[slice | Array, ...]
+    shape: tuple[int, ...]
 
 
 def predict_into(
-    out: Layers, where: tuple[slice | Array, ...], shape: tuple[int, ...], predictor: Predictor,
-    targets: Targets, steps: Array, measure: Array | float | None,
-) -> None:  # fmt: skip
-    """Fill `out[name][..., steps, *where]`, in batches of steps. `measure` is given for totals."""
+    slots: Slots,
+    predictor: Predictor,
+    targets: Targets,
+    steps: Array,
+    measure: Array | float | None = None,
+) -> None:
+    """Fill the slots, in batches of steps. `measure` is given for totals."""
     points = targets.points.shape[1] if predictor.pointwise else 1
     for batch in batches(len(steps), _VALUES_AT_ONCE // (len(targets) * points * predictor.depth)):
         layers = predictor.predict(targets, steps[batch])
         if measure is not None:
             layers["total"] = layers["prediction"] * measure
             layers["total_variance"] = layers.get("variance", 0) * np.square(measure)
-        for name, array in out.items():
-            array[(..., batch, *where)] = layers[name].reshape(*layers[name].shape[:-1], *shape)
+        for name, array in slots.layers.items():
+            layer = layers[name]
+            array[(..., batch, *slots.places)] = layer.reshape(*layer.shape[:-1], *slots.shape)
+
+
+def shifted(part: slice, by: int) -> slice:
+    return slice(part.start + by, part.stop + by)
 
 
 def placeable(targets: Targets) -> Array:
@@ -114,25 +138,23 @@ class PredictionJob:
         return 2 ** max(round(math.log2(min(cells, _VALUES_AT_ONCE / held)) / 2), 0)
 
     def compute(
-        self, steps: Array, rows: slice, columns: slice, rasters: Mapping[str, Raster],
+        self,
+        steps: Array,
+        rows: slice,
+        columns: slice,
+        rasters: Mapping[str, Raster],
         progress: Progress = False,
-    ) -> Layers:  # fmt: skip
+    ) -> Layers:
         shape = len(steps), rows.stop - rows.start, columns.stop - columns.start
         if self._inside(rows, columns) is False:
             return {n: np.broadcast_to(np.nan, (*size, *shape)) for n, size in self.sizes.items()}
         out = {name: np.empty((*size, *shape)) for name, size in self.sizes.items()}
 
         def fill(tile: tuple[slice, ...]) -> None:
-            own = [
-                slice(w.start + t.start, w.start + t.stop)
-                for w, t in zip((rows, columns), tile, strict=True)
-            ]
+            down, across = tile
+            part = {name: array[..., down, across] for name, array in out.items()}
             self._tile(
-                {name: array[..., tile[0], tile[1]] for name, array in out.items()},
-                steps,
-                own[0],
-                own[1],
-                rasters,
+                part, steps, shifted(down, rows.start), shifted(across, columns.start), rasters
             )
 
         side = self._side
@@ -154,16 +176,16 @@ class PredictionJob:
             covariates = {name: rasters[name] for name in self.placer.trend.covariates}
             targets = self.placer.targets(x, y, covariates, self.block)
             if not (usable := placeable(targets)).all():
-                keep[keep], targets, x, y = usable, targets[usable], x[usable], y[usable]
-        where: tuple[Any, ...] = slice(None), slice(None)
-        shape = keep.shape
+                keep[keep] = usable
+                targets, x, y = targets[usable], x[usable], y[usable]
+        slots = Slots(out, (slice(None), slice(None)), keep.shape)
         if not keep.all():
-            where, shape = keep.nonzero(), x.shape
+            slots = Slots(out, keep.nonzero(), x.shape)
             for array in out.values():
                 array[...] = np.nan
         if len(x):
             areas = self.placer.areas(x, y, self.block) if self.total and self.block else None
-            predict_into(out, where, shape, self.predictor, targets, steps, areas)
+            predict_into(slots, self.predictor, targets, steps, areas)
 
 
 def run_eagerly(

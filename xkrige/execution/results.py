@@ -2,8 +2,9 @@
 
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TypeAlias
 
+import dask.array as da
 import geopandas as gpd
 import numpy as np
 import xarray as xr
@@ -13,6 +14,8 @@ from xkrige.compiled.jit import Array
 from xkrige.geo.crs import distance_unit, is_geographic, parsed
 from xkrige.geo.grid import Grid, Labeled
 from xkrige.samples.long_table import Steps
+
+SomeLayers: TypeAlias = Mapping[str, Array | da.Array]
 
 EXTRA_DIMS = {
     "quantiles": "probability",
@@ -40,7 +43,7 @@ class Labels:
     units: str | None
     steps: Steps
     levels: Mapping[str, Array] = field(default_factory=dict)  # by layer, as in EXTRA_DIMS
-    model: Mapping[str, Any] = field(default_factory=dict)
+    model: Mapping[str, object] = field(default_factory=dict)
     measure: str | None = None  # the unit of an area, for totals
 
     def _attrs(self, layer: str) -> dict[str, str]:
@@ -51,12 +54,14 @@ class Labels:
             units = f"{units}^2" if units.isalpha() else f"({units})^2"
         if layer in ("exceedance", "class_probability", "corrected"):
             units = "1"
-        return {"long_name": _LONG_NAMES[layer].format(self.name)} | (
-            {"units": units} if units else {}
-        )
+        attrs = {"long_name": _LONG_NAMES[layer].format(self.name)}
+        if units:
+            attrs["units"] = units
+        return attrs
 
-    def dataset(self, layers: Mapping[str, Any], space: tuple[Hashable, ...]) -> xr.Dataset:
-        variables, coords = {}, dict(self.steps.coords)
+    def dataset(self, layers: SomeLayers, space: tuple[Hashable, ...]) -> xr.Dataset:
+        variables = {}
+        coords = dict(self.steps.coords)
         for name, values in layers.items():
             extra = [EXTRA_DIMS[name]] if name in EXTRA_DIMS else []
             variables[name] = xr.Variable(
@@ -79,14 +84,15 @@ def _axes(grid: Grid, template: Labeled | None) -> dict[Hashable, xr.Variable]:
             attrs |= {"standard_name": standard, "units": str(distance_unit(grid.crs))}
         values = axis.centers()
         if template is not None:
-            values, attrs = template[axis.name].to_numpy(), attrs | template[axis.name].attrs
+            values = template[axis.name].to_numpy()
+            attrs = attrs | template[axis.name].attrs
             attrs.pop("bounds", None)
         axes[axis.name] = xr.Variable([axis.name], values, attrs, {"_FillValue": None})
     return axes
 
 
 def raster_result(
-    layers: Mapping[str, Any], labels: Labels, grid: Grid, template: Labeled | None
+    layers: SomeLayers, labels: Labels, grid: Grid, template: Labeled | None
 ) -> xr.Dataset:
     """Layers (..., rows, columns) on a grid, in the template's own names and order."""
     space = grid.y.name, grid.x.name
@@ -109,14 +115,16 @@ def space_order(template: Labeled | None, space: tuple[Hashable, Hashable]) -> l
     return list(space)
 
 
-def level_name(level: Any) -> str:
+def level_name(level: object) -> str:
     """A label along an extra dimension, as part of a column's or a band's name."""
     if isinstance(level, np.datetime64):
         return str(np.datetime_as_string(level, unit="auto"))
     return f"{level:.12g}" if isinstance(level, float | np.floating) else str(level)
 
 
-def vector_result(layers: Mapping[str, Array], labels: Labels, target: gpd.GeoSeries) -> Any:
+def vector_result(
+    layers: Mapping[str, Array], labels: Labels, target: gpd.GeoSeries
+) -> xr.Dataset | gpd.GeoDataFrame:
     """A GeoDataFrame, or where there are steps a Dataset over them and `geometry`."""
     result = labels.dataset(layers, ("geometry",))
     if labels.steps.sizes:
@@ -138,11 +146,8 @@ def vector_result(layers: Mapping[str, Array], labels: Labels, target: gpd.GeoSe
         if name in EXTRA_DIMS:
             names = [f"{name}_{level_name(level)}" for level in labels.levels[name]]
         columns |= dict(zip(names, values.reshape(len(names), len(target)), strict=True))
-        units |= (
-            dict.fromkeys(names, result[name].attrs["units"])
-            if "units" in result[name].attrs
-            else {}
-        )
+        if "units" in result[name].attrs:
+            units |= dict.fromkeys(names, result[name].attrs["units"])
     frame = gpd.GeoDataFrame(columns, index=target.index, geometry=target.array)
     frame.attrs = {**result.attrs, "units": units}
     return frame

@@ -1,0 +1,83 @@
+"""From a predictor and a target of points, lines or polygons to a labeled result."""
+
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import shapely
+import xarray as xr
+
+from xkrige.compiled.jit import Array
+from xkrige.errors import InputError
+from xkrige.execution.geometry_job import GeometryJob, sort_geometries
+from xkrige.execution.results import Labels, vector_result
+from xkrige.geo import crs as crss
+from xkrige.methods.predictor import Predictor
+from xkrige.samples.arrangement import Samples
+from xkrige.samples.extraction import geometries_of
+from xkrige.targets.blocks import block_of
+from xkrige.targets.placer import Placer
+from xkrige.targets.planning import MASK, border_of, check_nearby, covariates_at
+from xkrige.targets.where import Geometries, Where
+
+
+def on_geometries(
+    samples: Samples, predictor: Predictor, labels: Labels, where: Where
+) -> xr.Dataset | gpd.GeoDataFrame:
+    target = _with_crs(where.target, samples.frame.crs)
+    geometries = geometries_of(target, "the target")
+    crs = crss.as_wkt(target.crs)
+    crss.check_both_or_neither(samples.frame.crs, crs, "the target")
+    covariates = covariates_at(samples, where)
+    points, shapes = sort_geometries(geometries)
+    placer = Placer(samples.frame, samples.trend, crs, predictor.pointwise)
+    block = None
+    if points.any() or not shapes.any():
+        for_points = where
+        if shapes.any() and not where.block:  # the discretization is meant for the shapes
+            for_points = replace(where, discretization=None)
+        block = block_of(samples, for_points, placer, predictor.columns, covariates, None)
+    elif not isinstance(where.block, bool):
+        raise InputError("Polygons and lines are their own blocks; leave out block=.")
+    wanted = points | shapes
+    if wanted.any():
+        x, y = _centers(geometries[wanted], shapes[wanted], crs)
+        check_nearby(samples, x, y, crs)
+        border, masks = border_of(samples, where)
+        if border:
+            wanted[wanted] = border.covers(x, y, crs)
+        elif masks:
+            wanted[wanted] = masks[MASK].read(x, y, crs) > 0
+    if shapes.any() and not shapely.area(geometries[shapes]).all():  # lines have lengths
+        lines = not points.any() and not shapely.area(geometries[shapes]).any()
+        labels = replace(labels, measure=crss.distance_unit(samples.frame.crs) if lines else None)
+    job = GeometryJob(
+        geometries,
+        placer,
+        predictor,
+        len(labels.steps),
+        covariates,
+        block,
+        where.discretization,
+        where.total,
+    )
+    layers = job.compute(points & wanted, shapes & wanted, where.progress)
+    shape = *labels.steps.sizes.values(), len(geometries)
+    layers = {name: array.reshape(*array.shape[:-2], *shape) for name, array in layers.items()}
+    return vector_result(layers, labels, target.geometry)
+
+
+def _with_crs(target: Geometries, samples: crss.Wkt) -> gpd.GeoDataFrame | gpd.GeoSeries:
+    """A bare geometry is in the samples' CRS."""
+    return gpd.GeoSeries([target], crs=samples) if isinstance(target, shapely.Geometry) else target
+
+
+def _centers(geometries: Array, shapes: Array, crs: crss.Wkt) -> tuple[Array, Array]:
+    """The checked coordinates of one point in each geometry."""
+    centers = geometries.copy()
+    centers[shapes] = shapely.point_on_surface(geometries[shapes])
+    x, y = shapely.get_coordinates(centers).T
+    if not np.isfinite([x, y]).all():
+        raise InputError("The target has coordinates that are not finite; check its CRS.")
+    crss.check_latitudes(y, crs, "the target")
+    return x, y
