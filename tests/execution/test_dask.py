@@ -108,7 +108,7 @@ def test_names_are_stable_and_tell_jobs_apart():
         return model.predict(**{"chunks": 50} | GRID | options)["prediction"].data.name
 
     script = (
-        "import test_dask as t; print(t.local_model().predict(chunks=50, "
+        "import execution.test_dask as t; print(t.local_model().predict(chunks=50, "
         "**t.GRID).prediction.data.name)"
     )
     elsewhere = subprocess.check_output(
