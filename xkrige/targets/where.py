@@ -49,9 +49,9 @@ class Where:
     """The options that `predict` and `simulate` share, checked as far as that can be done without
     the samples. `resolution`, `bounds` and `crs` keep the user's spelling, which messages quote."""
 
-    target: Any  # SomeTarget | None
+    target: SomeTarget | None
     resolution: Resolution | None
-    bounds: Any  # Bounds | None
+    bounds: Bounds | None
     crs: Any  # SomeCRS | None
     border: Outline | xr.DataArray | None
     buffer: float
