@@ -1,5 +1,6 @@
 """The command line, and its report."""
 
+import dataclasses
 import json
 import os
 import re
@@ -18,6 +19,7 @@ from helpers import CHROMIUM, MEUSE, close, cloudy, pair, points
 
 import xkrige as xk
 from xkrige.cli import main
+from xkrige.cli.flag_values import Flags
 
 ZINC = f'--value ZINC --src-crs EPSG:28992 --transform log --variogram "{MEUSE!r}"'
 NASTY = "=<img src=x onerror=document.title='pwned'>$\\bad{$"
@@ -253,3 +255,8 @@ def test_report_in_a_browser(report, tmp_path):
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120, check=True).stdout
     assert "<title>Ordinary kriging of =&lt;img src=x onerror=" in dom
     assert dom.count("<img ") == 5
+
+
+def test_the_flags_and_the_fields_that_hold_them_are_the_same():
+    flags = {flag.name for command in main.commands.values() for flag in command.params}
+    assert flags == {field.name for field in dataclasses.fields(Flags)}

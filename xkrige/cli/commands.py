@@ -1,9 +1,9 @@
 """The commands and their help."""
 
-import re
 import signal
 import sys
 import threading
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,46 +11,21 @@ import click
 
 from xkrige._version import __version__
 from xkrige.cli import flags
+from xkrige.cli.rewording import in_flags
 from xkrige.errors import XkrigeError
 
-_OPTIONS = (
-    "x|y|crs|layer|encoding|decimal|nodata|below_detection|by|duplicates|transform|trend|method"
-    "|mean|neighbors|resolution|bounds|border|buffer|chunks|discretization|fixed|covariates|dtype"
-)
 
-
-def in_flags(message: str) -> str:
-    """A message that speaks of Python's options, reworded for the command line."""
-    for python, words in {
-        "nodata=[]": "--nodata none",
-        "dayfirst=True or dayfirst=False": "--dayfirst or --monthfirst",
-        "read_points has below_detection=": "there is --below-detection",
-        "on a GeoDataFrame or .rio.write_crs(...) on a raster": "for the samples, or in the file",
-        ".set_crs(...)": "--src-crs",
-        ".to_crs(...)": "--crs",
-        "crs= is for": "--src-crs is for",
-        "xk.BoxCox(0.5)": "--transform 0.5",
-        "error_variance": "--error-variance",
-    }.items():
-        message = message.replace(python, words)
-    message = re.sub(r"covariates=\{'([^']*)': raster\}", r"--covariate \1=PATH", message)
-
-    def flag(found: re.Match[str]) -> str:
-        name = "covariate" if found[1] == "covariates" else found[1].replace("_", "-")
-        return f"--{name}" + " " * bool(re.match(r"[\w\"'-]", found.string[found.end() :]))
-
-    return re.sub(rf"(?<![\w'`-])({_OPTIONS})=", flag, message)
-
-
-def _run(name: str, **given: Any) -> None:
+def _run(name: str, given: Mapping[str, Any]) -> None:
     if threading.current_thread() is threading.main_thread():
         # So that a job that is cancelled removes its scratch files.
         earlier = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
         click.get_current_context().call_on_close(lambda: signal.signal(signal.SIGTERM, earlier))
+    # Not at the top, so that --help need not wait for the numerical libraries.
     from xkrige.cli import jobs
+    from xkrige.cli.flag_values import Flags
 
     try:
-        jobs.run(name, given, in_flags)
+        jobs.run(name, Flags(**given))
     except XkrigeError as error:
         raise click.ClickException(in_flags(str(error))) from error
     except (OSError, MemoryError) as error:
@@ -89,13 +64,13 @@ def main() -> None:
 @flags.writing
 @flags.reporting
 @flags.running
-def predict(**given: Any) -> None:
+def predict(**given: object) -> None:
     """Krige SAMPLES onto a grid, points or polygons.
 
     SAMPLES is a CSV, Excel, GSLIB, GeoPackage, Shapefile, GeoJSON, Parquet, NetCDF or GeoTIFF file,
     or a saved model. The suffix of OUT picks its format: .tif, .nc, .zarr, .gpkg or .csv.
     """
-    _run("predict", **given)
+    _run("predict", given)
 
 
 @main.command()
@@ -115,12 +90,12 @@ def predict(**given: Any) -> None:
 @click.option("--tolerance", type=float, help="Degrees to either side of it. [default: 22.5]")
 @flags.reporting
 @flags.running
-def variogram(**given: Any) -> None:
+def variogram(**given: object) -> None:
     """Show the sample variogram and fit a model to the samples.
 
     OUT is optional: a table (.csv) or a figure (.png, .svg, .pdf).
     """
-    _run("variogram", **given)
+    _run("variogram", given)
 
 
 @main.command()
@@ -140,12 +115,12 @@ def variogram(**given: Any) -> None:
 @click.option("--seed", type=int, default=0, help="For the random folds.")
 @flags.reporting
 @flags.running
-def validate(**given: Any) -> None:
+def validate(**given: object) -> None:
     """Cross-validate: predict samples from the others.
 
     OUT is optional: the residuals (.csv, .gpkg) or a figure (.png, .svg, .pdf).
     """
-    _run("validate", **given)
+    _run("validate", given)
 
 
 @main.command()
@@ -164,9 +139,9 @@ def validate(**given: Any) -> None:
 @flags.writing
 @flags.reporting
 @flags.running
-def simulate(**given: Any) -> None:
+def simulate(**given: object) -> None:
     """Draw equally likely maps that honor SAMPLES. OUT is as for predict."""
-    _run("simulate", **given)
+    _run("simulate", given)
 
 
 @main.command()
@@ -181,17 +156,17 @@ def simulate(**given: Any) -> None:
 @flags.layers
 @flags.writing
 @flags.running
-def fill(**given: Any) -> None:
+def fill(**given: object) -> None:
     """Close the gaps of RASTER (GeoTIFF, NetCDF or Zarr). OUT is as for predict."""
-    _run("fill", **given)
+    _run("fill", given)
 
 
 @main.command()
 @click.argument("folder", type=flags.PATH, default=Path("."))
 @flags.running
-def demo(**given: Any) -> None:
+def demo(**given: object) -> None:
     """Map zinc in the Meuse flood plain, from bundled data.
 
     Writes meuse_zinc.tif, meuse_zinc.png and the samples, meuse.csv, into FOLDER (by default here).
     """
-    _run("demo", **given)
+    _run("demo", given)

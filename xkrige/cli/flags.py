@@ -2,16 +2,18 @@
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 import click
 from click import option
 
+_Command = Callable[..., None]
+_Decorator = Callable[[_Command], _Command]
+
 PATH = click.Path(path_type=Path)
 
 
-def _group(*decorators: Callable[..., Any]) -> Callable[..., Any]:
-    def apply(command: Any) -> Any:
+def _group(*decorators: _Decorator) -> _Decorator:
+    def apply(command: _Command) -> _Command:
         for decorator in reversed(decorators):
             command = decorator(command)
         return command

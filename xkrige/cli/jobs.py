@@ -1,9 +1,11 @@
 """What each command does."""
 
 import contextlib
+import math
 import warnings
 from collections.abc import Callable, Iterator
-from typing import Any
+from pathlib import Path
+from typing import TextIO, cast
 
 import click
 import dask
@@ -12,46 +14,74 @@ import pandas as pd
 import xarray as xr
 
 from xkrige.analysis.building.kriging import fit_kriging
-from xkrige.analysis.options import make_settings
+from xkrige.analysis.folds import SomeFolds
+from xkrige.analysis.options import FitOptions, make_settings
 from xkrige.analysis.record import KrigingRecord
 from xkrige.analysis.sample_variogram import binning_for, model_sample_variogram
 from xkrige.analysis.saving.document import read_record
-from xkrige.cli import translation
+from xkrige.cli.fit_options import covariates, fit_options
+from xkrige.cli.flag_values import Flags, Keywords, number_or_text
+from xkrige.cli.input_data import column, read_data, read_raster, value_of
 from xkrige.cli.outcome import FIGURES, Outcome, print_outcome, write_report
-from xkrige.cli.translation import Flags, given
+from xkrige.cli.rewording import in_flags
+from xkrige.cli.target_options import read_target, target_options
+from xkrige.compiled.jit import Array
 from xkrige.errors import FileError, InputError, XkrigeWarning, listing, require, warn
 from xkrige.fitting.empirical import Binning
-from xkrige.geo.grid import raster_dims
+from xkrige.geo.grid import Labeled, raster_dims
 from xkrige.geo.rasters import is_lazy, layers_of
+from xkrige.io.read.raster_files import LAZY_FROM, RASTER_SUFFIXES
 from xkrige.io.write import formats
 from xkrige.models.kriging import KrigingModel
+from xkrige.samples.extraction import Data
 
 _MODEL_FLAGS = (
-    "value", "by", "duplicates", "transform", "trend", "variogram", "method", "anisotropy", "fixed",
-    "pooled", "mean", "error_variance", "neighbors", "radius", "min_count", "sectors",
-)  # fmt: skip
+    "value",
+    "by",
+    "duplicates",
+    "transform",
+    "trend",
+    "variogram",
+    "method",
+    "anisotropy",
+    "fixed",
+    "pooled",
+    "mean",
+    "error_variance",
+    "neighbors",
+    "radius",
+    "min_count",
+    "sectors",
+)
 
 
-def run(command: str, flags: Flags, reword: Callable[[str], str]) -> None:
+def run(command: str, flags: Flags) -> None:
     outcome = Outcome(flags)
 
-    def show(message: Any, category: type[Warning], *_: Any) -> None:
-        text = reword(str(message))
+    def show(
+        message: Warning | str,
+        category: type[Warning],
+        filename: str,
+        lineno: int,
+        file: TextIO | None = None,
+        line: str | None = None,
+    ) -> None:
+        text = in_flags(str(message))
         if issubclass(category, XkrigeWarning) and text not in outcome.warnings:
             outcome.warnings.append(text)
             click.echo(f"Warning: {text}", err=True)
 
-    outcome.claim(flags.get("report"), (".html",))
-    outcome.claim(flags.get("save_model"), (".xkrige",))
+    outcome.claim(flags.report, (".html",))
+    outcome.claim(flags.save_model, (".xkrige",))
     with warnings.catch_warnings(action="always"):
-        warnings.showwarning = show  # type: ignore[assignment]
-        with _scheduler(flags.get("scheduler")):
+        warnings.showwarning = show
+        with _scheduler(flags.scheduler):
             _COMMANDS[command](outcome, flags)
-            if flags.get("save_model") and outcome.record:
-                KrigingModel(outcome.record).save(flags["save_model"])
-                outcome.written.append(flags["save_model"])
-            if flags.get("report"):
-                write_report(outcome, flags["report"])
+            if flags.save_model and outcome.record:
+                KrigingModel(outcome.record).save(flags.save_model)
+                outcome.written.append(flags.save_model)
+            if flags.report:
+                write_report(outcome, flags.report)
     print_outcome(outcome)
 
 
@@ -73,22 +103,25 @@ def _scheduler(name: str | None) -> Iterator[None]:
         yield
 
 
-def _fit(outcome: Outcome, flags: Flags) -> tuple[KrigingModel, Any]:
-    """The model and the data that it came from, which is None for a saved model."""
-    data = None
-    if flags["samples"].suffix.lower() != ".xkrige":
-        data = translation.read_data(flags["samples"], flags)
-        options: Any = translation.fit_options(data, flags)
-        record: Any = fit_kriging(data, make_settings(translation.value_of(data, flags), options))
-    elif idle := given(flags, *_MODEL_FLAGS):
-        raise InputError(
-            "A saved model is used as it is; leave out "
-            f"{listing('--' + n.replace('_', '-') for n in idle)}."
-        )
-    elif not isinstance(record := read_record(flags["samples"]), KrigingRecord):
+def _fit(flags: Flags) -> tuple[KrigingRecord, Data | None]:
+    """The fit and the data that it came from, which is None for a saved model."""
+    assert flags.samples
+    if flags.samples.suffix.lower() == ".xkrige":
+        return _saved(flags.samples, flags), None
+    data = read_data(flags.samples, flags)
+    value = value_of(data, flags)
+    options = cast(FitOptions, fit_options(data, flags))
+    return fit_kriging(data, make_settings(value, options)), data
+
+
+def _saved(path: Path, flags: Flags) -> KrigingRecord:
+    if idle := flags.given(*_MODEL_FLAGS):
+        names = listing("--" + name.replace("_", "-") for name in idle)
+        raise InputError(f"A saved model is used as it is; leave out {names}.")
+    record = read_record(path)
+    if not isinstance(record, KrigingRecord):
         raise InputError("The command line takes kriging models; open this one with xkrige.load.")
-    outcome.record = record
-    return KrigingModel(record), data
+    return record
 
 
 def _leave_one_out(outcome: Outcome, model: KrigingModel) -> None:
@@ -98,53 +131,57 @@ def _leave_one_out(outcome: Outcome, model: KrigingModel) -> None:
         warn(f"There are no validation scores. {error}")
 
 
-def _map(outcome: Outcome, flags: Flags, method: str, **options: Any) -> None:
-    on_shapes = flags["points"] or flags["blocks"]
-    _claim_result(
-        outcome, flags, formats.FORMATS[len(formats.GEOTIFF) :] if on_shapes else formats.FORMATS
-    )
-    target, where = translation.target_options(flags)
-    model, data = _fit(outcome, flags)
-    options |= where | {"progress": outcome.progress}
+def _map(outcome: Outcome, flags: Flags, make: Callable[..., Data], options: Keywords) -> None:
+    """`make` is the model's method that gives the map, and `options` are its own."""
+    on_shapes = flags.points is not None or flags.blocks is not None
+    out = _claim_result(outcome, flags, formats.FOR_GEOMETRIES if on_shapes else formats.FORMATS)
+    target = read_target(flags)
+    options = options | target_options(flags) | {"progress": outcome.progress}
+    record, data = _fit(flags)
+    outcome.record = record
+    model = KrigingModel(record)
     if data is None:
-        options["covariates"] = translation.covariates(flags)
-    make = getattr(model, method)
+        options["covariates"] = covariates(flags)
     if on_shapes:
-        result = _with_attributes(make(target, **options), target)
+        result = _with_attributes(make(model, target, **options), target)
     else:
-        result = make(target, chunks=flags["chunks"] or "auto", **options)
-        small = result.nbytes / 8 <= translation.LAZY_FROM
-        if small and not flags["chunks"] and not flags["scheduler"]:
-            result = make(target, **options).compute()  # in finer pieces, on all cores
+        result = make(model, target, chunks=flags.chunks or "auto", **options)
+        small = result.nbytes / 8 <= LAZY_FROM
+        if small and not flags.chunks and not flags.scheduler:
+            result = make(model, target, **options).compute()  # in finer pieces, on all cores
     _leave_one_out(outcome, model)
-    outcome.write(result, flags["out"])
+    outcome.write(result, out)
     outcome.result = result
-    if flags["report"] and is_lazy(result):  # the report needs only a small picture
-        space = raster_dims(result) or ()
-        stride = -(-max(result.sizes[dim] for dim in space) // 600)
-        coarse = xr.Dataset(coords=result.coords).isel(
-            dict.fromkeys(space, slice(None, None, stride))
-        )
+    if flags.report and is_lazy(result):  # the report needs only a small picture
         for name in "resolution", "bounds", "crs":
             options.pop(name, None)
-        if target is not None and outcome.record and outcome.record.samples.trend.covariates:
+        if target is not None and record.samples.trend.covariates:
             options["covariates"] = layers_of(target)
-        outcome.result = make(coarse, chunks="auto", **options)
+        outcome.result = make(model, _coarse_grid(result), chunks="auto", **options)
 
 
-def _claim_result(outcome: Outcome, flags: Flags, suffixes: tuple[str, ...]) -> None:
-    outcome.claim(flags["out"], suffixes)
-    if flags["cog"] and flags["out"].suffix.lower() not in formats.GEOTIFF:
+def _coarse_grid(raster: Labeled) -> xr.Dataset:
+    space = raster_dims(raster) or ()
+    stride = math.ceil(max(raster.sizes[dim] for dim in space) / 600)
+    return xr.Dataset(coords=raster.coords).isel(dict.fromkeys(space, slice(None, None, stride)))
+
+
+def _claim_result(outcome: Outcome, flags: Flags, suffixes: tuple[str, ...]) -> Path:
+    assert flags.out
+    outcome.claim(flags.out, suffixes)
+    if flags.cog and flags.out.suffix.lower() not in formats.GEOTIFF:
         raise InputError("--cog needs an output that ends in .tif.")
+    return flags.out
 
 
-def _with_attributes(result: Any, target: gpd.GeoDataFrame) -> Any:
+def _with_attributes(result: Data, target: gpd.GeoDataFrame) -> Data:
     """The target's own columns beside the result's, so that its rows can be told apart."""
-    taken = set(
-        result.columns
-        if isinstance(result, pd.DataFrame)
-        else [*result.coords, getattr(result, "name", None), *getattr(result, "data_vars", ())]
-    )
+    if isinstance(result, xr.Dataset):
+        taken = set(result.variables)
+    elif isinstance(result, xr.DataArray):
+        taken = {*result.coords, result.name}
+    else:
+        taken = set(result.columns)
     own = target.drop(columns=target.geometry.name)
     own = own.rename(columns={name: f"{name}_input" for name in own if name in taken})
     if isinstance(result, pd.DataFrame):
@@ -155,65 +192,74 @@ def _with_attributes(result: Any, target: gpd.GeoDataFrame) -> Any:
 
 
 def _predict(outcome: Outcome, flags: Flags) -> None:
-    _map(outcome, flags, "predict", **given(flags, "quantiles", "thresholds", "variance", "total"))
+    _map(
+        outcome,
+        flags,
+        KrigingModel.predict,
+        flags.given("quantiles", "thresholds", "variance", "total"),
+    )
 
 
 def _simulate(outcome: Outcome, flags: Flags) -> None:
-    _map(outcome, flags, "simulate", **given(flags, "realizations", "seed", "conditional"))
+    _map(outcome, flags, KrigingModel.simulate, flags.given("realizations", "seed", "conditional"))
 
 
 def _variogram(outcome: Outcome, flags: Flags) -> None:
-    outcome.claim(flags["out"], (".csv", *FIGURES))
-    model, _ = _fit(outcome, flags)
-    binning = given(flags, "bins", "max_distance", "spacing", "estimator", "azimuth", "tolerance")
-    record = outcome.record
-    assert record
+    outcome.claim(flags.out, (".csv", *FIGURES))
+    record, _ = _fit(flags)
+    outcome.record = record
+    model = KrigingModel(record)
+    binning = flags.given("bins", "max_distance", "spacing", "estimator", "azimuth", "tolerance")
     bins = Binning(**binning) if binning else binning_for(model.variogram)
     sample = model_sample_variogram(record.samples, record.steps, record.transform, bins)
-    outcome.shown.append(sample)
-    outcome.facts["bins"] = sample.table.to_dict("records")
+    outcome.sample_variogram = sample
     _leave_one_out(outcome, model)
-    if flags["out"] and flags["out"].suffix.lower() in FIGURES:
-        outcome.draw(sample.plot(model.variogram), flags["out"])
-    elif flags["out"]:
-        outcome.write(sample.table, flags["out"])
+    if flags.out and flags.out.suffix.lower() in FIGURES:
+        outcome.draw(sample.plot(model.variogram), flags.out)
+    elif flags.out:
+        outcome.write(sample.table, flags.out)
+
+
+def _folds(text: str | None, data: Data | None) -> Array | float | None:
+    """A count, or each row's label."""
+    if text is None:
+        return None
+    count = number_or_text(text)
+    if not isinstance(count, str):
+        return count
+    if data is None or column(data, text) not in data:
+        raise InputError(f"--folds is a count or a column of the samples, not {text!r}.")
+    return data[column(data, text)].to_numpy()
 
 
 def _validate(outcome: Outcome, flags: Flags) -> None:
-    outcome.claim(flags["out"], (*formats.TABLES, *FIGURES))
-    model, data = _fit(outcome, flags)
-    folds = flags["folds"] and translation.number_or_text(flags["folds"])
-    if isinstance(folds, str):
-        if data is None or translation.column(data, folds) not in data:
-            raise InputError(f"--folds is a count or a column of the samples, not {folds!r}.")
-        folds = data[translation.column(data, folds)].to_numpy()
-    found = model.cross_validate(
-        folds, block_size=flags["fold_size"], refit=flags["refit"], seed=flags["seed"]
+    outcome.claim(flags.out, (*formats.TABLES, *FIGURES))
+    record, data = _fit(flags)
+    outcome.record = record
+    folds = cast("SomeFolds | None", _folds(flags.folds, data))  # a fraction is refused there
+    found = KrigingModel(record).cross_validate(
+        folds, block_size=flags.fold_size, refit=flags.refit, seed=flags.seed
     )
     outcome.validation = found
-    if flags["out"] and flags["out"].suffix.lower() in FIGURES:
-        outcome.draw(found.plot(), flags["out"])
-    elif flags["out"]:
-        outcome.write(found.table.reset_index(names=found.table.index.name or "row"), flags["out"])
+    if flags.out and flags.out.suffix.lower() in FIGURES:
+        outcome.draw(found.plot(), flags.out)
+    elif flags.out:
+        outcome.write(found.table.reset_index(names=found.table.index.name or "row"), flags.out)
 
 
 def _fill(outcome: Outcome, flags: Flags) -> None:
-    _claim_result(outcome, flags, formats.FORMATS)
-    if flags["raster"].suffix.lower() not in translation.RASTER_SUFFIXES:
-        raise InputError(
-            f"fill takes a raster that ends in {listing(translation.RASTER_SUFFIXES)}."
-        )
-    data = translation.read_data(flags["raster"], flags)
-    options = translation.fit_options(data, flags) | given(
-        flags, "quantiles", "thresholds", "variance", "chunks"
-    )
-    if flags["scheduler"] and not is_lazy(data):
+    assert flags.raster
+    out = _claim_result(outcome, flags, formats.FORMATS)
+    if flags.raster.suffix.lower() not in RASTER_SUFFIXES:
+        raise InputError(f"fill takes a raster that ends in {listing(RASTER_SUFFIXES)}.")
+    data = read_raster(flags.raster, flags)
+    options = fit_options(data, flags)
+    options |= flags.given("quantiles", "thresholds", "variance", "chunks")
+    if flags.scheduler and not is_lazy(data):
         options.setdefault("chunks", "auto")
-    result = data.krige.fill(
-        translation.value_of(data, flags), progress=outcome.progress, **options
-    )
-    outcome.write(result, flags["out"])
-    outcome.facts["model"] = {
+    result = data.krige.fill(value_of(data, flags), progress=outcome.progress, **options)
+    outcome.write(result, out)
+    outcome.filling = {
         k.removeprefix("kriging_"): v for k, v in result.attrs.items() if k != "source"
     }
 
@@ -221,10 +267,11 @@ def _fill(outcome: Outcome, flags: Flags) -> None:
 def _demo(outcome: Outcome, flags: Flags) -> None:
     from xkrige.datasets import meuse
 
-    flags["folder"].mkdir(parents=True, exist_ok=True)
-    raster, picture, table = (
-        flags["folder"] / n for n in ("meuse_zinc.tif", "meuse_zinc.png", "meuse.csv")
-    )
+    assert flags.folder
+    flags.folder.mkdir(parents=True, exist_ok=True)
+    raster = flags.folder / "meuse_zinc.tif"
+    picture: Path | None = flags.folder / "meuse_zinc.png"
+    table = flags.folder / "meuse.csv"
     outcome.claim(raster, formats.GEOTIFF)
     outcome.claim(table, (".csv",))
     try:
@@ -244,6 +291,10 @@ def _demo(outcome: Outcome, flags: Flags) -> None:
 
 
 _COMMANDS = {
-    "predict": _predict, "variogram": _variogram, "validate": _validate, "simulate": _simulate,
-    "fill": _fill, "demo": _demo,
-}  # fmt: skip
+    "predict": _predict,
+    "variogram": _variogram,
+    "validate": _validate,
+    "simulate": _simulate,
+    "fill": _fill,
+    "demo": _demo,
+}

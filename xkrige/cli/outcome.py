@@ -6,18 +6,24 @@ import shlex
 import sys
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import click
 
 from xkrige.analysis.description import kriging_attributes, kriging_summary
 from xkrige.analysis.record import KrigingRecord
+from xkrige.analysis.sample_variogram import SampleVariogram
 from xkrige.analysis.summary import Summary
 from xkrige.analysis.validation import CrossValidation
-from xkrige.cli.translation import Flags, given
+from xkrige.cli.flag_values import Flags
 from xkrige.errors import FileError, require
 from xkrige.io.write import formats
 from xkrige.io.write.atomic import destination, replacing
+from xkrige.parallel import Progress
+from xkrige.samples.extraction import Data
+
+if TYPE_CHECKING:
+    from xkrige.plot.style import SomeAxes
 
 FIGURES = (".png", ".svg", ".pdf")
 
@@ -29,15 +35,15 @@ class Outcome:
     flags: Flags
     record: KrigingRecord | None = None
     validation: CrossValidation | None = None
-    result: Any = None
-    shown: list[Any] = field(default_factory=list)
-    facts: dict[str, Any] = field(default_factory=dict)
+    result: Data | None = None
+    sample_variogram: SampleVariogram | None = None
+    filling: dict[str, object] | None = None  # the facts of the model that filled the gaps
     warnings: list[str] = field(default_factory=list)
     written: list[Path] = field(default_factory=list)
 
     @property
-    def progress(self) -> Any:
-        return "auto" if self.flags["progress"] is None else self.flags["progress"]
+    def progress(self) -> Progress:
+        return "auto" if self.flags.progress is None else self.flags.progress
 
     def claim(self, path: Path | None, suffixes: tuple[str, ...]) -> None:
         """Refuse now what could not be written after the work."""
@@ -46,23 +52,20 @@ class Outcome:
         formats.check_suffix(path, suffixes)
         if path.suffix.lower() in (*FIGURES, ".html"):
             require("matplotlib", "plot").use("agg")
-        sources = given(self.flags, "samples", "raster", "like", "points", "blocks", "border")
-        paths = [
-            *sources.values(),
-            *(pair.partition("=")[2] for pair in self.flags.get("covariate", ())),
+        inputs = [
+            *self.flags.given("samples", "raster", "like", "points", "blocks", "border").values()
         ]
-        if destination(path) in [Path(source).resolve() for source in paths]:
+        inputs += [pair.partition("=")[2] for pair in self.flags.covariate]
+        if destination(path) in [Path(source).resolve() for source in inputs]:
             raise FileError(f"{path} is also an input; write to another file.")
-        if path.exists() and not self.flags["overwrite"]:
+        if path.exists() and not self.flags.overwrite:
             raise FileError(f"{path} exists already; add --overwrite to replace it.")
 
-    def write(self, result: Any, path: Path) -> None:
-        formats.write_result(
-            result, path, progress=self.progress, **given(self.flags, "cog", "dtype")
-        )
+    def write(self, result: formats.Writable, path: Path) -> None:
+        formats.write_result(result, path, self.flags.cog, self.flags.dtype, self.progress)
         self.written.append(path)
 
-    def draw(self, axes: Any, path: Path) -> None:
+    def draw(self, axes: "SomeAxes", path: Path) -> None:
         from xkrige.plot.style import save_figure
 
         with replacing(path) as draft:
@@ -81,34 +84,40 @@ def write_report(outcome: Outcome, path: Path) -> None:
     outcome.written.append(path)
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
+    """JSON has no NaN or infinity."""
     if isinstance(value, dict):
         return {str(key): _finite(item) for key, item in value.items()}
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
 def print_outcome(outcome: Outcome) -> None:
-    record, validation = outcome.record, outcome.validation
-    if not outcome.flags["as_json"]:
-        parts = [*map(repr, outcome.shown)]
-        if record:  # its notes have been shown as warnings
-            summary = kriging_summary(record)
-            tables = {name: t for name, t in summary.tables.items() if name != "Candidates"}
-            parts.append(Summary(summary.title, summary.facts, tables).text())
-        parts += (
-            [Summary("Gap filling", outcome.facts["model"]).text()]
-            if "model" in outcome.facts
-            else []
-        )
-        parts += [repr(validation)] * (validation is not None)
-        text = "\n".join([*parts, *(f"Wrote {path}" for path in outcome.written)])
-        click.echo(
-            text.encode(sys.stdout.encoding or "utf-8", "replace").decode(
-                sys.stdout.encoding or "utf-8"
-            )
-        )
+    if outcome.flags.as_json:
+        click.echo(_as_json(outcome))
         return
-    facts: dict[str, Any] = {}
+    encoding = sys.stdout.encoding or "utf-8"
+    click.echo(_as_text(outcome).encode(encoding, "replace").decode(encoding))
+
+
+def _as_text(outcome: Outcome) -> str:
+    parts = []
+    if outcome.sample_variogram is not None:
+        parts.append(repr(outcome.sample_variogram))
+    if outcome.record:  # its notes have been shown as warnings
+        summary = kriging_summary(outcome.record)
+        tables = {name: table for name, table in summary.tables.items() if name != "Candidates"}
+        parts.append(Summary(summary.title, summary.facts, tables).text())
+    if outcome.filling is not None:
+        parts.append(Summary("Gap filling", outcome.filling).text())
+    if outcome.validation is not None:
+        parts.append(repr(outcome.validation))
+    parts += [f"Wrote {path}" for path in outcome.written]
+    return "\n".join(parts)
+
+
+def _as_json(outcome: Outcome) -> str:
+    record = outcome.record
+    facts: dict[str, object] = {}
     if record:
         facts["model"] = kriging_attributes(record) | {
             "value": record.samples.source.name,
@@ -120,6 +129,11 @@ def print_outcome(outcome: Outcome) -> None:
                 {"family": s.family, **s.parameters()} for s in record.fit.variogram.structures
             ],
         }
-    facts["scores"] = validation.scores.to_dict() if validation else None
-    facts |= outcome.facts | {"warnings": outcome.warnings, "written": [*map(str, outcome.written)]}
-    click.echo(json.dumps(_finite(facts), indent=2, default=lambda number: number.item()))
+    facts["scores"] = outcome.validation.scores.to_dict() if outcome.validation else None
+    if outcome.sample_variogram is not None:
+        facts["bins"] = outcome.sample_variogram.table.to_dict("records")
+    if outcome.filling is not None:
+        facts["model"] = outcome.filling
+    facts["warnings"] = outcome.warnings
+    facts["written"] = [str(path) for path in outcome.written]
+    return json.dumps(_finite(facts), indent=2, default=lambda number: number.item())

@@ -17,7 +17,8 @@ Writable: TypeAlias = xr.Dataset | xr.DataArray | pd.DataFrame
 
 GEOTIFF = (".tif", ".tiff")
 TABLES = (".gpkg", ".csv")
-FORMATS = (*GEOTIFF, ".nc", ".zarr", *TABLES)
+FOR_GEOMETRIES = (".nc", ".zarr", *TABLES)
+FORMATS = (*GEOTIFF, *FOR_GEOMETRIES)
 
 
 def check_suffix(path: Path, allowed: tuple[str, ...]) -> None:

@@ -1,0 +1,65 @@
+"""From the flags to the options of a fit."""
+
+from pathlib import Path
+
+import xarray as xr
+
+from xkrige.cli.flag_values import Flags, Keywords, number_or_text, pairs
+from xkrige.cli.input_data import column
+from xkrige.cli.variogram_text import parse_variogram
+from xkrige.io.read.raster_files import open_layer
+from xkrige.methods.transforms import BoxCox
+from xkrige.samples.extraction import Data
+from xkrige.search.neighborhood import Neighborhood
+from xkrige.variogram.model import Variogram
+
+
+def fit_options(data: Data, flags: Flags) -> Keywords:
+    options = flags.given("trend", "method", "anisotropy", "pooled", "mean", "duplicates")
+    if flags.by:
+        options["by"] = column(data, flags.by)
+    if flags.transform:
+        transform = number_or_text(flags.transform.replace("normal-score", "normal_score"))
+        options["transform"] = transform if isinstance(transform, str) else BoxCox(transform)
+    if flags.variogram:
+        options["variogram"] = _variogram(flags.variogram)
+    if flags.fixed:
+        fixed = pairs("fixed", flags.fixed)
+        options["fixed"] = {name: number_or_text(text) for name, text in fixed.items()}
+    if flags.error_variance:
+        error = number_or_text(flags.error_variance)
+        options["error_variance"] = column(data, error) if isinstance(error, str) else error
+    if rasters := covariates(flags):
+        options["covariates"] = rasters
+        options.setdefault("trend", " + ".join(f"`{name}`" for name in rasters))
+    options["neighbors"] = _neighbors(flags)
+    return options
+
+
+def covariates(flags: Flags) -> dict[str, xr.DataArray]:
+    paths = pairs("covariate", flags.covariate)
+    return {name: open_layer(Path(path), name) for name, path in paths.items()}
+
+
+def _variogram(texts: tuple[str, ...]) -> Variogram | str | list[str]:
+    """A whole model, a family, or rival families."""
+    if len(texts) > 1:
+        return list(texts)
+    (text,) = texts
+    return parse_variogram(text) if "(" in text else text
+
+
+def _neighbors(flags: Flags) -> Neighborhood | float | str:
+    count = number_or_text(flags.neighbors or "auto")
+    search = flags.given("radius", "min_count", "sectors")
+    if not search:
+        return count
+    if count == "all":
+        search["max_count"] = None
+    elif count == "auto":
+        # A radius is limit enough, but sectors need a count to share out.
+        by_radius = flags.radius is not None and flags.sectors is None
+        search["max_count"] = None if by_radius else 32
+    else:
+        search["max_count"] = count
+    return Neighborhood(**search)

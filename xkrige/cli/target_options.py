@@ -1,0 +1,72 @@
+"""From the flags to the target, and the options that go with it."""
+
+from pathlib import Path
+
+import geopandas as gpd
+import xarray as xr
+
+from xkrige.cli.flag_values import Flags, Keywords, pairs
+from xkrige.cli.input_data import spelling_options
+from xkrige.errors import InputError
+from xkrige.geo.grid import Labeled
+from xkrige.geo.rasters import decoded
+from xkrige.io.read.point_files import read_numbered
+from xkrige.io.read.raster_files import open_gridded, open_layer
+from xkrige.io.read.read_options import ReadOptions
+from xkrige.io.read.vector_files import VECTOR_SUFFIXES, existing, read_vector
+
+
+def read_target(flags: Flags) -> Labeled | gpd.GeoDataFrame | None:
+    """None asks for a new grid."""
+    if len(flags.given("like", "points", "blocks")) > 1 or (flags.block and flags.block_size):
+        raise InputError(
+            "Give only one of --like, --points and --blocks, and one of --block and --block-size."
+        )
+    if flags.like:
+        return _template(flags.like, flags)
+    if flags.blocks:
+        return _shapes(flags.blocks, flags.src_crs)
+    if flags.points:
+        points = read_numbered(flags.points, ReadOptions(**spelling_options(flags)))
+        return _with_crs(points, flags.src_crs)
+    return None
+
+
+def target_options(flags: Flags) -> Keywords:
+    options = flags.given("resolution", "bounds", "crs", "buffer", "discretization")
+    if flags.border:
+        options["border"] = _border(flags.border, flags.src_crs)
+    options["block"] = flags.block_size or flags.block
+    options["back_transform"] = flags.back_transform
+    return options
+
+
+def _template(path: Path, flags: Flags) -> Labeled:
+    template = open_gridded(path)
+    if not flags.covariate:
+        return template
+    if isinstance(template, xr.DataArray):
+        template = template.to_dataset()
+    # A layer of the same name would take a covariate's place.
+    return template.drop_vars(pairs("covariate", flags.covariate), errors="ignore")
+
+
+def _border(text: str, crs: str | None) -> str | gpd.GeoDataFrame | xr.DataArray:
+    hull = text.replace("-", "_")
+    if hull in ("convex_hull", "concave_hull"):
+        return hull
+    path = Path(text)
+    if path.suffix.lower() in VECTOR_SUFFIXES:
+        return _shapes(path, crs)
+    return decoded(open_layer(path)).fillna(0) != 0
+
+
+def _shapes(path: Path, crs: str | None) -> gpd.GeoDataFrame:
+    shapes = read_vector(existing(path), kind="Polygon")
+    if not isinstance(shapes, gpd.GeoDataFrame):
+        raise InputError(f"{path.name} holds no geometries.")
+    return _with_crs(shapes, crs)
+
+
+def _with_crs(frame: gpd.GeoDataFrame, crs: str | None) -> gpd.GeoDataFrame:
+    return frame.set_crs(crs) if frame.crs is None and crs else frame
