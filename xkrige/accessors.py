@@ -291,8 +291,8 @@ class KrigeAccessor:
                 "by= and duplicates= are for tables; a raster's dimensions are its steps."
             )
         request = make_request(quantiles, thresholds, variance)
-        where = make_where(None, {"chunks": chunks, "progress": progress})
-        return filling.fill(self._data, make_settings(value, options), request, where)
+        settings = make_settings(value, options)
+        return filling.fill(self._data, settings, request, {"chunks": chunks, "progress": progress})
 
     def to_raster(
         self,

@@ -29,7 +29,7 @@ from xkrige.samples.selection import Selection
 from xkrige.search.neighborhood import Neighborhood
 from xkrige.solve.columns import Scaled
 from xkrige.targets.placer import Placer
-from xkrige.targets.where import Where
+from xkrige.targets.where import TargetOptions, Where
 
 REACH = 256  # cells
 # Many narrow sectors see every shore of a gap, and make the steps between neighborhoods too small
@@ -95,10 +95,11 @@ def _members(fit: Fit, grid: Grid, study: Study) -> list[list[Scaled]]:
     return [[scaled if scaled.factor else pooled for scaled in member] for member in fit.members]
 
 
-def fill(data: Data, settings: Settings, request: Request, where: Where) -> xr.Dataset:
-    """Of `where`, the chunks and the progress count."""
+def fill(data: Data, settings: Settings, request: Request, running: TargetOptions) -> xr.Dataset:
+    """`running` has the chunks and the progress."""
     selection = settings.selection
     array = _array(data, selection)
+    where = Where(array, **running)
     error = check_number("error_variance", selection.error_variance, 0)
     grid = Grid.of(array)
     space = grid.y.name, grid.x.name
@@ -127,8 +128,7 @@ def fill(data: Data, settings: Settings, request: Request, where: Where) -> xr.D
     labels = Labels(source.name, source.units, steps, request_levels(request), attributes)
     model = samples.token, repr(members), attributes, repr(search), record.rules.known, error
     token = model, vars(request)
-    inputs = {IMAGE: image, **rasters}
-    result = run_job(job, labels, inputs, array, where.chunks, where.progress, token)
+    result = run_job(job, labels, {IMAGE: image, **rasters}, where, token)
     if not is_lazy(result) and (left := int(result["prediction"].isnull().sum())):
         warn(
             f"{left:,} cells stay NaN: they lack a covariate, their step is empty, or they have no "

@@ -21,7 +21,7 @@ from xkrige.variogram.model import Variogram
 
 Numbers = float | Sequence[float] | Array
 SomeMean: TypeAlias = Numbers | Mapping[str, float] | pd.Series
-Value = TypeVar("Value", Selection, Recipe, Where)
+Value = TypeVar("Value", Selection, Recipe)
 
 
 class SampleOptions(TypedDict, total=False):
@@ -112,7 +112,9 @@ def make_settings(value: Name | None, options: SampleOptions) -> Settings:
 
 
 def make_where(target: SomeTarget | None, options: TargetOptions) -> Where:
-    return _build(Where, {"target": target, **options})
+    """From those of the options that are about the target."""
+    own = {name: value for name, value in options.items() if name in TargetOptions.__annotations__}
+    return Where(target, **cast(TargetOptions, own))
 
 
 def split_variograms(

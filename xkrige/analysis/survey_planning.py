@@ -16,6 +16,7 @@ from xkrige.analysis.prediction import Draws, Result
 from xkrige.analysis.record import KrigingRecord
 from xkrige.errors import InputError, check_number
 from xkrige.fitting.recipe import Recipe
+from xkrige.geo.crs import SomeCRS
 from xkrige.geo.grid import Grid, Labeled
 from xkrige.methods.predictor import Request
 from xkrige.samples.selection import Selection, SomeTrend
@@ -172,13 +173,14 @@ def grid_spacing(
 def _corners(where: Where) -> gpd.GeoSeries:
     """Two corners stand in for the samples: they set the frame, and no field is tied to them."""
     target = where.target
+    crs: SomeCRS | None
     if isinstance(target, xr.DataArray | xr.Dataset):
         grid = Grid.of(target, "the target")
         bounds, crs = grid.bounds(), grid.crs
     elif target is not None:
         shapes = gpd.GeoSeries(getattr(target, "geometry", target))
         bounds, crs = shapes.total_bounds, shapes.crs
-    elif where.bounds is not None and np.shape(where.bounds) == (4,):
+    elif where.bounds is not None:
         bounds, crs = where.bounds, where.crs
     else:
         raise InputError("Without samples, give a target or bounds=(west, south, east, north).")

@@ -18,11 +18,10 @@ from xkrige.geo import crs as crss
 from xkrige.geo.grid import Grid, Labeled, outline
 from xkrige.geo.rasters import Raster, is_lazy
 from xkrige.methods.predictor import Predictor
-from xkrige.parallel import Progress
 from xkrige.samples.arrangement import Samples
 from xkrige.targets.blocks import block_of
 from xkrige.targets.border import Border
-from xkrige.targets.chunks import ChunkSizes, checked_chunks
+from xkrige.targets.chunks import ChunkSizes
 from xkrige.targets.placer import Placer
 from xkrige.targets.planning import (
     border_of,
@@ -30,7 +29,7 @@ from xkrige.targets.planning import (
     grid_of,
     rasters_at,
 )
-from xkrige.targets.where import SomeChunks, Where
+from xkrige.targets.where import Where
 
 
 def evaluate(
@@ -48,21 +47,20 @@ def run_job(
     job: GridJob,
     labels: Labels,
     rasters: Mapping[str, Raster],
-    template: Labeled | None,
-    chunks: SomeChunks | ChunkSizes | None,
-    progress: Progress,
+    where: Where,
     token: object,
 ) -> xr.Dataset:
     """Lazily if chunks are asked for, or any raster involved is lazy."""
-    steps = labels.steps.sizes
+    steps, chunks = labels.steps.sizes, where.chunks
+    template = where.target if isinstance(where.target, xr.DataArray | xr.Dataset) else None
     if chunks is None and template is not None and is_lazy(template):
         chunks = _chunks_of(template, job.grid, steps)
     layers: SomeLayers
     if chunks is None and not any(is_lazy(raster.values) for raster in rasters.values()):
-        layers = run_eagerly(job, tuple(steps.values()), rasters, progress)
+        layers = run_eagerly(job, tuple(steps.values()), rasters, where.progress)
         _check_not_empty(next(iter(layers.values())))
     else:
-        sizes = choose_chunks(job, steps, {} if chunks is None else checked_chunks(chunks))
+        sizes = choose_chunks(job, steps, chunks or {})
         layers = run_lazily(job, sizes, rasters, token)
     return raster_result(layers, labels, job.grid, template)
 
@@ -114,4 +112,4 @@ def _on_grid(
     support = "point" if block is None else f"block of {len(block.offsets)} points"
     labels = replace(labels, model={**labels.model, "support": support})
     token = token, border, vars(block) if block else None, where.total
-    return run_job(job, labels, rasters, where.target, where.chunks, where.progress, token)
+    return run_job(job, labels, rasters, where, token)

@@ -2,8 +2,8 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
+import dask.array as da
 import numpy as np
 import xarray as xr
 from dask.base import is_dask_collection
@@ -56,7 +56,7 @@ class Raster:
     """Values (..., y, x) on a grid, or on the part of it that starts at `corner`."""
 
     grid: Grid
-    values: Any  # a NumPy or dask array
+    values: Array | da.Array
     corner: tuple[int, int] = (0, 0)
 
     @classmethod

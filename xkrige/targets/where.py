@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias, TypedDict, Unpack
+from typing import Literal, TypeAlias, TypedDict, Unpack
 
 import geopandas as gpd
 import numpy as np
@@ -52,7 +52,7 @@ class Where:
     target: SomeTarget | None
     resolution: Resolution | None
     bounds: Bounds | None
-    crs: Any  # SomeCRS | None
+    crs: SomeCRS | None
     border: Outline | xr.DataArray | None
     buffer: float
     block: Block

@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -11,13 +11,13 @@ from xkrige.analysis.building.preparation import check_domain
 from xkrige.analysis.options import check_transform
 from xkrige.analysis.record import Record
 from xkrige.errors import InputError, check_number, listing
+from xkrige.io.archive import Entry
 from xkrige.methods.transforms import BoxCox, SomeTransform
 from xkrige.samples.arrangement import Samples
 from xkrige.solve.columns import Scaled
 from xkrige.variogram.model import Variogram, combine
 from xkrige.variogram.structures import FAMILIES
 
-Entry = dict[str, Any]  # of a file that may hold anything; whoever reads a part checks it
 Kind = TypeVar("Kind", bound=Record)
 
 _MOST_STRUCTURES = 100

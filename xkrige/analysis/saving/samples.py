@@ -1,9 +1,12 @@
 """The samples, with their labels and covariate rasters, as an entry and back."""
 
+from typing import cast
+
 import numpy as np
 import xarray as xr
 
 from xkrige.analysis.saving.entries import Entry, expect
+from xkrige.compiled.jit import Array
 from xkrige.errors import check_number
 from xkrige.geo.crs import Wkt, as_wkt, check_latitudes, parsed
 from xkrige.geo.grid import Axis, Grid
@@ -34,7 +37,7 @@ def _encode_raster(raster: Raster) -> Entry:
         "x": (x.first, x.step, x.size),
         "y": (y.first, y.step, y.size),
         "crs": raster.grid.crs,
-        "values": encode_array(raster.values),
+        "values": encode_array(cast(Array, raster.values)),  # a lazy one stays so until written
     }
 
 
