@@ -2,7 +2,7 @@
 
 import ctypes
 import functools
-from typing import Any
+from collections.abc import Callable
 
 from numba.extending import get_cython_function_address
 
@@ -10,14 +10,14 @@ from xkrige.compiled.jit import Array
 
 
 @functools.cache
-def _function(library: str, name: str, count: int) -> Any:
+def _function(library: str, name: str, count: int) -> Callable[..., None]:
     address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
     return ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * count)(address)
 
 
-def _call(library: str, name: str, *arguments: Any) -> None:
+def _call(library: str, name: str, *arguments: bytes | int | float | ctypes.c_int | Array) -> None:
     """Call by Fortran's convention. A row-major matrix passes as its transpose, with a stride."""
-    passed: list[Any] = []
+    passed: list[object] = []
     for argument in arguments:
         if isinstance(argument, bytes):
             passed.append(argument)

@@ -6,12 +6,6 @@ from xkrige.compiled.jit import inline, routine
 from xkrige.compiled.lanes import WIDTH, Lanes, Pointer, load, minimum, splat, sqrt, store
 
 
-@inline
-def padded(count: int) -> int:
-    """`count` rounded up to whole vectors."""
-    return (count + WIDTH - 1) & -WIDTH
-
-
 @routine
 def eliminate(matrix: Pointer, stride: int, rows: int, columns: int, pivots: int) -> float:
     """Eliminate the first `pivots` rows of a symmetric matrix with further columns on its right.

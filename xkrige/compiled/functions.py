@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numba.extending import overload
@@ -57,11 +56,14 @@ def sine_of_turns(turns: Lanes) -> Lanes:
     return series * turns
 
 
-def sine(angle: Any) -> Any:
+def sine(angle: Array) -> Array:
     """The sine of an array in Python and of lanes in a kernel, so that one formula serves both."""
     return np.sin(angle)
 
 
 @overload(sine)
-def _compiled_sine(angle):  # type: ignore[no-untyped-def]  # numba compares the two signatures
-    return lambda angle: sine_of_turns(angle * (1 / math.tau))
+def _compiled_sine(angle: Lanes) -> Callable[[Lanes], Lanes]:
+    def compiled(angle: Lanes) -> Lanes:  # numba requires the same annotations on both
+        return sine_of_turns(angle * (1 / math.tau))
+
+    return compiled

@@ -9,13 +9,16 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Function = TypeVar("Function", bound=Callable[..., object])
 Array = NDArray[Any]
 
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+# The keywords of `numba.njit`, whose overloads accept no narrower mapping.
+_Options = dict[str, Any]
+
+_OPTIONS: _Options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_INNER: _Options = _OPTIONS | {"no_cpython_wrapper": True}
 
 
 @functools.cache
@@ -46,7 +49,7 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
 
 
-def floats(values: Any) -> Array:
+def floats(values: ArrayLike) -> Array:
     """The one array type that kernels take; a read-only view would be compiled for anew."""
     return np.require(values, np.float64, ["C", "W"])
 
@@ -54,6 +57,6 @@ def floats(values: Any) -> Array:
 def aligned(*shape: int, zeroed: bool = True) -> Array:
     """An array that starts on a cache line, so that no vector load straddles two."""
     size = math.prod(shape)
-    buffer = (np.zeros if zeroed else np.empty)(size + 8)
+    buffer = np.zeros(size + 8) if zeroed else np.empty(size + 8)
     start = -buffer.ctypes.data % 64 // 8
     return buffer[start : start + size].reshape(shape)

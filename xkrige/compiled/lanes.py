@@ -8,7 +8,7 @@ buffer is allocated and sized by the Python caller.
 
 import itertools
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from llvmlite import ir
@@ -16,15 +16,34 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
+from xkrige.compiled.jit import inline
+
 WIDTH = 8
 
 # Stand-ins for annotations: these types exist only in compiled code.
 Lanes = Any
 Pointer = Any
 
+# llvmlite and numba's extension interface are untyped.
+Builder = Any
+Value = Any  # of LLVM
+Context = Any
+NumbaType = Any
+Signature = Any
+Intrinsic = Any
+Emitter = Callable[..., Value]
+
 _INT32, _INT64 = ir.IntType(32), ir.IntType(64)
 _FLOATS, _BITS = ir.VectorType(ir.DoubleType(), WIDTH), ir.VectorType(_INT64, WIDTH)
 _INDICES = ir.VectorType(_INT32, WIDTH)
+
+
+def pad(count: int) -> int:
+    """`count` rounded up to whole vectors."""
+    return (count + WIDTH - 1) & -WIDTH
+
+
+padded = inline(pad)  # the same, in a kernel
 
 
 class _LanesType(types.Type):
@@ -34,27 +53,29 @@ class _LanesType(types.Type):
 
 @register_model(_LanesType)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, numba_type: Any) -> None:
+    def __init__(self, manager: Context, numba_type: NumbaType) -> None:
         super().__init__(manager, numba_type, _FLOATS)
 
 
 _LANES = _LanesType()
 
 
-def _shuffle(builder: Any, pair: Any, picks: list[int]) -> Any:
+def _shuffle(builder: Builder, pair: Sequence[Value], picks: list[int]) -> Value:
     return builder.shuffle_vector(*pair, ir.Constant(_INDICES, picks))
 
 
-def _splat(builder: Any, value: Any) -> Any:
+def _splat(builder: Builder, value: Value) -> Value:
     empty = ir.Constant(ir.VectorType(value.type, WIDTH), ir.Undefined)
     return _shuffle(builder, [builder.insert_element(empty, value, _INT32(0)), empty], [0] * WIDTH)
 
 
-def _bits(number: int) -> Any:
+def _bits(number: int) -> Value:
     return ir.Constant(_BITS, [number] * WIDTH)
 
 
-def _convert(context: Any, builder: Any, value: Any, given: Any, wanted: str) -> Any:
+def _convert(
+    context: Context, builder: Builder, value: Value, given: NumbaType, wanted: str
+) -> Value:
     if wanted == "i":
         return context.cast(builder, value, given, types.int64)
     if wanted == "v" and given != _LANES:
@@ -62,18 +83,20 @@ def _convert(context: Any, builder: Any, value: Any, given: Any, wanted: str) ->
     return value
 
 
-def _instruction(kinds: str, returns: Any = _LANES) -> Callable[[Callable[..., Any]], Any]:
+def _instruction(kinds: str, returns: NumbaType = _LANES) -> Callable[[Emitter], Intrinsic]:
     """Make an intrinsic of an IR emitter. Kinds: `v` lanes or a float, `i` integer, `p` pointer."""
 
-    def define(emit: Callable[..., Any]) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def define(emit: Emitter) -> Intrinsic:
+        def generate(
+            context: Context, builder: Builder, signature: Signature, arguments: Sequence[Value]
+        ) -> Value:
             given = zip(
                 cgutils.unpack_tuple(builder, arguments[0]), signature.args[0], kinds, strict=True
             )
             result = emit(builder, *(_convert(context, builder, *each) for each in given))
             return context.get_dummy_value() if returns == types.none else result
 
-        def typer(context: Any, *arguments: Any) -> Any:
+        def typer(context: Context, *arguments: NumbaType) -> tuple[Signature, Emitter]:
             plain = [types.unliteral(argument) for argument in arguments]
             return returns(types.StarArgTuple.from_types(plain)), generate
 
@@ -83,12 +106,14 @@ def _instruction(kinds: str, returns: Any = _LANES) -> Callable[[Callable[..., A
     return define
 
 
-def _arithmetic(function: Any, instruction: str) -> None:
+def _arithmetic(function: Callable[..., object], instruction: str) -> None:
     @type_callable(function)
-    def _(context: Any) -> Any:
+    def _(context: Context) -> Callable[[NumbaType, NumbaType], NumbaType]:
         return lambda left, right: _LANES if _LANES in (left, right) else None
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: Context, builder: Builder, signature: Signature, arguments: Sequence[Value]
+    ) -> Value:
         given = zip(arguments, signature.args, "vv", strict=True)
         operands = [_convert(context, builder, *each) for each in given]
         return getattr(builder, instruction)(*operands, flags=("contract",))
@@ -102,55 +127,57 @@ for _name, _code in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fd
     _arithmetic(getattr(operator, "i" + _name), _code)
 
 
-def _call(builder: Any, name: str, value: Any) -> Any:
+def _call(builder: Builder, name: str, value: Value) -> Value:
     kind = ir.FunctionType(_FLOATS, [_FLOATS])
     function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.v{WIDTH}f64")
     return builder.call(function, [value])
 
 
-def _scalars(builder: Any, vector: Any) -> list[Any]:
+def _scalars(builder: Builder, vector: Value) -> list[Value]:
     return [builder.extract_element(vector, _INT32(lane)) for lane in range(WIDTH)]
 
 
-def _address(builder: Any, start: Any, offset: Any) -> Any:
+def _address(builder: Builder, start: Value, offset: Value) -> Value:
     return builder.bitcast(builder.gep(start, [offset]), _FLOATS.as_pointer())
 
 
-def _pointer(context: Any, array: Any) -> Any:
+def _pointer(context: Context, array: NumbaType) -> tuple[Signature, Emitter] | None:
     """The start of a contiguous array that outlives the kernel."""
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    def generate(
+        context: Context, builder: Builder, signature: Signature, arguments: Sequence[Value]
+    ) -> Value:
         return context.make_array(array)(context, builder, arguments[0]).data
 
     return (types.CPointer(array.dtype)(array), generate) if array.layout == "C" else None
 
 
-pointer: Any = intrinsic(_pointer)
+pointer: Intrinsic = intrinsic(_pointer)
 
 
 @_instruction("pi", types.CPointer(types.float64))
-def shifted(builder: Any, start: Any, offset: Any) -> Any:
+def shifted(builder: Builder, start: Value, offset: Value) -> Value:
     return builder.gep(start, [offset])
 
 
 @_instruction("v")
-def splat(builder: Any, value: Any) -> Any:
+def splat(builder: Builder, value: Value) -> Value:
     """One float in every lane."""
     return value
 
 
 @_instruction("pi")
-def load(builder: Any, start: Any, offset: Any) -> Any:
+def load(builder: Builder, start: Value, offset: Value) -> Value:
     return builder.load(_address(builder, start, offset), align=8)
 
 
 @_instruction("piv", types.none)
-def store(builder: Any, start: Any, offset: Any, value: Any) -> None:
+def store(builder: Builder, start: Value, offset: Value, value: Value) -> None:
     builder.store(value, _address(builder, start, offset), align=8)
 
 
 @_instruction("pv")
-def gather(builder: Any, start: Any, offsets: Any) -> Any:
+def gather(builder: Builder, start: Value, offsets: Value) -> Value:
     """The value at each lane's own offset."""
     result = ir.Constant(_FLOATS, ir.Undefined)
     for lane, offset in enumerate(_scalars(builder, builder.fptosi(offsets, _INDICES))):
@@ -161,42 +188,42 @@ def gather(builder: Any, start: Any, offsets: Any) -> Any:
 
 
 @_instruction("vvvv")
-def if_less(builder: Any, left: Any, right: Any, then: Any, otherwise: Any) -> Any:
+def if_less(builder: Builder, left: Value, right: Value, then: Value, otherwise: Value) -> Value:
     return builder.select(builder.fcmp_ordered("<", left, right), then, otherwise)
 
 
 @_instruction("vv")
-def minimum(builder: Any, left: Any, right: Any) -> Any:
+def minimum(builder: Builder, left: Value, right: Value) -> Value:
     return builder.select(builder.fcmp_ordered("<", left, right), left, right)
 
 
 @_instruction("vv")
-def maximum(builder: Any, left: Any, right: Any) -> Any:
+def maximum(builder: Builder, left: Value, right: Value) -> Value:
     return builder.select(builder.fcmp_ordered(">", left, right), left, right)
 
 
 @_instruction("v")
-def sqrt(builder: Any, value: Any) -> Any:
+def sqrt(builder: Builder, value: Value) -> Value:
     return _call(builder, "sqrt", value)
 
 
 @_instruction("v")
-def absolute(builder: Any, value: Any) -> Any:
+def absolute(builder: Builder, value: Value) -> Value:
     return _call(builder, "fabs", value)
 
 
 @_instruction("v")
-def rounded(builder: Any, value: Any) -> Any:
+def rounded(builder: Builder, value: Value) -> Value:
     return _call(builder, "rint", value)
 
 
 @_instruction("vi", types.float64)
-def lane(builder: Any, value: Any, index: Any) -> Any:
+def lane(builder: Builder, value: Value, index: Value) -> Value:
     return builder.extract_element(value, index)
 
 
 @_instruction("v", types.float64)
-def total(builder: Any, value: Any) -> Any:
+def total(builder: Builder, value: Value) -> Value:
     """The sum over the lanes."""
     for step in 4, 2, 1:
         value = builder.fadd(value, _shuffle(builder, [value, value], [i ^ step for i in range(8)]))
@@ -207,7 +234,7 @@ TAG_BITS = 16
 
 
 @_instruction("vi")
-def tagged(builder: Any, value: Any, tag: Any) -> Any:
+def tagged(builder: Builder, value: Value, tag: Value) -> Value:
     """Positive values rounded to 36 bits, with `tag` in the rest: sort keys that never tie."""
     bits = builder.add(builder.bitcast(value, _BITS), _bits(1 << (TAG_BITS - 1)))
     bits = builder.and_(bits, _bits(-1 << TAG_BITS))
@@ -215,7 +242,7 @@ def tagged(builder: Any, value: Any, tag: Any) -> Any:
 
 
 @_instruction("pi", types.int64)
-def tag_at(builder: Any, start: Any, offset: Any) -> Any:
+def tag_at(builder: Builder, start: Value, offset: Value) -> Value:
     """The tag of one stored key."""
     bits = builder.bitcast(builder.load(builder.gep(start, [offset])), _INT64)
     return builder.and_(bits, _INT64((1 << TAG_BITS) - 1))
@@ -226,7 +253,7 @@ OCTAVES = 100
 
 
 @_instruction("ppi")
-def piecewise(builder: Any, table: Any, values: Any, offset: Any) -> Any:
+def piecewise(builder: Builder, table: Value, values: Value, offset: Value) -> Value:
     """Evaluate a table of degree-7 polynomials, 16 to each octave from 2⁻¹⁰⁰ to 2¹⁰⁰.
 
     A float's leading bits are its piece and the rest its place within the piece. The values are

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from xkrige.compiled.cholesky import padded
 from xkrige.compiled.jit import Array, aligned, floats, kernel, routine
 from xkrige.compiled.lanes import (
     WIDTH,
@@ -12,6 +11,7 @@ from xkrige.compiled.lanes import (
     absolute,
     if_less,
     load,
+    padded,
     pointer,
     splat,
     sqrt,
@@ -38,14 +38,17 @@ def binned_sums(
     table = aligned(points.shape[1] + 1, rows.size)
     table[:-1] = np.where(real.ravel(), points[rows.ravel()].T, _FAR)
     table[-1] = values[rows.ravel()]
-    boxes, sizes = floats(tree.boxes[len(rows) :]), np.diff(tree.edges)
-    angle, cone = math.radians(azimuth), math.cos(math.radians(min(tolerance, 90))) ** 2
+    boxes = floats(tree.boxes[len(rows) :])
+    sizes = np.diff(tree.edges)
+    angle = math.radians(azimuth)
+    cone = math.cos(math.radians(min(tolerance, 90))) ** 2
     direction = np.array([math.sin(angle), math.cos(angle), cone - 1e-12])
     edges = floats(np.where(edges > 0, edges, -1))  # pairs at one place join the first bin
-    tasks = min(_TASKS, -(-len(rows) // 16))
+    tasks = min(_TASKS, math.ceil(len(rows) / 16))
 
     def sweep(task: int) -> Array:
-        out, buffer = np.zeros((3, len(edges) - 1)), aligned(2, _LEAF * _LEAF)
+        out = np.zeros((3, len(edges) - 1))
+        buffer = aligned(2, _LEAF * _LEAF)
         _sweep(table, boxes, sizes, edges, roots, direction, task, tasks, buffer, out)
         return out
 
@@ -80,9 +83,17 @@ def _measure(
 
 @kernel
 def _sweep(
-    table: Array, boxes: Array, sizes: Array, edges: Array, roots: bool, direction: Array,
-    task: int, tasks: int, buffer: Array, out: Array,
-) -> None:  # fmt: skip
+    table: Array,
+    boxes: Array,
+    sizes: Array,
+    edges: Array,
+    roots: bool,
+    direction: Array,
+    task: int,
+    tasks: int,
+    buffer: Array,
+    out: Array,
+) -> None:
     pairs = pointer(buffer)
     for left in range(task, len(boxes), tasks):
         for right in range(left, len(boxes)):
@@ -116,8 +127,10 @@ def _sweep(
 def lag_grid_sums(points: Array, values: Array, cell: float, half: int) -> Array:
     """Pairs and Σ Δz² on a grid (north, east) of lags, `half` cells to each side of 0."""
     order = np.argsort(points[:, 0], kind="stable")
-    east, north, values = (floats(array[order]) for array in (*points.T[:2] / cell, values))
-    tasks = min(_TASKS, -(-len(values) // 1024))
+    east = floats(points[order, 0] / cell)
+    north = floats(points[order, 1] / cell)
+    values = floats(values[order])
+    tasks = min(_TASKS, math.ceil(len(values) / 1024))
 
     def sweep(task: int) -> Array:
         out = np.zeros((2, 2 * half + 1, 2 * half + 1))

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xkrige.compiled.cholesky import padded
 from xkrige.compiled.jit import Array, aligned, floats, inline, kernel, routine
 from xkrige.compiled.lanes import (
     WIDTH,
@@ -20,6 +19,8 @@ from xkrige.compiled.lanes import (
     load,
     maximum,
     minimum,
+    pad,
+    padded,
     pointer,
     shifted,
     splat,
@@ -29,7 +30,6 @@ from xkrige.compiled.lanes import (
 )
 from xkrige.search.tree import Tree
 from xkrige.search.walk import FLOOR, SLACK, Work, collect, nearest, sort_key
-from xkrige.variogram.packed import pad
 
 TILE = 256
 _HAIR = 1e-140  # more than the reach of samples that sit on the target, which is √FLOOR
@@ -57,7 +57,8 @@ def find_neighbors(
 ) -> Neighbors:
     """The `most` nearest within `radius`, shared out over sectors, but for each row of `skip`."""
     count, axes = targets.shape
-    quota, room = -(-most // sectors), 8 * most + 64
+    quota = math.ceil(most / sectors)
+    room = 8 * most + 64
     work = Work(
         np.empty(128, np.int64),
         np.empty((sectors, quota)),
@@ -119,9 +120,15 @@ def _keys(targets: Pointer, point: Pointer, axes: int, tag: int) -> Lanes:
 
 @routine
 def _rank(
-    tree: Tree, sure: int, unsure: int, limit: float, work: Work, found: Neighbors,
-    start: int, stop: int,
-) -> None:  # fmt: skip
+    tree: Tree,
+    sure: int,
+    unsure: int,
+    limit: float,
+    work: Work,
+    found: Neighbors,
+    start: int,
+    stop: int,
+) -> None:
     """Give each target of a tile the sure candidates and its nearest unsure ones, eight at once."""
     axes, most = tree.points.shape[1], found.rows.shape[1]
     points, rows, candidates = pointer(tree.points), pointer(tree.rows), pointer(work.candidates)
@@ -172,7 +179,8 @@ def _bound_tile(
         low, high = math.inf, -math.inf
         for i in range(start, stop):
             value = points[order[i] * axes + axis]
-            low, high = value if value < low else low, value if value > high else high
+            low = value if value < low else low
+            high = value if value > high else high
         center[axis] = (low + high) / 2
         half = max(high - center[axis], center[axis] - low)
         squared += half * half
@@ -187,27 +195,36 @@ def _split(targets: Array, order: Pointer, start: int, stop: int, axis: int, at:
     for i in range(start, stop):
         target = order[i]
         order[i], order[middle] = order[middle], target
-        middle += points[target * axes + axis] < at
+        middle += int(points[target * axes + axis] < at)  # without a branch
     return middle if start < middle < stop else (start + stop) // 2
 
 
 @kernel
 def _search(
-    tree: Tree, targets: Array, radius: float, skip: Array, found: Neighbors, work: Work,
+    tree: Tree,
+    targets: Array,
+    radius: float,
+    skip: Array,
+    found: Neighbors,
+    work: Work,
     pending: Array,
-) -> int:  # fmt: skip
+) -> int:
     """Halve the targets until a tile is small against its neighborhood, then search it."""
     order, center, axes = pointer(found.order), pointer(work.center), targets.shape[1]
     sectors, quota = work.keys.shape
     limit = sort_key(min(radius * radius, 1e300))
     together = sectors == 1 and len(skip) == 0
-    start, tiles, depth, nobody = 0, 0, int(len(targets) > 0), -len(targets) - 1
-    pending[0], reach = len(targets), math.inf
+    nobody = -len(targets) - 1  # no sample's row; numba would compile anew for a literal
+    start = tiles = 0
+    pending[0] = len(targets)
+    depth = 1 if len(targets) else 0
+    reach = math.inf
     while depth:
         stop = pending[depth - 1]
         count = stop - start
         half, axis = _bound_tile(targets, order, start, stop, center)
-        small, sure, unsure = count == 1, -1, -1
+        small = count == 1
+        sure = unsure = -1
         spread = half * max(count, 24) / _SPREAD
         # Going by the last tile's reach spares most searches for tiles that are too large.
         if 1 < count <= TILE and (spread <= 1.3 * reach or count <= 2 * WIDTH):

@@ -33,9 +33,10 @@ class Neighborhood:
     sectors: int = 1
 
     def __post_init__(self) -> None:
-        for name in "max_count", "min_count", "sectors":
-            if name != "max_count" or self.max_count is not None:
-                object.__setattr__(self, name, check_count(name, getattr(self, name)))
+        if self.max_count is not None:
+            object.__setattr__(self, "max_count", check_count("max_count", self.max_count))
+        for name in "min_count", "sectors":
+            object.__setattr__(self, name, check_count(name, getattr(self, name)))
         if self.radius is not None:
             object.__setattr__(self, "radius", check_number("radius", self.radius, 0, strict=True))
         if self.max_count is not None and self.min_count > self.max_count:
@@ -48,10 +49,14 @@ class Neighborhood:
             )
 
     def __str__(self) -> str:
-        parts = ["all samples" if self.max_count is None else f"the {self.max_count} nearest"]
-        parts += [f"within {self.radius:g}"] if self.radius else []
-        parts += [f"in {self.sectors} sectors"] if self.sectors > 1 else []
-        return " ".join(parts) + (f", at least {self.min_count}" if self.min_count > 1 else "")
+        text = "all samples" if self.max_count is None else f"the {self.max_count} nearest"
+        if self.radius:
+            text += f" within {self.radius:g}"
+        if self.sectors > 1:
+            text += f" in {self.sectors} sectors"
+        if self.min_count > 1:
+            text += f", at least {self.min_count}"
+        return text
 
 
 def takes_all(neighborhood: Neighborhood, count: int) -> bool:
@@ -82,8 +87,10 @@ class Search:
 
     def find(self, points: Array, skip: Array | None = None) -> Neighbors:
         """Each point's neighbors; none where there are fewer than `min_count`."""
-        rule, points = self.neighborhood, self.project(points)
-        radius, size = rule.radius or math.inf, len(self._points)
+        rule = self.neighborhood
+        points = self.project(points)
+        radius = rule.radius or math.inf
+        size = len(self._points)
         wanted = min(rule.max_count or size, size * rule.sectors)
         # A radius alone gives no count in advance, so room is added until none runs out of it.
         most = min(wanted, 32) if rule.radius and rule.sectors == 1 else wanted
@@ -114,7 +121,8 @@ class Search:
 
     def pieces(self, points: Array, most: int) -> list[tuple[Array, Array]]:
         """Split points into compact parts with at most `most` neighbors: (points, samples) rows."""
-        done, pending = [], [np.arange(len(points))]
+        done = []
+        pending = [np.arange(len(points))]
         while pending:
             part = pending.pop()
             rows = self.rows_near(points[part])
@@ -128,8 +136,9 @@ class Search:
 
     def reach(self, points: Array) -> Array:
         """The distance to each point's farthest neighbor."""
-        found, reach = self.find(points), np.empty(len(points))
+        found = self.find(points)
         real = np.arange(found.rows.shape[1]) < found.counts[:, None]
         lags = self._points[np.where(real, found.rows, 0)] - self.project(points)[found.order, None]
-        reach[found.order] = np.sqrt((np.vecdot(lags, lags) * real).max(axis=1))
+        reach = np.empty(len(points))
+        reach[found.order] = np.sqrt(np.where(real, np.vecdot(lags, lags), 0).max(axis=1))
         return reach

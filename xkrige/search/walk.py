@@ -74,10 +74,12 @@ def _box_bound(box: Pointer, point: Pointer, axes: int, keys: Array) -> float:
     first, span = 0, sectors - 1
     if west > 0 or east < 0 or south > 0 or north < 0:
         # The box's outline, seen from the point, runs clockwise between these corners.
-        first = _sector(west if south > 0 or north >= 0 < west else east,
-                        north if west > 0 or east >= 0 > north else south, sectors)  # fmt: skip
-        final = _sector(east if south > 0 or north >= 0 > east else west,
-                        south if west > 0 or east >= 0 < south else north, sectors)  # fmt: skip
+        first_x = west if south > 0 or (north >= 0 and west > 0) else east
+        first_y = north if west > 0 or (east >= 0 and north < 0) else south
+        final_x = east if south > 0 or (north >= 0 and east < 0) else west
+        final_y = south if west > 0 or (east >= 0 and south > 0) else north
+        first = _sector(first_x, first_y, sectors)
+        final = _sector(final_x, final_y, sectors)
         span = (final - first) % sectors
     bound = 0.0
     for step in range(span + 1):
@@ -96,7 +98,9 @@ def nearest(tree: Tree, point: Pointer, limit: float, skip: int, work: Work) -> 
     for sector in range(sectors):
         filled[sector] = 0
         keys[sector * quota + quota - 1], best[sector * quota + quota - 1] = limit, 2**31 - 1
-    nodes[0], depth, worst = 1, 1, limit
+    nodes[0] = 1  # the root
+    depth = 1
+    worst = limit
     while depth:
         depth -= 1
         node = nodes[depth]
@@ -147,7 +151,9 @@ def collect(tree: Tree, inner: float, outer: float, work: Work) -> tuple[int, in
     points, boxes, rows = pointer(tree.points), pointer(tree.boxes), pointer(tree.rows)
     center, nodes, candidates = pointer(work.center), pointer(work.nodes), pointer(work.candidates)
     found, ranks = pointer(work.unsorted), pointer(work.unsorted_rows)
-    nodes[0], depth, sure, unsure = 1, 1, 0, 0
+    nodes[0] = 1  # the root
+    depth = 1
+    sure = unsure = 0
     while depth:
         depth -= 1
         node = nodes[depth]
@@ -159,9 +165,10 @@ def collect(tree: Tree, inner: float, outer: float, work: Work) -> tuple[int, in
             continue
         for i in range(tree.edges[node - leaves], tree.edges[node - leaves + 1]):
             squared = _distance(shifted(points, i * axes), center, axes)
+            # Written to both lists and counted in at most one, which needs no branch.
             candidates[room - 1 - sure], found[unsure], ranks[unsure] = i, i, rows[i]
-            sure += squared < inner
-            unsure += inner <= squared <= outer
+            sure += int(squared < inner)
+            unsure += int(inner <= squared <= outer)
             if sure + unsure == room:
                 return -1, -1
     # Counting the lower rows sorts them without a branch.

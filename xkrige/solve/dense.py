@@ -4,10 +4,11 @@ import numpy as np
 
 from xkrige.compiled import blas
 from xkrige.compiled.jit import Array, aligned
+from xkrige.compiled.lanes import pad
 from xkrige.errors import IllConditionedError
 from xkrige.parallel import batches, serial_blas
 from xkrige.solve.observations import Estimate, Observations, Targets
-from xkrige.variogram.packed import Packed, pad
+from xkrige.variogram.packed import Packed
 
 SMALLEST_PIVOT = 1e-11  # of the sill; below it fewer than five digits would survive
 
@@ -26,8 +27,8 @@ def check_pivot(pivot: float) -> None:
 def factor(model: Packed, samples: Observations) -> tuple[Array, float, float]:
     """Lᵀ of the samples' covariance, the covariance at 0, and the smallest relative pivot."""
     count = len(samples)
-    places, sill = samples.coordinates, model.ceiling(0.0) if model.bounded else 0.0
-    matrix = model.matrix(places[:, None], -np.ones(1), model.embed(places), sill, upper=True)
+    sill = model.ceiling(0.0) if model.bounded else 0.0
+    matrix = model.upper_covariances(samples.coordinates, sill)
     if not model.bounded:
         sill = model.ceiling(-matrix[:, :count].min())
         matrix += sill
@@ -49,13 +50,15 @@ def orthonormalizer(columns: Array) -> tuple[Array, Array]:
     """T with `columns @ T` orthonormal, and N with `columns @ N` zero: one column of N for each
     column that depends on earlier ones."""
     count = columns.shape[1]
-    mix, kept = np.eye(count), np.zeros(count, bool)
+    mix = np.eye(count)
+    kept = np.zeros(count, bool)
     for j in range(count):
         for _ in range(2):  # twice is enough, once is not
             mix[:, j] -= mix[:, kept] @ ((columns @ mix[:, kept]).T @ (columns @ mix[:, j]))
         length = np.linalg.norm(columns @ mix[:, j])
         kept[j] = length > 1e-9 * max(np.linalg.norm(columns[:, j]), np.linalg.norm(columns[:, 0]))
-        mix[:, j] /= length if kept[j] else 1
+        if kept[j]:
+            mix[:, j] /= length
     return mix[:, kept], mix[:, ~kept]
 
 
@@ -63,13 +66,16 @@ class DenseSolver:
     """Kriging of `values` (n, columns) from all the samples."""
 
     def __init__(self, model: Packed, samples: Observations, values: Array):
-        self._model, self._count, self._values = model, len(samples), values
+        self._model = model
+        self._count = len(samples)
+        self._values = values
         self._embedded = model.embed(samples.coordinates)
         self._inverse, self.sill, self.pivot = factor(model, samples)
         blas.invert_triangle(self._inverse)  # a triangular product is faster than a solve
         for row in range(1, self._count):
             self._inverse[row, :row] = 0
-        upper, terms = self._inverse[:, : self._count], samples.trend.shape[1]
+        upper = self._inverse[:, : self._count]
+        terms = samples.trend.shape[1]
         with serial_blas():  # too little work to wake threads that would then spin
             whitened = (np.hstack([samples.trend, values]).T @ upper).T
             self._to_basis, self._dependent = orthonormalizer(whitened[:, :terms])

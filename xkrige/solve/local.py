@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xkrige.compiled.cholesky import dot, eliminate, factor_lockstep, padded
+from xkrige.compiled.cholesky import dot, eliminate, factor_lockstep
 from xkrige.compiled.jit import Array, aligned, floats, kernel, routine
 from xkrige.compiled.lanes import (
     WIDTH,
@@ -26,6 +26,8 @@ from xkrige.compiled.lanes import (
     load,
     maximum,
     minimum,
+    pad,
+    padded,
     pointer,
     shifted,
     splat,
@@ -36,7 +38,7 @@ from xkrige.compiled.lanes import (
 from xkrige.parallel import batches
 from xkrige.search.nearest import TILE, Neighbors
 from xkrige.solve.observations import Estimate, Observations, Targets
-from xkrige.variogram.packed import Packed, add_row, ceiling, embed_rows, is_bounded, pad
+from xkrige.variogram.packed import Packed, add_row, ceiling, embed_rows, is_bounded
 
 _COLUMNS_AT_ONCE = 128  # more would leave the cache
 
@@ -78,9 +80,13 @@ class _Tile(NamedTuple):
 
 
 def solve_local(
-    model: Packed, samples: Observations, values: Array, targets: Targets, within: Array,
+    model: Packed,
+    samples: Observations,
+    values: Array,
+    targets: Targets,
+    within: Array,
     neighbors: Neighbors,
-) -> tuple[Estimate, Array, float]:  # fmt: skip
+) -> tuple[Estimate, Array, float]:
     """Krige `values` (samples, columns). Also returns the targets whose trend their neighbors
     cannot estimate, and the smallest pivot relative to the sill."""
     if values.shape[1] > _COLUMNS_AT_ONCE:
@@ -88,14 +94,26 @@ def solve_local(
             solve_local(model, samples, values[:, part], targets, within, neighbors)
             for part in batches(values.shape[1], _COLUMNS_AT_ONCE)
         ]
-        means = np.concatenate([part[0].mean for part in parts])
-        return parts[0][0]._replace(mean=means), *parts[0][1:]
+        means = np.concatenate([estimate.mean for estimate, _, _ in parts])
+        estimate, unestimable, pivot = parts[0]  # only the means depend on the values
+        return estimate._replace(mean=means), unestimable, pivot
     count, most = neighbors.rows.shape
-    terms, columns, rows = samples.trend.shape[1], values.shape[1], len(model.embedding)
-    room, extras = pad(min(len(values), 2 * most + 96)), terms + columns
-    given = samples.coordinates, samples.error, samples.trend, values
-    wanted = targets.points, targets.weights, targets.trend, within
-    problem = _Problem(bool(targets.block), model.data, *map(floats, (*given, *wanted)))
+    terms, columns = samples.trend.shape[1], values.shape[1]
+    extras = terms + columns
+    rows = len(model.embedding)
+    room = pad(min(len(values), 2 * most + 96))
+    problem = _Problem(
+        block=bool(targets.block),
+        model=model.data,
+        coordinates=floats(samples.coordinates),
+        error=floats(samples.error),
+        trend=floats(samples.trend),
+        values=floats(values),
+        points=floats(targets.points),
+        weights=floats(targets.weights),
+        target_trend=floats(targets.trend),
+        within=floats(within),
+    )
     work = _Work(
         np.zeros(len(values), np.int32),
         np.empty(2 * room + most, np.int64),
@@ -108,7 +126,8 @@ def solve_local(
         aligned(most + 1 + extras, most, WIDTH),
         aligned(terms + 4, terms + 1, WIDTH),
     )
-    out, unestimable = np.empty((columns + 2, count)), np.zeros(count, np.bool_)
+    out = np.empty((columns + 2, count))
+    unestimable = np.zeros(count, np.bool_)
     pivot = _solve(problem, neighbors, work, out, unestimable)
     return Estimate(out[:columns], out[-2], out[-1]), unestimable, pivot
 
@@ -125,7 +144,7 @@ def _gather_members(found: Neighbors, start: int, stop: int, work: _Work) -> tup
         first = entry * most + (found.shared[entry] if active else 0)
         for i in range(first, last):
             members[room + size] = rows[i]
-            size += slots[rows[i]] == 0
+            size += int(slots[rows[i]] == 0)  # without a branch
             slots[rows[i]] += 1
         if size > room:
             for i in range(first, last):
@@ -135,7 +154,7 @@ def _gather_members(found: Neighbors, start: int, stop: int, work: _Work) -> tup
         if found.counts[entry] and not active:
             for i in range(first, first + found.shared[entry]):
                 slots[rows[i]] = TILE  # counted once, for all
-        active += found.counts[entry] > 0
+        active += int(found.counts[entry] > 0)
         entry += 1
     core, back = 0, size
     for i in range(size):
@@ -197,7 +216,8 @@ def _fill_matrix(problem: _Problem, order: Pointer, tile: _Tile, work: _Work) ->
                 points[axis * width + tile.targets_at + i] = places[at + axis]
         embed_rows(model, points, width, end)
         apart = problem.block and part >= 0
-        weight, stop = -problem.weights[part] if apart else -1.0, size if part < 0 else end
+        weight = -problem.weights[part] if apart else -1.0
+        stop = size if part < 0 else end
         for i in range(size):
             add_row(
                 model,
@@ -261,7 +281,7 @@ def _load_fringes(
         for j in range(known, count):
             slot = slots[rows[entry * most + j]]
             fringe[at] = slot
-            at += WIDTH * (slot >= tile.core)
+            at += WIDTH * int(slot >= tile.core)  # a core sample is overwritten, without a branch
         while at < size * WIDTH:
             fringe[at] = -1
             at += WIDTH
@@ -284,9 +304,16 @@ def _load_fringes(
 
 @routine
 def _estimate(
-    problem: _Problem, found: Neighbors, first: int, size: int, tile: _Tile, sill: float,
-    work: _Work, out: Array, unestimable: Array,
-) -> None:  # fmt: skip
+    problem: _Problem,
+    found: Neighbors,
+    first: int,
+    size: int,
+    tile: _Tile,
+    sill: float,
+    work: _Work,
+    out: Array,
+    unestimable: Array,
+) -> None:
     """Eight targets' results, from their whitened columns."""
     matrix, fringes, small = pointer(work.matrix), pointer(work.lockstep), pointer(work.small)
     terms, columns, products = len(work.basis), problem.values.shape[1], work.products
@@ -316,8 +343,10 @@ def _estimate(
                 out[extra - terms, order[tile.start + first + i]] = lane(along, i)
             continue
         square = dot(fringes, x, x, size) + products[extra, extra]
-        level = square if extra == 0 else level
-        pivot, floor = square - dot(small, at, at, extra), 1e-10 * (square + level)
+        if extra == 0:
+            level = square
+        pivot = square - dot(small, at, at, extra)
+        floor = 1e-10 * (square + level)
         scale = if_less(floor, pivot, 1.0 / sqrt(pivot), 0.0)
         wanted = load(pointer(work.basis), extra * work.basis.shape[1] + own)
         missing = wanted - along - dot(small, at, gap, extra)

@@ -21,6 +21,7 @@ from xkrige.compiled.lanes import (
     Pointer,
     if_less,
     load,
+    pad,
     piecewise,
     pointer,
     shifted,
@@ -100,17 +101,28 @@ class Packed:
         return self.matrix(points[:, None], np.ones(1), self.embed(others))[:, : len(others)]
 
     def matrix(
-        self, groups: Array, weights: Array, embedded: Array, level: float = 0.0, *,
-        apart: bool = False, upper: bool = False,
-    ) -> Array:  # fmt: skip
+        self,
+        groups: Array,
+        weights: Array,
+        embedded: Array,
+        level: float = 0.0,
+        *,
+        apart: bool = False,
+    ) -> Array:
         """`level` plus the weighted semivariances of each group of points (rows, group, axes) with
-        the embedded points. With `apart` the nugget counts at distance 0 too, as within a block;
-        with `upper` most of the lower triangle is left at `level`."""
+        the embedded points. With `apart` the nugget counts at distance 0 too, as within a block."""
         left = self.embed(groups.reshape(-1, groups.shape[-1]))
         out = aligned(len(groups), embedded.shape[1], zeroed=False)
         _matrix(
-            self.data, left, floats(weights), embedded, level, apart, upper, self.scratch(), out
+            self.data, left, floats(weights), embedded, level, apart, False, self.scratch(), out
         )
+        return out
+
+    def upper_covariances(self, points: Array, level: float) -> Array:
+        """`level` less the semivariances among points. Most of the lower triangle stays `level`."""
+        embedded = self.embed(points)
+        out = aligned(len(points), embedded.shape[1], zeroed=False)
+        _matrix(self.data, embedded, -np.ones(1), embedded, level, False, True, self.scratch(), out)
         return out
 
     def pair_sums(self, points: Array, weights: Array, pairs: Array) -> Array:
@@ -119,7 +131,8 @@ class Packed:
         extra = (0, pad(size) - size)
         points = np.pad(points, ((0, 0), extra, (0, 0)))
         weights = np.pad(np.broadcast_to(weights, (groups, size)), ((0, 0), extra))
-        embedded, out = self.embed(points.reshape(-1, axes)), np.empty(len(pairs))
+        embedded = self.embed(points.reshape(-1, axes))
+        out = np.empty(len(pairs))
         scratch = self.scratch()
         _pair_sums(
             self.data,
@@ -137,11 +150,6 @@ class Packed:
 def packed(variogram: Variogram, axes: int, tolerance: float = 0, order: int = 1) -> Packed:
     """A `Packed` that systems with one variogram share."""
     return Packed(variogram, axes, tolerance, order)
-
-
-def pad(count: int) -> int:
-    """`count` rounded up to whole vectors."""
-    return -(-count // WIDTH) * WIDTH
 
 
 @inline
@@ -195,15 +203,23 @@ def spread_point(model: Pointer, point: Pointer, stride: int, out: Pointer) -> N
 
 @routine
 def add_semivariances(
-    model: Pointer, left: Pointer, right: Pointer, stride: int, count: int, weight: float,
-    apart: bool, scratch: Pointer, out: Pointer,
-) -> None:  # fmt: skip
+    model: Pointer,
+    left: Pointer,
+    right: Pointer,
+    stride: int,
+    count: int,
+    weight: float,
+    apart: bool,
+    scratch: Pointer,
+    out: Pointer,
+) -> None:
     """Add weight · γ to `out`, lane by lane, between one vector of embedded points and each of the
     vectors that hold `count` points in rows `stride` apart. `scratch` has room for two such rows.
 
     It takes several short passes: in one, each vector would wait on its own long chain of steps.
     """
-    axes, sums = int(model[_AXES]), shifted(scratch, count + WIDTH & -WIDTH)
+    axes = int(model[_AXES])
+    sums = shifted(scratch, (count + WIDTH) & -WIDTH)
     for j in range(0, count, WIDTH):
         store(sums, j, model[_NUGGET])
     for term in range(int(model[_STRUCTURES])):
@@ -217,7 +233,8 @@ def add_semivariances(
             else:
                 curve = _wave(sqrt(load(scratch, j)), 0.0)
             store(sums, j, load(sums, j) + amount * curve)
-    same_place, order = -1.0 if apart else model[_SAME_PLACE], int(model[_ORDER])
+    same_place = -1.0 if apart else model[_SAME_PLACE]
+    order = int(model[_ORDER])
     for j in range(0, count, WIDTH):
         value = if_less(
             same_place, _squared(left, shifted(right, j), stride, 0, axes), load(sums, j), 0.0
@@ -232,22 +249,47 @@ def add_semivariances(
 
 @inline
 def add_row(
-    model: Pointer, point: Pointer, point_stride: int, others: Pointer, stride: int, start: int,
-    stop: int, weight: float, apart: bool, scratch: Pointer, out: Pointer,
-) -> None:  # fmt: skip
+    model: Pointer,
+    point: Pointer,
+    point_stride: int,
+    others: Pointer,
+    stride: int,
+    start: int,
+    stop: int,
+    weight: float,
+    apart: bool,
+    scratch: Pointer,
+    out: Pointer,
+) -> None:
     """Add weight · γ between one embedded point and others, over whole vectors, to `out`."""
     spread_point(model, point, point_stride, scratch)
     rest = shifted(scratch, embedded_rows(model) * WIDTH)
     for first in range(start & -WIDTH, stop, RUN):
-        add_semivariances(model, scratch, shifted(others, first), stride, min(stop - first, RUN),
-                          weight, apart, rest, shifted(out, first))  # fmt: skip
+        add_semivariances(
+            model,
+            scratch,
+            shifted(others, first),
+            stride,
+            min(stop - first, RUN),
+            weight,
+            apart,
+            rest,
+            shifted(out, first),
+        )
 
 
 @kernel
 def _matrix(
-    data: Array, left: Array, weights: Array, right: Array, level: float, apart: bool, upper: bool,
-    scratch: Array, out: Array,
-) -> None:  # fmt: skip
+    data: Array,
+    left: Array,
+    weights: Array,
+    right: Array,
+    level: float,
+    apart: bool,
+    upper: bool,
+    scratch: Array,
+    out: Array,
+) -> None:
     size, stride = len(weights), right.shape[1]
     for row in range(len(out)):
         for at in range(row * stride, (row + 1) * stride, WIDTH):
@@ -255,10 +297,18 @@ def _matrix(
         for member in range(size):
             point = shifted(pointer(left), row * size + member)
             add_row(
-                pointer(data), point, left.shape[1], pointer(right), stride,
-                row if upper else 0, stride, weights[member], apart,
-                pointer(scratch), shifted(pointer(out), row * out.shape[1]),
-            )  # fmt: skip
+                pointer(data),
+                point,
+                left.shape[1],
+                pointer(right),
+                stride,
+                row if upper else 0,
+                stride,
+                weights[member],
+                apart,
+                pointer(scratch),
+                shifted(pointer(out), row * out.shape[1]),
+            )
 
 
 @kernel
@@ -272,13 +322,26 @@ def _pair_sums(
     out: Array,
 ) -> None:
     points, weight, row = pointer(embedded), pointer(weights), pointer(sums)
-    size, stride, start, apart = weights.shape[1], embedded.shape[1], 0, True
+    size, stride = weights.shape[1], embedded.shape[1]
+    start, apart = 0, True  # as variables, since numba compiles anew for each literal
     for pair in range(len(pairs)):
-        first, second, result = pairs[pair, 0] * size, pairs[pair, 1] * size, splat(0.0)
+        first, second = pairs[pair, 0] * size, pairs[pair, 1] * size
+        result = splat(0.0)
         for i in range(first, first + size):
             if weight[i] != 0:
-                add_row(pointer(data), shifted(points, i), stride, shifted(points, second), stride,
-                        start, size, weight[i], apart, pointer(scratch), row)  # fmt: skip
+                add_row(
+                    pointer(data),
+                    shifted(points, i),
+                    stride,
+                    shifted(points, second),
+                    stride,
+                    start,
+                    size,
+                    weight[i],
+                    apart,
+                    pointer(scratch),
+                    row,
+                )
         for j in range(0, size, WIDTH):
             result += load(weight, second + j) * load(row, j)
             store(row, j, 0.0)
