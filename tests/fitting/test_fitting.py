@@ -58,8 +58,11 @@ def test_weights(meuse, weights, power):
     lag, value, pairs = sample.table.to_numpy().T
     expected, _ = optimize.curve_fit(
         lambda h, nugget, sill, scale: nugget + sill * (1 - np.exp(-((h / scale) ** 2))),
-        lag, value, (0.1, 0.5, 400), np.sqrt(lag ** power[1] / pairs ** power[0]),
-    )  # fmt: skip
+        lag,
+        value,
+        (0.1, 0.5, 400),
+        np.sqrt(lag ** power[1] / pairs ** power[0]),
+    )
     fitted = sample.fit("gaussian", weights=weights)
     np.testing.assert_allclose(
         (fitted.nugget, fitted.structures[0].partial_sill, fitted.structures[0].scale),

@@ -38,10 +38,19 @@ def test_any_structure_trend_and_search(seed, structure, trend, count, radius, s
     result = data.krige.predict("z", grid, variogram=variogram, trend=trend, neighbors=search)
     leading = structure.structures[0]
     expected = oracle.krige(
-        variogram, xy(data), data["z"], cells(grid), trend=polynomial(xy(data) / 50 - 1, trend),
-        target_trend=polynomial(cells(grid) / 50 - 1, trend), count=count, radius=radius or np.inf,
-        sectors=sectors, min_count=9, azimuth=leading.azimuth, ratio=leading.ratio,
-    )  # fmt: skip
+        variogram,
+        xy(data),
+        data["z"],
+        cells(grid),
+        trend=polynomial(xy(data) / 50 - 1, trend),
+        target_trend=polynomial(cells(grid) / 50 - 1, trend),
+        count=count,
+        radius=radius or np.inf,
+        sectors=sectors,
+        min_count=9,
+        azimuth=leading.azimuth,
+        ratio=leading.ratio,
+    )
     np.testing.assert_allclose(pair(result), expected, rtol=1e-8, atol=1e-8)
 
 

@@ -43,9 +43,12 @@ class Likelihood:
     """Of independent steps with one variogram; `restricted` makes it REML."""
 
     def __init__(
-        self, steps: Sequence[Observations], restricted: bool, exact_up_to: int = EXACT_UP_TO,
+        self,
+        steps: Sequence[Observations],
+        restricted: bool,
+        exact_up_to: int = EXACT_UP_TO,
         terms: int | None = None,
-    ):  # fmt: skip
+    ):
         self.steps, self.restricted = steps, restricted
         groups: dict[int, list[int]] = {}
         for index, step in enumerate(steps):

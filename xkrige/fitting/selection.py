@@ -58,9 +58,12 @@ def _with_anisotropy(template: Template) -> Template:
 
 
 def by_likelihood(
-    steps: Sequence[Observations], rivals: Sequence[Template], restricted: bool,
-    weigh_anisotropy: bool, boxcox: bool,
-) -> Choice:  # fmt: skip
+    steps: Sequence[Observations],
+    rivals: Sequence[Template],
+    restricted: bool,
+    weigh_anisotropy: bool,
+    boxcox: bool,
+) -> Choice:
     """Compare the rivals on a cheap likelihood, then refine the winner on an accurate one."""
     screen = Likelihood(steps, restricted, _SCREEN_EXACT_UP_TO, _SCREEN_TERMS)
 

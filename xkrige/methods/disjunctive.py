@@ -57,7 +57,9 @@ class DisjunctivePredictor:
 
     @property
     def sizes(self) -> dict[str, tuple[int, ...]]:
-        return self.request.sizes | ({"corrected": ()} if len(self.request.thresholds) else {})
+        if len(self.request.thresholds):
+            return self.request.sizes | {"corrected": ()}
+        return self.request.sizes
 
     @property
     def depth(self) -> int:
@@ -75,16 +77,17 @@ class DisjunctivePredictor:
             "variance": np.tensordot(self.coefficients[1:] ** 2, factors.variance, 1),
         }
         tails = [name for name in self.sizes if name not in layers]
+        if not tails:
+            return {name: layers[name] for name in self.sizes}
         for name in tails:
             layers[name] = np.full((*self.sizes[name], len(steps), len(targets)), np.nan)
-        # Blocks of different shapes have different distributions.
-        each = (
-            [slice(None)]
-            if targets.shape is not None
-            else [slice(i, i + 1) for i in range(len(targets))]
-        )
-        for step in range(len(steps) if tails else 0):
-            for part in each if len(self.columns.columns[indices[0, step]].samples) else []:
+        parts = [slice(None)]
+        if targets.shape is None:  # blocks of different shapes have different distributions
+            parts = [slice(i, i + 1) for i in range(len(targets))]
+        for step in range(len(steps)):
+            if not len(self.columns.columns[indices[0, step]].samples):
+                continue
+            for part in parts:
                 found = self._tails(factors.mean[:, step, part], targets[part], indices[:, step])
                 for name in tails:
                     layers[name][..., step, part] = found[name]
@@ -92,7 +95,6 @@ class DisjunctivePredictor:
 
     def _tails(self, factors: Array, targets: Targets, indices: Array) -> Layers:
         cutoffs = self.anamorphosis.cutoffs(self.request.thresholds)
-        values = self.anamorphosis.values
         if targets.block:
             # The discrete Gaussian model: a block's factors are the averaged ones, standardized.
             models = (self.columns.system(index).model for index in indices)
@@ -104,17 +106,15 @@ class DisjunctivePredictor:
             curve[middle:] = np.maximum.accumulate(curve[middle:])
             curve[middle::-1] = np.minimum.accumulate(curve[middle::-1])
             cutoffs = np.interp(self.request.thresholds, curve, _LEVELS, left=-30, right=30)
-
-            def values(scores: Array) -> Array:  # type: ignore[misc]
-                return np.interp(scores, _LEVELS, curve)
-
         exceedance, corrected = order_exceedance(_exceedance(factors, cutoffs))
         layers = {"exceedance": exceedance, "corrected": corrected}
         if len(self.request.probabilities):
             ordered = order_exceedance(_exceedance(factors, _LEVELS))[0]
-            layers["quantiles"] = values(
-                invert_exceedance(_LEVELS, ordered, self.request.probabilities)
-            )
+            scores = invert_exceedance(_LEVELS, ordered, self.request.probabilities)
+            if targets.block:
+                layers["quantiles"] = np.interp(scores, _LEVELS, curve)
+            else:
+                layers["quantiles"] = self.anamorphosis.values(scores)
         return layers
 
 

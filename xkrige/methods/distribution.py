@@ -1,7 +1,7 @@
 """What is believed about the value at a target: its mean, spread, quantiles and tail."""
 
 import math
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from scipy import special
@@ -16,14 +16,14 @@ _BLOCK_TERMS = 8
 class Distribution(Protocol):
     """Results for several levels are stacked along a new first axis."""
 
-    def moments(self, variance: bool) -> tuple[Array, Any]: ...
+    def moments(self, variance: bool) -> tuple[Array, Array]: ...
     def quantiles(self, probabilities: Array) -> Array: ...
     def exceedance(self, thresholds: Array) -> Array: ...
 
 
-def _above(mean: Array, variance: Array, cutoff: Any) -> Array:
+def _above(mean: Array, variance: Array, cutoff: float) -> Array:
     # At a sample the variance is 0; the floor keeps rounding from tipping a tie with the cutoff.
-    margin = mean - cutoff - 1e-12 * np.abs(mean) - 1e-14 * (variance == 0)
+    margin = mean - cutoff - 1e-12 * np.abs(mean) - np.where(variance == 0, 1e-14, 0.0)
     return special.ndtr(margin / np.sqrt(np.maximum(variance, 1e-200)))
 
 
@@ -36,12 +36,14 @@ class Mixture:
     def __init__(self, estimate: Estimate, transform: Transform | None):
         self._estimate, self._transform = estimate, transform
 
-    def moments(self, variance: bool) -> tuple[Array, Any]:
+    def moments(self, variance: bool) -> tuple[Array, Array]:
         mean, spread, deficit = self._estimate
         if self._transform:
-            center = self._transform.unbiased(mean, deficit * (spread != 0)).mean(axis=0)
+            # At a sample nothing is missing. Multiplying keeps a deficit that is NaN.
+            deficit = deficit * np.where(spread == 0, 0.0, 1.0)
+            center = self._transform.unbiased(mean, deficit).mean(axis=0)
             if not variance:
-                return center, None
+                return center, np.broadcast_to(np.nan, center.shape)
             errors = self._transform.squared_error(mean, spread, center)
             return center, np.where(spread == 0, 0, errors).mean(axis=0)
         if len(mean) == 1:
@@ -105,9 +107,10 @@ class BlockMean:
             for k in range(1, _BLOCK_TERMS + 1)
         )
         spread = variance * orders / np.maximum(pooled(deviation), 1e-300)
-        self._mean, self._variance = means.mean(axis=0), spread.mean(axis=0) + means.var(axis=0)
+        self._mean = means.mean(axis=0)
+        self._variance = spread.mean(axis=0) + means.var(axis=0)
 
-    def moments(self, variance: bool) -> tuple[Array, Any]:
+    def moments(self, variance: bool) -> tuple[Array, Array]:
         return self._mean, self._variance
 
     def _matched(self) -> Mixture:

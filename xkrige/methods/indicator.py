@@ -34,7 +34,9 @@ class IndicatorPredictor:
             sizes = {"exceedance": (len(self.request.thresholds),)}
         if len(self.request.probabilities):
             sizes["quantiles"] = (len(self.request.probabilities),)
-        return sizes | ({"corrected": ()} if self.correct else {})
+        if self.correct:
+            sizes["corrected"] = ()
+        return sizes
 
     @property
     def depth(self) -> int:
@@ -62,7 +64,8 @@ class IndicatorPredictor:
 
     def _distribution(self, raw: Array) -> Layers:
         ordered, corrected = order_exceedance(raw)
-        ranks, zero = np.concatenate([[0], self._rank(self.levels), [1]]), 0 * raw[:1]
+        ranks = np.concatenate([[0], self._rank(self.levels), [1]])
+        zero = 0 * raw[:1]  # NaN where there is no estimate
         curve = np.concatenate([zero + 1, ordered if self.correct else raw, zero])
         layers = {"corrected": corrected}
         after = np.searchsorted(self.levels, self.request.thresholds) + 1

@@ -36,9 +36,8 @@ class Request:
         return sizes
 
     def answer(self, distribution: Distribution) -> Layers:
-        layers = dict(
-            zip(("prediction", "variance"), distribution.moments(self.variance), strict=True)
-        )
+        prediction, variance = distribution.moments(self.variance)
+        layers = {"prediction": prediction, "variance": variance}
         if len(self.probabilities):
             layers["quantiles"] = distribution.quantiles(self.probabilities)
         if len(self.thresholds):
@@ -113,7 +112,7 @@ class GaussianPredictor:
 
     def predict(self, targets: Targets, steps: Array) -> Layers:
         indices = layer_indices(self.members, self.columns, steps)
-        variance = bool(self.transform) or len(self.sizes) > 1
+        variance = self.transform is not None or len(self.sizes) > 1
         estimate = self.columns.estimate(targets, indices, variance)
         if not (targets.block and self.transform):
             return self.request.answer(Mixture(estimate, self.transform))

@@ -26,7 +26,8 @@ def _strata(structure: Structure) -> tuple[Array, Array]:
     """Radial frequencies and variance shares (WAVES, choices), dense toward both ends. These hold
     little variance, but all the detail between close samples and all of a large area's mean."""
     position = (np.arange(WAVES * _CHOICES) + 0.5) / (WAVES * _CHOICES)
-    tail, width = position**3 * (4 - 3 * position), 12 * position**2 * (1 - position) / WAVES
+    tail = position**3 * (4 - 3 * position)
+    width = 12 * position**2 * (1 - position) / WAVES
     radius, weight = structure.spectrum(tail, np.random.default_rng(0))
     return radius.reshape(WAVES, -1), (weight * width).reshape(WAVES, -1)
 
@@ -64,7 +65,7 @@ class Places:
     @functools.cached_property
     def keys(self) -> Array:
         keys = np.zeros(len(self.points), np.uint64)
-        for axis in np.round(self.points / self._grain).T + 0.0:
+        for axis in np.round(self.points / self._grain).T + 0.0:  # -0 has other bits than 0
             keys = _scramble(keys ^ np.ascontiguousarray(axis).view(np.uint64))
         return keys
 
@@ -82,7 +83,8 @@ class Field:
     """One realization with mean 0. `extent` is the size of the area of interest."""
 
     def __init__(self, variogram: Variogram, axes: int, extent: float, rng: np.random.Generator):
-        self._nugget, self._salt = variogram.nugget, rng.integers(2**63, dtype=np.uint64)
+        self._nugget = variogram.nugget
+        self._salt = rng.integers(2**63, dtype=np.uint64)
         waves = [np.empty((axes + 2, 0))]
         for structure in variogram.structures:
             radius, share = _strata(_unit(structure))

@@ -16,7 +16,8 @@ def choose_samples(system: System, candidates: Targets, count: int) -> tuple[Arr
     Returns their rows and the mean variance after each. The nugget that a new sample removes at
     its own place earns it nothing: it is no gain for the area around.
     """
-    candidates, size = system.free(candidates), len(candidates)
+    candidates = system.free(candidates)
+    size = len(candidates)
     pieces = [(np.arange(size), np.arange(len(system.samples)))]
     if system.search:
         # Among very many samples, the errors in different parts of the map are independent.

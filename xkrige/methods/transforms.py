@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from scipy import special
@@ -15,7 +15,7 @@ _NODES = np.linspace(-7, 7, 57)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 
 
-def hermite(x: Any, terms: int) -> Array:
+def hermite(x: Array, terms: int) -> Array:
     """The orthonormal Hermite polynomials of orders 0 to `terms`, along a new first axis."""
     values = [np.ones_like(x, dtype=float), np.asarray(x, dtype=float)]
     for k in range(1, terms):
@@ -44,14 +44,15 @@ class Transform:
         with np.errstate(divide="ignore"):
             return np.where(thresholds < 0, -np.inf, self.forward(np.maximum(thresholds, 0)))
 
-    def expansion(self, mean: Array, variance: Any, terms: int) -> Array:
+    def expansion(self, mean: Array, variance: Array | float, terms: int) -> Array:
         """Hermite coefficients, orders 0 to `terms`, of the inverse of a normal variable."""
-        deviation, result = np.sqrt(variance), np.zeros((terms + 1, *np.shape(mean)))
+        deviation = np.sqrt(variance)
+        result = np.zeros((terms + 1, *np.shape(mean)))
         for node, factors in zip(_NODES, (hermite(_NODES, terms) * _WEIGHTS).T, strict=True):
             result += np.multiply.outer(factors, self.inverse(mean + deviation * node))
         return result
 
-    def expectation(self, mean: Array, variance: Any) -> Array:
+    def expectation(self, mean: Array, variance: Array | float) -> Array:
         return self.expansion(mean, variance, 0)[0]
 
     def squared_error(self, mean: Array, variance: Array, guess: Array) -> Array:
@@ -96,10 +97,12 @@ class BoxCox(Transform):
         return special.inv_boxcox(scores, self.exponent)
 
     def cutoff(self, thresholds: Array) -> Array:
-        held = self.exponent < 0 and thresholds >= 10 * self._largest
-        return np.where(held, np.inf, super().cutoff(thresholds))
+        cutoffs = super().cutoff(thresholds)
+        if self.exponent < 0:  # the inverse is held there
+            return np.where(thresholds >= 10 * self._largest, np.inf, cutoffs)
+        return cutoffs
 
-    def expansion(self, mean: Array, variance: Any, terms: int) -> Array:
+    def expansion(self, mean: Array, variance: Array | float, terms: int) -> Array:
         if self.exponent:
             return super().expansion(mean, variance, terms)
         level = np.exp(mean + variance / 2)

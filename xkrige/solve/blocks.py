@@ -45,23 +45,29 @@ def double_sum(model: Packed, points: Array, weights: Array) -> float:
         return 0.0
     tree = build_tree(points, _LEAF)
     rows, real = leaf_slots(tree, int(np.diff(tree.edges).max()))
-    fine = points[rows], np.where(real, weights[rows], 0)
+    fine_points, fine_weights = points[rows], np.where(real, weights[rows], 0)
     if len(points) <= DIRECT_UP_TO:
-        return _sum_pairs(model, *fine, np.column_stack(np.triu_indices(len(rows))))
-    halves = [_summarize(fine[0], np.maximum(sign * fine[1], 0), sign) for sign in (1, -1)]
-    coarse = [np.concatenate(parts, axis=1) for parts in zip(*halves, strict=True)]
+        pairs = np.column_stack(np.triu_indices(len(rows)))
+        return _sum_pairs(model, fine_points, fine_weights, pairs)
+    halves = [_summarize(fine_points, np.maximum(sign * fine_weights, 0), sign) for sign in (1, -1)]
+    coarse_points, coarse_weights = (
+        np.concatenate(parts, axis=1) for parts in zip(*halves, strict=True)
+    )
     near = _near_pairs(tree.boxes[len(rows) :])
-    overall = double_sum(model, coarse[0].reshape(-1, points.shape[1]), coarse[1].ravel())
-    return overall + _sum_pairs(model, *fine, near) - _sum_pairs(model, coarse[0], coarse[1], near)
+    overall = double_sum(model, coarse_points.reshape(-1, points.shape[1]), coarse_weights.ravel())
+    near_fine = _sum_pairs(model, fine_points, fine_weights, near)
+    return overall + near_fine - _sum_pairs(model, coarse_points, coarse_weights, near)
 
 
 def _sum_pairs(model: Packed, points: Array, weights: Array, pairs: Array) -> float:
-    return float(model.pair_sums(points, weights, pairs) @ (1 + (pairs[:, 0] != pairs[:, 1])))
+    both_ways = np.where(pairs[:, 0] == pairs[:, 1], 1, 2)
+    return float(model.pair_sums(points, weights, pairs) @ both_ways)
 
 
 def _summarize(points: Array, weights: Array, sign: int) -> tuple[Array, Array]:
     """Two points on each principal axis of each leaf, which keep its first two moments."""
-    axes, mass = points.shape[2], weights.sum(axis=1)
+    axes = points.shape[2]
+    mass = weights.sum(axis=1)
     shares = weights / np.where(mass > 0, mass, 1)[:, None]
     center = np.einsum("lp,lpa->la", shares, points)[:, None]
     scatter = np.einsum("lp,lpa,lpb->lab", shares, points - center, points - center)
@@ -72,9 +78,11 @@ def _summarize(points: Array, weights: Array, sign: int) -> tuple[Array, Array]:
 
 
 def _near_pairs(boxes: Array) -> Array:
-    centers, radii = boxes.mean(axis=1), np.linalg.norm(boxes[:, 1] - boxes[:, 0], axis=1) / 2
+    centers = boxes.mean(axis=1)
+    radii = np.linalg.norm(boxes[:, 1] - boxes[:, 0], axis=1) / 2
     found = KDTree(centers).query_ball_point(centers, 2 * _NEAR * radii)
-    first, second = np.repeat(np.arange(len(found)), list(map(len, found))), np.concatenate(found)
+    first = np.repeat(np.arange(len(found)), list(map(len, found)))
+    second = np.concatenate(found)
     distance = np.linalg.norm(centers[first] - centers[second], axis=1)
     larger = (radii[first] > radii[second]) | ((radii[first] == radii[second]) & (first <= second))
     keep = larger & (distance <= _NEAR * (radii[first] + radii[second]))

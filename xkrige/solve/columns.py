@@ -57,7 +57,8 @@ class Columns:
                 scaled = Scaled(scaled.variogram)
             if scaled.shape.sill == 0:
                 noise = float(samples.error.max())
-                scaled = Scaled(Nugget(1e-12 * noise or 1), float(noise > 0))
+                # A system needs some variance; without noise, the factor takes it out again.
+                scaled = Scaled(Nugget(1e-12 * noise or 1), 1.0 if noise > 0 else 0.0)
             layout = samples.layout if len(self.columns) > 1 else 0
             groups.setdefault((layout, scaled.shape, order), []).append(index)
             self._factor[index] = scaled.factor
@@ -68,12 +69,14 @@ class Columns:
         )
 
         def build(key: tuple[int, Variogram, int]) -> System:
+            _, shape, order = key
             members = [self.columns[index] for index in groups[key]]
             values = np.column_stack([member.values for member in members])
-            return System(members[0].samples, values, key[1], self.rules, key[2])
+            return System(members[0].samples, values, shape, self.rules, order)
 
         for group, members in enumerate(groups.values()):
-            self._group[members], self._position[members] = group, np.arange(len(members))
+            self._group[members] = group
+            self._position[members] = np.arange(len(members))
         self._systems = thread_map(build, list(groups))
 
     def system(self, index: int) -> System:
@@ -89,7 +92,8 @@ class Columns:
         """Arrays (*indices.shape, m); NaN for a column without samples."""
         self.prepare()
         flat = indices.ravel()
-        groups, shape = self._group[flat], (*indices.shape, len(targets))
+        groups = self._group[flat]
+        shape = (*indices.shape, len(targets))
         if groups[0] >= 0 and (groups == groups[0]).all():
             mean, spread, deficit = self.system(flat[0]).solve(
                 targets, self._position[flat], variance
@@ -110,11 +114,12 @@ class Columns:
     def leave_one_out(self) -> list[Estimate]:
         """For each column, its samples from one another."""
         self.prepare()
-        results = [*thread_map(System.leave_one_out, self._systems)]
-        results.append(Estimate(np.empty((1, 0)), np.empty(0), np.empty(0)))  # for group -1
-        return [
-            Estimate(result.mean[position], result.variance * factor, result.deficit * factor)
-            for result, position, factor in zip(
-                (results[group] for group in self._group), self._position, self._factor, strict=True
-            )
-        ]
+        results = thread_map(System.leave_one_out, self._systems)
+        estimates = []
+        for group, position, factor in zip(self._group, self._position, self._factor, strict=True):
+            if group < 0:  # a column without samples
+                estimates.append(Estimate(np.empty(0), np.empty(0), np.empty(0)))
+                continue
+            mean, variance, deficit = results[group]
+            estimates.append(Estimate(mean[position], variance * factor, deficit * factor))
+        return estimates

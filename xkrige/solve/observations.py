@@ -3,11 +3,13 @@
 import functools
 import hashlib
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from xkrige.compiled.jit import Array
+
+Rows = slice | Array | list[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +25,14 @@ class Observations:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, rows: Any) -> "Observations":
-        arrays = self.coordinates, self.values, self.trend, self.error
-        coordinates, values, trend, error = (array[rows] for array in arrays)
-        return Observations(coordinates, values, trend, error, self.tolerance)
+    def __getitem__(self, rows: Rows) -> "Observations":
+        return Observations(
+            self.coordinates[rows],
+            self.values[rows],
+            self.trend[rows],
+            self.error[rows],
+            self.tolerance,
+        )
 
     def with_values(self, values: Array) -> Self:
         return replace(self, values=values)
@@ -67,7 +73,7 @@ class Targets:
     def __len__(self) -> int:
         return len(self.centers)
 
-    def __getitem__(self, rows: Any) -> Self:
+    def __getitem__(self, rows: Rows) -> Self:
         return replace(
             self,
             centers=self.centers[rows],
@@ -96,7 +102,7 @@ class Estimate(NamedTuple):
     def missing(cls, columns: int, targets: int) -> "Estimate":
         return cls(np.full((columns, targets), np.nan), *np.full((2, targets), np.nan))
 
-    def put(self, where: Any, part: "Estimate") -> None:
+    def put(self, where: Rows, part: "Estimate") -> None:
         """Overwrite some of the targets."""
         for whole, values in zip(self, part, strict=True):
             whole[..., where] = values

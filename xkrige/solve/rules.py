@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 from xkrige import limits
 from xkrige.compiled.jit import Array
@@ -10,7 +10,8 @@ from xkrige.errors import check_choice, check_count
 from xkrige.search.neighborhood import Neighborhood, takes_all
 from xkrige.solve.observations import Observations
 
-SomeNeighbors = Literal["auto", "all"] | int | Neighborhood
+NeighborsName = Literal["auto", "all"]
+SomeNeighbors = NeighborsName | int | Neighborhood
 
 GLOBAL_UP_TO = 1_000
 _FACTOR_ENTRIES = 50_000_000  # of all the global factors that a series may hold
@@ -27,7 +28,7 @@ def choose_neighborhood(neighbors: SomeNeighbors, steps: Sequence[Observations])
     """The neighborhood that the `neighbors` option stands for, checked against the limits."""
     largest = max(steps, key=len)
     if isinstance(neighbors, str):
-        check_choice("neighbors", neighbors, ("auto", "all"))
+        check_choice("neighbors", neighbors, get_args(NeighborsName))
         everything = neighbors == "all" or (
             len(largest) <= GLOBAL_UP_TO
             and sum({step.layout: len(step) ** 2 for step in steps}.values()) <= _FACTOR_ENTRIES

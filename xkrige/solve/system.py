@@ -25,9 +25,13 @@ class System:
     """Kriging of several columns of values (n, columns) that share samples and a variogram."""
 
     def __init__(
-        self, samples: Observations, values: Array, variogram: Variogram, rules: Rules,
+        self,
+        samples: Observations,
+        values: Array,
+        variogram: Variogram,
+        rules: Rules,
         order: int = 1,
-    ):  # fmt: skip
+    ):
         self.samples, self.variogram, self.rules = samples, variogram, rules
         self.model = packed(variogram, samples.coordinates.shape[1], samples.tolerance, order)
         local = not takes_all(rules.neighborhood, len(samples))
@@ -42,7 +46,8 @@ class System:
         if local and self._terms and rules.automatic and not variogram.structures:
             # Without spatial structure a moving average would draw patterns that are not there.
             self._baseline += self._regression.coefficients
-            self._values, self._terms = values - samples.trend @ self._baseline, 0
+            self._values = values - samples.trend @ self._baseline
+            self._terms = 0
         self._span = np.abs(self._values).max()
         self._free = replace(samples, trend=samples.trend[:, : self._terms])
         self.search = Search(samples.coordinates, variogram, rules.neighborhood) if local else None
@@ -67,7 +72,7 @@ class System:
             estimate = self._solve_together(self.free(targets), columns, variance)
         else:
             estimate = Estimate.missing(len(columns), len(targets))
-            for index in np.flatnonzero(single):
+            for index in np.flatnonzero(single).tolist():
                 estimate.put([index], self._solve_block(targets[[index]], columns))
             if not single.all():
                 estimate.put(
@@ -78,7 +83,8 @@ class System:
 
     def leave_one_out(self) -> Estimate:
         """Every sample from the others, free of its own measurement error."""
-        samples, columns = self.samples, np.arange(self._values.shape[1])
+        samples = self.samples
+        columns = np.arange(self._values.shape[1])
         if self._dense and len(samples) > self.rules.neighborhood.min_count:
             estimate = self._dense.leave_one_out(samples.error)
         elif self._dense:
@@ -125,9 +131,15 @@ class System:
         if odd.any():
             # Each is a tile of its own, so that which terms it drops depends on no other target.
             found = self.search.find(targets.centers[odd], None if skip is None else skip[odd])
-            alone = targets[odd], within[odd], found._replace(tiles=np.arange(odd.sum() + 1))
-            redone = solve_local(self.model, self._free, values, *alone)[0]
-            reproduced = solve_local(self.model, self._free, self._free.trend, *alone)[0].mean
+            alone = found._replace(tiles=np.arange(odd.sum() + 1))
+
+            def redo(values: Array) -> Estimate:
+                return solve_local(
+                    self.model, self._free, values, targets[odd], within[odd], alone
+                )[0]
+
+            redone = redo(values)
+            reproduced = redo(self._free.trend).mean
             shift, spread = self._borrow(targets.trend[odd] - reproduced.T, columns)
             estimate.put(
                 odd, Estimate(redone.mean + shift, redone.variance + spread, redone.deficit)
@@ -156,17 +168,19 @@ class System:
 
     def _block_weights(self, block: Targets) -> Array:
         """The weight of every sample in one block's estimate; NaN if it has no neighbors."""
-        block, weights, points = self.free(block), np.zeros(len(self.samples)), block.points[0]
+        block = self.free(block)
+        points = block.points[0]
+        weights = np.zeros(len(self.samples))
         rows = np.arange(len(self.samples))
         if self.search:
             wide = block.covered or self.rules.automatic
             rows = self.search.rows_near(points if wide else block.centers)
         if not self.search or len(rows) <= _WHOLE:
             if not len(rows):
-                return weights * np.nan
+                return np.full_like(weights, np.nan)
             weights[rows] = self.dense(rows).weights(block)[0][0]
             return weights
-        pieces = [piece for piece in self.search.pieces(points, _PIECE) if len(piece[1])]
+        pieces = [(part, rows) for part, rows in self.search.pieces(points, _PIECE) if len(rows)]
         share = sum(block.weights[part].sum() for part, _ in pieces)
         for part, rows in pieces:
             mass = block.weights[part].sum()

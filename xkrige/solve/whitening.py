@@ -42,11 +42,13 @@ class Whitener:
     def __call__(self, model: Packed, columns: Array) -> Whitened:
         samples, sets = self.samples, self.sets
         if sets is None:
-            matrix, rows = factor(model, samples)[0], padded_rows(columns)
+            matrix, _, _ = factor(model, samples)
+            rows = padded_rows(columns)
             blas.solve_rows(matrix, rows)
             return Whitened(rows[:, : len(samples)].T, 2 * np.log(matrix.diagonal()).sum())
         points = floats(samples.coordinates @ model.embedding.T)
-        columns, error, size = floats(columns), floats(samples.error), sets.shape[1]
+        columns, error = floats(columns), floats(samples.error)
+        size = sets.shape[1]
         sill = model.ceiling(0.0 if model.bounded else _largest_semivariance(model, samples))
         out, deviations = np.empty((len(sets), columns.shape[1])), np.empty(len(sets))
 
@@ -90,12 +92,15 @@ def regress(whitened: Array, terms: int) -> Regression:
     projection = basis.T @ values
     residuals = values - basis @ projection
     determined = 1.0 if mix.shape[1] == terms else np.nan
-    last = terms - 1 - (mix[::-1] != 0).argmax(axis=0) if terms else []
+    log_information = 0.0
+    if terms:  # `mix` is triangular but for dropped columns, so each column ends on its pivot
+        last = terms - 1 - (mix[::-1] != 0).argmax(axis=0)
+        log_information = -2 * np.log(mix[last, np.arange(mix.shape[1])]).sum()
     return Regression(
         mix @ projection * determined,
         mix @ mix.T * determined,
         np.vecdot(residuals.T, residuals.T),
-        -2 * np.log(mix[last, np.arange(mix.shape[1])]).sum() if terms else 0.0,
+        log_information,
         mix.shape[1],
     )
 
@@ -108,7 +113,8 @@ def _largest_semivariance(model: Packed, samples: Observations) -> float:
 
 def _conditioning_sets(samples: Observations, terms: int | None) -> Array:
     """Rows (terms, CONDITIONING + 1): the predecessors, -1 where there are too few, then self."""
-    count, rng = len(samples), np.random.default_rng(0)
+    count = len(samples)
+    rng = np.random.default_rng(0)
     order = rng.permutation(count)
     # Rounded, so that ties on a lattice fall the same way in any unit.
     points = samples.coordinates[order] - samples.coordinates.min(axis=0)
@@ -118,7 +124,8 @@ def _conditioning_sets(samples: Observations, terms: int | None) -> Array:
         rest = rng.choice(ranks[terms // 5 :], terms - terms // 5, replace=False)
         ranks = np.concatenate([ranks[: terms // 5], np.sort(rest)])
     sets = np.empty((len(ranks), CONDITIONING + 1), np.int32)
-    sets[:, -1], start = order[ranks], 0
+    sets[:, -1] = order[ranks]
+    start = 0
     while start < count:
         stop = min(count, max(2 * CONDITIONING, start * 4 // 3))
         first, last = np.searchsorted(ranks, [start, stop])
@@ -137,9 +144,19 @@ def _conditioning_sets(samples: Observations, terms: int | None) -> Array:
 
 @kernel
 def _vecchia(
-    data: Array, sill: float, points: Array, error: Array, columns: Array, sets: Array,
-    places: Array, systems: Array, present: Array, scratch: Array, out: Array, deviations: Array,
-) -> float:  # fmt: skip
+    data: Array,
+    sill: float,
+    points: Array,
+    error: Array,
+    columns: Array,
+    sets: Array,
+    places: Array,
+    systems: Array,
+    present: Array,
+    scratch: Array,
+    out: Array,
+    deviations: Array,
+) -> float:
     model, matrix, real = pointer(data), pointer(systems), pointer(present)
     left, right = pointer(scratch), pointer(places)
     size, rows, smallest = sets.shape[1], points.shape[1], sill
@@ -160,8 +177,17 @@ def _vecchia(
                 store(left, row * WIDTH, load(right, (row * size + j) * WIDTH))
             for k in range(0, j * WIDTH, WIDTH):
                 store(entries, k, sill)
-            add_semivariances(model, left, right, size * WIDTH, j * WIDTH, -1.0, False,
-                              shifted(left, rows * WIDTH), entries)  # fmt: skip
+            add_semivariances(
+                model,
+                left,
+                right,
+                size * WIDTH,
+                j * WIDTH,
+                -1.0,
+                False,
+                shifted(left, rows * WIDTH),
+                entries,
+            )
             for k in range(0, j * WIDTH, WIDTH):
                 store(entries, k, load(entries, k) * load(real, k) * load(real, j * WIDTH))
         pivots = factor_lockstep(matrix, size, len(systems))
