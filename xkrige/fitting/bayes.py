@@ -1,26 +1,28 @@
 """A posterior for the range, the nugget's share and the sill, on a grid."""
 
+import functools
 import itertools
-from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import get_args
 
 import numpy as np
 
 from xkrige.compiled.jit import Array
-from xkrige.errors import FitError, IllConditionedError, InputError, check_choice
+from xkrige.errors import FitError, IllConditionedError
 from xkrige.fitting.empirical import residuals
 from xkrige.fitting.likelihood import Likelihood
+from xkrige.fitting.recipe import Distribution, Prior, PriorName, Priors
+from xkrige.fitting.template import Held
 from xkrige.parallel import thread_map
 from xkrige.solve.columns import Scaled
 from xkrige.solve.observations import Observations
 from xkrige.variogram.model import Variogram, combine
 from xkrige.variogram.structures import Family
 
-AXES = ("range", "nugget_share", "sill")
+AXES: tuple[PriorName, ...] = get_args(PriorName)
 MEMBERS = 64
 _LOGARITHMIC = (True, False, True)
-_DEFAULTS = {
+_DEFAULTS: dict[str, str] = {
     "range": "uniform in its logarithm, from 1/100 to 2 times the extent of the samples",
     "nugget_share": "uniform from 0 to 1",
     "sill": "uniform in its logarithm",
@@ -47,14 +49,14 @@ class GridPosterior:
             for axis, level in enumerate((levels + 0.5 + 0.5 / MEMBERS) % 1):
                 mass = np.cumsum(table.reshape(len(table), -1).sum(axis=1))
                 node = np.searchsorted(mass, level * mass[-1])
-                draw[axis], table = self.axes[axis][node], table[node]
+                draw[axis] = self.axes[axis][node]
+                table = table[node]
         return draws
 
 
 def shape_at(structure: Family, range_: float, share: float) -> Variogram:
     """The structure's family and anisotropy with a sill of 1."""
-    none: Any = None
-    return combine(share, (replace(structure, partial_sill=1 - share, range=range_, scale=none),))
+    return combine(share, (replace(structure.with_range(range_), partial_sill=1 - share),))
 
 
 def members(posterior: GridPosterior, structure: Family) -> list[Scaled]:
@@ -63,56 +65,48 @@ def members(posterior: GridPosterior, structure: Family) -> list[Scaled]:
     ]
 
 
-def _density(name: str, prior: Any) -> Callable[[Array], Array]:
-    function = getattr(prior, "pdf", prior)
-    if not callable(function):
-        raise InputError(
-            f"The prior for {name!r} must be a SciPy distribution or a density function, not "
-            f"{prior!r}."
-        )
-    return function
+def _density(prior: Prior, nodes: Array) -> Array:
+    return prior.pdf(nodes) if isinstance(prior, Distribution) else prior(nodes)
 
 
-def _describe(prior: Any) -> str:
-    if hasattr(prior, "dist"):
+def _describe(prior: object) -> str:
+    if hasattr(prior, "dist") and hasattr(prior, "args") and hasattr(prior, "kwds"):
         given = [*map(repr, prior.args), *(f"{k}={v!r}" for k, v in prior.kwds.items())]
         return f"{prior.dist.name}({', '.join(given)})"
     return "a density given by the user"
 
 
 def _first_grid(
-    step: Observations, structure: Family, fixed: Mapping[str, Any], priors: Mapping[str, Any]
+    step: Observations, structure: Family, fixed: Held, priors: Priors
 ) -> tuple[Array, list[int], dict[str, str]]:
     """Each axis's ends, on its own scale, its number of nodes, and its prior in words."""
-    for name in priors:
-        check_choice("A key of priors", name, AXES)
-    if fixed.get("nugget") or "partial_sill" in fixed:
-        raise InputError(
-            'With method="bayes" the sills are uncertain: hold only {"nugget": 0}, and state what '
-            "else is known through priors=."
-        )
     sill = np.log(np.mean(residuals(step).values ** 2))
     spans = np.array([np.log([step.extent / 100, 2 * step.extent]), [0, 1], [sill - 6, sill + 6]])
     counts = [20, 16, 16 if step.error.any() else 160]  # without error, the sills cost nothing
     words = _DEFAULTS | {name: _describe(prior) for name, prior in priors.items()}
     for axis, name in enumerate(AXES):
-        if hasattr(priors.get(name), "ppf"):
-            ends = np.maximum(priors[name].ppf([1e-4, 1 - 1e-4]), 1e-300)
+        if quantiles := getattr(priors.get(name), "ppf", None):
+            ends = np.maximum(quantiles([1e-4, 1 - 1e-4]), 1e-300)
             low, high = np.log(ends) if _LOGARITHMIC[axis] else np.minimum(ends, 1)
             spans[axis] = max(low, high - 16), high
     if "range" in fixed or "scale" in fixed:
-        spans[0], counts[0], words["range"] = np.log(structure.range), 1, "held"
+        spans[0] = np.log(structure.range)
+        counts[0] = 1
+        words["range"] = "held"
     if "nugget" in fixed:
-        spans[1], counts[1], words["nugget_share"] = 0, 1, "held at 0"
+        spans[1] = 0
+        counts[1] = 1
+        words["nugget_share"] = "held at 0"
     return spans, counts, words
 
 
 def grid_posterior(
-    step: Observations, structure: Family, fixed: Mapping[str, Any], priors: Mapping[str, Any]
+    step: Observations, structure: Family, fixed: Held, priors: Priors
 ) -> GridPosterior:
     """The trend has a flat prior. The grid closes in on where the probability is."""
     spans, counts, words = _first_grid(step, structure, fixed, priors)
-    likelihood, noisy = Likelihood([step], True, 600, 5_000), bool(step.error.any())
+    likelihood = Likelihood([step], restricted=True, exact_up_to=600, terms=5_000)
+    noisy = bool(step.error.any())
 
     def over_sills(shape: Variogram, sills: Array) -> Array:
         try:
@@ -129,10 +123,11 @@ def grid_posterior(
         axes = [(edge[1:] + edge[:-1]) / 2 for edge in edges]
         axes = [np.exp(axis) if log else axis for axis, log in zip(axes, _LOGARITHMIC, strict=True)]
         shapes = [shape_at(structure, *node) for node in itertools.product(*axes[:2])]
-        logs = np.reshape(thread_map(lambda s, a=axes: over_sills(s, a[2]), shapes), counts)  # type: ignore[misc]
+        logs = np.reshape(thread_map(functools.partial(over_sills, sills=axes[2]), shapes), counts)
         for axis, name in enumerate(AXES):
             if name in priors:
-                mass = _density(name, priors[name])(axes[axis]) * axes[axis] ** _LOGARITHMIC[axis]
+                widths = axes[axis] if _LOGARITHMIC[axis] else np.ones(counts[axis])
+                mass = _density(priors[name], axes[axis]) * widths
                 with np.errstate(divide="ignore", invalid="ignore"):
                     logs += np.log(mass).reshape([-1 if a == axis else 1 for a in range(3)])
         if not np.isfinite(logs.max()):

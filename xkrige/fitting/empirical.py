@@ -1,8 +1,8 @@
 """Sample variograms, clouds and maps. Several steps are pooled; pairs never span steps."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -23,23 +23,42 @@ _PILOT = 2_000
 
 @dataclass(frozen=True, eq=False)
 class Binning:
-    """The options of a sample variogram."""
+    """The options of a sample variogram, which are checked when it is built."""
 
-    bins: Any = 15
+    bins: float | Sequence[float] | Array = 15
     max_distance: float | None = None
-    spacing: str = "width"
-    estimator: str = "matheron"
-    azimuth: Any = None
+    spacing: Spacing = "width"
+    estimator: Estimator = "matheron"
+    azimuth: float | Sequence[float] | Array | None = None
     tolerance: float = 22.5
     max_pairs: int = MAX_PAIRS
     seed: int = 0
+    layout: int | Array = field(init=False)  # `bins` as a count, or as rising edges
+    azimuths: list[float] | None = field(init=False)
 
     def __post_init__(self) -> None:
-        check_choice("spacing", self.spacing, ("width", "count"))
-        check_choice("estimator", self.estimator, ("matheron", "cressie"))
+        check_choice("spacing", self.spacing, get_args(Spacing))
+        check_choice("estimator", self.estimator, get_args(Estimator))
         check_number("tolerance", self.tolerance, 0, 90, strict=True)
         check_number("max_pairs", self.max_pairs, 1)
         check_count("seed", self.seed, 0)
+        object.__setattr__(self, "layout", self._checked_bins())
+        if self.max_distance is not None:
+            check_number("max_distance", self.max_distance, 0, strict=True)
+        azimuths = None
+        if self.azimuth is not None:
+            azimuths = [check_number("azimuth", a) for a in np.atleast_1d(self.azimuth).tolist()]
+        object.__setattr__(self, "azimuths", azimuths)
+
+    def _checked_bins(self) -> int | Array:
+        if not isinstance(self.bins, Iterable) or not np.ndim(self.bins):
+            return check_count("bins", self.bins)
+        edges = np.array([check_number("A bin's edge", edge, 0) for edge in self.bins])
+        if len(edges) < 2 or (np.diff(edges) <= 0).any():
+            raise InputError(f"bins must be a count, or two or more rising edges, not {edges}.")
+        if self.max_distance is not None or self.spacing != "width":
+            raise InputError("With the edges given in bins, leave out max_distance and spacing.")
+        return edges
 
 
 class Empirical(NamedTuple):
@@ -72,7 +91,7 @@ def cutoff(steps: Sequence[Observations], max_distance: float | None) -> float:
     """The longest lag: by default a third of the bounding box's diagonal."""
     if max_distance is None:
         return max(step.extent for step in steps) / 3
-    return check_number("max_distance", max_distance, 0, strict=True)
+    return float(max_distance)
 
 
 def _subset(step: Observations, count: int, seed: int) -> Observations:
@@ -82,14 +101,9 @@ def _subset(step: Observations, count: int, seed: int) -> Observations:
 
 
 def _edges(steps: Sequence[Observations], options: Binning) -> Array:
-    if np.ndim(options.bins):
-        edges = np.array([check_number("A bin's edge", edge, 0) for edge in options.bins])
-        if len(edges) < 2 or (np.diff(edges) <= 0).any():
-            raise InputError(f"bins must be a count, or two or more rising edges, not {edges}.")
-        if options.max_distance is not None or options.spacing != "width":
-            raise InputError("With the edges given in bins, leave out max_distance and spacing.")
-        return edges
-    shares = np.linspace(0, 1, check_count("bins", options.bins) + 1)
+    if not isinstance(options.layout, int):
+        return options.layout
+    shares = np.linspace(0, 1, options.layout + 1)
     longest = cutoff(steps, options.max_distance)
     if options.spacing == "count":
         distances = pdist(_subset(max(steps, key=len), _PILOT, options.seed).coordinates)
@@ -114,18 +128,20 @@ def _thinning(step: Observations, edges: Array, budget: float, seed: int) -> Arr
 def sample_variogram(steps: Sequence[Observations], options: Binning) -> Empirical:
     """The semivariance of the steps' values by distance, and perhaps by direction."""
     steps = usable(steps)
-    edges, roots = _edges(steps, options), options.estimator == "cressie"
+    edges = _edges(steps, options)
+    roots = options.estimator == "cressie"
     azimuths, tolerance = [0.0], 90.0
-    if options.azimuth is not None:
-        azimuths = [check_number("azimuth", a) for a in np.atleast_1d(options.azimuth).tolist()]
-        tolerance = options.tolerance
-    sums, sampled = np.zeros((3, len(azimuths), len(edges) - 1)), False
+    if options.azimuths is not None:
+        azimuths, tolerance = options.azimuths, options.tolerance
+    sums = np.zeros((3, len(azimuths), len(edges) - 1))
+    sampled = False
     for step in steps:
         thinning = _thinning(step, edges, options.max_pairs / len(steps), options.seed)
         sampled |= bool(thinning.max() > 1)
         for divisor in np.unique(thinning):
-            bins, part = np.flatnonzero(thinning == divisor), max(len(step) // divisor, 2)
-            kept, span = _subset(step, part, options.seed), edges[bins[0] : bins[-1] + 2]
+            bins = np.flatnonzero(thinning == divisor)
+            kept = _subset(step, max(len(step) // divisor, 2), options.seed)
+            span = edges[bins[0] : bins[-1] + 2]
             for row, azimuth in enumerate(azimuths):
                 found = binned_sums(kept.coordinates, kept.values, span, roots, azimuth, tolerance)
                 sums[:, row, bins] += found
@@ -147,7 +163,8 @@ def sample_variogram(steps: Sequence[Observations], options: Binning) -> Empiric
 
 def pair_cloud(steps: Sequence[Observations], max_distance: float | None) -> list[Array]:
     """Each step's pairs (pairs, 2) within the distance."""
-    longest, expected = cutoff(usable(steps), max_distance), 0.0
+    longest = cutoff(usable(steps), Binning(max_distance=max_distance).max_distance)
+    expected = 0.0
     for step in steps:
         pilot = _subset(step, _PILOT, 0)
         close = np.count_nonzero(pdist(pilot.coordinates) <= longest)
@@ -161,11 +178,15 @@ def variogram_map(
     steps: Sequence[Observations], options: Binning
 ) -> tuple[Array, Array, Array, bool]:
     """The lags along each axis, the semivariance and pairs (north, east), and whether sampled."""
-    steps, half = usable(steps), check_count("bins", options.bins)
+    steps = usable(steps)
+    half = check_count("bins", options.bins)  # a map takes no edges
     cell = cutoff(steps, options.max_distance) / half
     most = max(2, int((2 * options.max_pairs / len(steps)) ** 0.5))
     kept = [_subset(step, most, options.seed) for step in steps]
-    pairs, squares = sum(lag_grid_sums(k.coordinates, k.values, cell, half) for k in kept)  # type: ignore[misc]
+    sums = np.zeros((2, 2 * half + 1, 2 * half + 1))
+    for step in kept:
+        sums += lag_grid_sums(step.coordinates, step.values, cell, half)
+    pairs, squares = sums
     semivariance = squares / np.where(pairs > 0, 2 * pairs, np.nan)
     lags = np.arange(-half, half + 1) * cell
     return lags, semivariance, pairs.astype(int), most < max(map(len, steps))

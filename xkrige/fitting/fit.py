@@ -15,12 +15,12 @@ from xkrige.fitting.empirical import residuals
 from xkrige.fitting.likelihood import Likelihood, independent_exponent
 from xkrige.fitting.recipe import Recipe
 from xkrige.fitting.selection import Candidate, Choice
-from xkrige.fitting.template import Template, check_fixed, parse_candidates, templates
+from xkrige.fitting.template import Template
 from xkrige.parallel import serial_blas, thread_map
 from xkrige.solve.columns import Scaled
 from xkrige.solve.observations import Observations
 from xkrige.variogram.model import Nugget, Variogram
-from xkrige.variogram.structures import FAMILIES, Family
+from xkrige.variogram.structures import Family
 
 _SPARE_SAMPLES = 4  # beyond the trend's terms
 _POOLED_LAYOUTS = 24  # a long series gets its shape from so many steps, spread over it
@@ -57,7 +57,7 @@ def _enough(step: Observations) -> bool:
 
 def fit_variogram(steps: Sequence[Observations], recipe: Recipe, boxcox: bool = False) -> Fit:
     """With `boxcox`, the values are on the data's scale and the exponent is fitted too."""
-    if recipe.given:
+    if isinstance(recipe.variogram, Variogram):
         return Fit(recipe.variogram, [[Scaled(recipe.variogram)] * len(steps)], "given")
     method = "reml" if recipe.method == "auto" else recipe.method
     rivals = _rivals(recipe, max(step.extent for step in steps if len(step)))
@@ -74,15 +74,15 @@ def fit_variogram(steps: Sequence[Observations], recipe: Recipe, boxcox: bool = 
             f"{len(largest)}. Add samples, or give the variogram: variogram=xk.Spherical(...)."
         )
     with serial_blas():  # small factorizations run faster so, and round alike on any machine size
-        choice = _choose(_spread_out([steps[i] for i in useful]), recipe, rivals, method, boxcox)
+        weigh = recipe.automatic and recipe.anisotropy is None and not recipe.rivals.anisotropic
+        choice = _choose(_spread_out([steps[i] for i in useful]), rivals, method, weigh, boxcox)
         if boxcox:
             steps = [s.with_values(special.boxcox(s.values, choice.exponent)) for s in steps]
         scaled = [Scaled(choice.variogram, 0.0 if is_constant else 1.0) for is_constant in flat]
         fitted = [steps[i] for i in useful]
         for index, own in zip(useful, _each_step(fitted, recipe, choice, method), strict=True):
             scaled[index] = own
-        count = choice.template.count
-        count += boxcox + (len(useful) - 1) * (choice.template.scalable if recipe.pooled else count)
+        count = _parameter_count(choice.template, len(useful), recipe.pooled, boxcox)
         variogram = choice.variogram
         if recipe.pooled:
             variogram *= float(np.mean([scaled[i].factor for i in useful]))
@@ -93,21 +93,21 @@ def fit_variogram(steps: Sequence[Observations], recipe: Recipe, boxcox: bool = 
         return _with_posterior(fit, steps, useful, recipe, choice) if method == "bayes" else fit
 
 
+def _parameter_count(template: Template, steps: int, pooled: bool, boxcox: bool) -> int:
+    count = template.count
+    if not pooled:
+        count *= steps
+    elif template.scalable:
+        count += steps - 1  # each further step has a sill of its own
+    return count + 1 if boxcox else count
+
+
 def _rivals(recipe: Recipe, extent: float) -> list[Template]:
-    names = (
-        sorted({name for name, _ in selection.AUTOMATIC}) if recipe.automatic else recipe.variogram
-    )
-    families = parse_candidates(names)
-    rivals = templates(families, extent, recipe.anisotropy, check_fixed(recipe.fixed, families))
-    rivals = [replace(template, sill=recipe.sill) for template in rivals]
+    candidates, held, anisotropic = recipe.rivals
+    rivals = [Template(families, extent, anisotropic, held, recipe.sill) for families in candidates]
     if recipe.automatic:
         rivals = selection.automatic_templates(rivals[0])
         return [t for t in rivals if t.families or recipe.method != "bayes"]
-    unbounded = any(not FAMILIES[name].bounded for t in rivals for name in t.families)
-    if recipe.method == "ml" and unbounded:
-        raise InputError('A variogram without a sill has no plain likelihood; use method="reml".')
-    if recipe.method == "bayes" and (unbounded or any(len(t.families) != 1 for t in rivals)):
-        raise InputError('method="bayes" needs one structure with a sill, such as "exponential".')
     return rivals
 
 
@@ -120,9 +120,9 @@ def _spread_out(steps: list[Observations]) -> list[Observations]:
 
 
 def _choose(
-    steps: list[Observations], recipe: Recipe, rivals: list[Template], method: str, boxcox: bool
+    steps: list[Observations], rivals: list[Template], method: str, weigh: bool, boxcox: bool
 ) -> Choice:
-    weigh = recipe.automatic and recipe.anisotropy is None and not rivals[0].anisotropic
+    """With `weigh`, each rival is tried with anisotropy too."""
     if method == "wls":
         exponent = independent_exponent(steps) if boxcox else None
         if boxcox:
@@ -154,10 +154,11 @@ def _each_step(
     """Each step's own sill, or without pooling its own parameters for the chosen family."""
     shape = choice.variogram
     if not recipe.pooled:
-        own = replace(recipe, anisotropy=False)  # the template has settled that
 
         def refit(step: Observations) -> Scaled:
-            return Scaled(_choose([step], own, [choice.template], method, False).variogram)
+            # The template has settled the anisotropy.
+            own = _choose([step], [choice.template], method, weigh=False, boxcox=False)
+            return Scaled(own.variogram)
 
         return thread_map(refit, steps, "auto", "fitting")
     alone = len(steps) == 1 and (method == "wls" or len(steps[0]) <= selection.POLISH_TERMS)
@@ -183,13 +184,16 @@ def _with_posterior(
 ) -> Fit:
     """Each step gets a posterior of its own, for the chosen family and anisotropy."""
     template = choice.template
-    structure = (*choice.variogram.structures, *template.structures(template.starts()[0]))[0]
+    # A fit that came out as a pure nugget has lost its structure.
+    structure = (choice.variogram.structures or template.structures(template.starts()[0]))[0]
     assert isinstance(structure, Family)
-    given = structure, recipe.fixed or {}, recipe.priors or {}
 
     def draw(index: int) -> tuple[bayes.GridPosterior | None, list[Scaled]]:
-        posterior = bayes.grid_posterior(steps[index], *given)
-        return posterior if len(steps) == 1 else None, bayes.members(posterior, structure)
+        posterior = bayes.grid_posterior(
+            steps[index], structure, recipe.rivals.held, recipe.priors or {}
+        )
+        draws = bayes.members(posterior, structure)
+        return (posterior if len(steps) == 1 else None), draws
 
     found = thread_map(draw, useful, "auto", "fitting")
     members = [list(fit.members[0]) for _ in range(bayes.MEMBERS)]

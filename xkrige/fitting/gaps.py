@@ -5,8 +5,7 @@ the long ones.
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from xkrige.solve.observations import Observations, Targets
 from xkrige.solve.rules import Rules
 from xkrige.solve.system import System
 from xkrige.variogram.model import Variogram, combine
+from xkrige.variogram.structures import Family
 
 _TESTED = 12_000  # hidden cells, over all trials
 _STRETCHES = (0.4, 2.5, 6.0)
@@ -40,10 +40,10 @@ class Verdict(NamedTuple):
 
 def _stretched(variogram: Variogram, stretch: float) -> Variogram:
     """A longer range with the same rise over short lags."""
-    unset: Any = None
     longer = []
     for structure in variogram.structures:
-        wide = replace(structure, range=structure.range * stretch, scale=unset)  # type: ignore[call-arg,attr-defined]
+        assert isinstance(structure, Family)  # the automatic choice has a sill
+        wide = structure.with_range(structure.range * stretch)
         lag = structure.length * 0.02
         longer.append(wide.scaled(float(structure(lag) / wide(lag))))
     return combine(variogram.nugget, tuple(longer))
@@ -51,13 +51,14 @@ def _stretched(variogram: Variogram, stretch: float) -> Variogram:
 
 def judge(variograms: Sequence[Variogram], trials: Sequence[Trial], rules: Rules) -> list[Verdict]:
     """The candidates, and the best with other ranges, by how well they foresee hidden cells."""
-    rng, tasks = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    tasks = []
     for samples, hidden, factor in trials:
         rows = np.flatnonzero(hidden)
         rows = np.sort(rng.permutation(rows)[: _TESTED // len(trials)])
         tasks.append((samples[~hidden], samples[rows], factor))
 
-    def verdict(variogram: Variogram) -> list[Verdict]:
+    def verdict(variogram: Variogram) -> Verdict | None:
         results = []
         for kept, held, factor in tasks:
             targets = Targets.at(held.coordinates, held.trend)
@@ -65,19 +66,20 @@ def judge(variograms: Sequence[Variogram], trials: Sequence[Trial], rules: Rules
                 system = System(kept, kept.values[:, None], variogram * factor, rules)
                 estimate = system.solve(targets, np.zeros(1, int))
             except IllConditionedError:
-                return []
+                return None
             results.append([held.values - estimate.mean[0], estimate.variance + held.error])
         error, variance = np.hstack(results)
         error, variance = error[variance > 0], variance[variance > 0]
         if not error.any():
-            return []
+            return None
         squares = error**2 / variance
         loss = np.log(variance * squares.mean()).mean() / 2
         inflation = np.quantile(squares, 0.95) / _NORMAL_95**2
-        return [Verdict(variogram, *map(float, (np.sqrt(np.mean(error**2)), loss, inflation)))]
+        rmse = np.sqrt(np.mean(error**2))
+        return Verdict(variogram, float(rmse), float(loss), float(inflation))
 
     def ranked(options: Sequence[Variogram], earlier: list[Verdict]) -> list[Verdict]:
-        found = [v for each in thread_map(verdict, options, "auto", "trying gaps") for v in each]
+        found = [v for v in thread_map(verdict, options, "auto", "trying gaps") if v is not None]
         return sorted(earlier + found, key=lambda v: v.loss)
 
     verdicts = ranked(variograms, [])

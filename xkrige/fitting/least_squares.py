@@ -44,7 +44,7 @@ def _check_enough(sample: Empirical, template: Template) -> None:
 
 
 def fit_least_squares(
-    sample: Empirical, template: Template, weights: str = "pairs/distance2", error: float = 0.0
+    sample: Empirical, template: Template, weights: Weights = "pairs/distance2", error: float = 0.0
 ) -> tuple[Variogram, float]:
     """The best variogram, and its weighted mean squared misfit relative to the mean semivariance.
 
@@ -53,8 +53,12 @@ def fit_least_squares(
     """
     check_choice("weights", weights, get_args(Weights))
     apart = sample.distance > 0
-    by_bin = "distance", "semivariance", "pairs", "azimuth"
-    sample = sample._replace(**{name: getattr(sample, name)[apart] for name in by_bin})
+    sample = sample._replace(
+        distance=sample.distance[apart],
+        semivariance=sample.semivariance[apart],
+        pairs=sample.pairs[apart],
+        azimuth=sample.azimuth[apart],
+    )
     _check_enough(sample, template)
     unit = sample.semivariance.mean() or 1.0
     weight = np.ones(len(sample.pairs)) if weights == "none" else sample.pairs.astype(float)
@@ -86,12 +90,14 @@ def fit_least_squares(
 
     root = np.sqrt(weight / weight.sum())
     geometry = search(template.starts(), root)
-    for _ in range(20 if weights == "cressie" else 0):  # its weights depend on the model
-        fitted = np.maximum(sample.semivariance / unit - solve(geometry, root)[1], 1e-6)
-        previous, root = root, np.sqrt(weight / weight.sum()) / fitted
-        geometry = search([geometry], root)
-        if np.allclose(root, previous, rtol=1e-6):
-            break
+    if weights == "cressie":  # its weights depend on the model
+        for _ in range(20):
+            fitted = np.maximum(sample.semivariance / unit - solve(geometry, root)[1], 1e-6)
+            previous = root
+            root = np.sqrt(weight / weight.sum()) / fitted
+            geometry = search([geometry], root)
+            if np.allclose(root, previous, rtol=1e-6):
+                break
     amounts, misfit = solve(geometry, root)
     variogram = template.variogram(template.structures(geometry), amounts)
     return variogram, float(np.sum((misfit * root) ** 2))

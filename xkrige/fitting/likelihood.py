@@ -72,16 +72,22 @@ class Likelihood:
     ) -> tuple[Terms, list[Regression]]:
         """Each step's terms and trend; with an `exponent`, of its Box-Cox transform."""
         model = Packed(variogram, self.steps[0].coordinates.shape[1])
-        terms, fits = np.empty((3, len(self.steps))), {}
+        terms = np.empty((3, len(self.steps)))
+        fits = {}
         for whitener, rows, values in self._groups:
             trend = whitener.samples.trend
             values = values if exponent is None else special.boxcox(values, exponent)
-            level = values.mean(axis=0) * bool(trend.shape[1])  # a large one would cost digits
+            # A large mean would cost digits; the trend takes it back, if there is one.
+            level = values.mean(axis=0) if trend.shape[1] else 0.0
             columns, determinant = whitener(model, np.hstack([trend, values - level]))
             fit = regress(columns, trend.shape[1])
             fit.coefficients[:1] += level
-            terms[0, rows] = len(columns) - self.restricted * fit.rank
-            terms[1, rows] = determinant + self.restricted * fit.log_information
+            freedom = len(columns)
+            if self.restricted:
+                freedom -= fit.rank
+                determinant += fit.log_information
+            terms[0, rows] = freedom
+            terms[1, rows] = determinant
             terms[2, rows] = fit.squares
             for column, row in enumerate(rows):
                 fits[row] = fit._replace(coefficients=fit.coefficients[:, column])
@@ -111,12 +117,15 @@ class Objective:
         self.likelihood, self.template, self.boxcox = likelihood, template, boxcox
         steps = likelihood.steps
         self.profiled = template.scalable and not any(step.error.any() for step in steps)
-        self._variances = int(template.free.sum()) - self.profiled
+        self._variances = int(template.free.sum())
+        if self.profiled:
+            self._variances -= 1
         self._unit = float(np.mean([np.mean(residuals(step).values ** 2) for step in steps]))
         self._level = 0.0
 
     def evaluate(self, position: Array) -> Optimum:
-        template, size = self.template, len(self.template.parameters)
+        template = self.template
+        size = len(template.parameters)
         amounts = _KNEE * np.expm1(position[size : size + self._variances])
         # When the sill is profiled out, the last variance is the measure of the others.
         amounts = np.append(amounts, 1.0) if self.profiled else amounts * self._unit
@@ -135,17 +144,20 @@ class Objective:
 
     def starts(self) -> list[Array]:
         starts = []
-        for nugget in (0.05, 0.7) if self.template.free[0] and self._variances else (1.0,):
+        nuggets = [0.05, 0.7] if self.template.free[0] and self._variances else [1.0]
+        for nugget in nuggets:
             shares = np.where(np.arange(len(self.template.free)) == 0, nugget, 1.0)
             variances = np.log1p(shares[self.template.free][: self._variances] / _KNEE)
-            tail = [*variances, *[0.3] * self.boxcox]
+            tail = np.append(variances, 0.3) if self.boxcox else variances
             starts += [np.append(geometry, tail) for geometry in self.template.starts()]
         return starts
 
     def maximize(self, starts: Sequence[Array] | None = None, tolerance: float = 1e-7) -> Optimum:
         """Climb from the best start; from the best two where the likelihood is bumpy."""
         bounds = [(p.low, p.high) for p in self.template.parameters]
-        bounds += [(0.0, math.log1p(1e4 / _KNEE))] * self._variances + [(-3.0, 3.0)] * self.boxcox
+        bounds += [(0.0, math.log1p(1e4 / _KNEE))] * self._variances
+        if self.boxcox:
+            bounds.append((-3.0, 3.0))
         ranked = sorted(
             ((self(start), start) for start in starts or self.starts()), key=lambda s: s[0]
         )
@@ -153,11 +165,10 @@ class Objective:
             return self.evaluate(ranked[0][1])
         # Measured from the start, the objective and so the path are the same in any unit.
         self._level -= ranked[0][0] + 1000
-        bumpy = len(self.template.families) > 1 or {"spherical", "wave"} & {*self.template.families}
         options = {"ftol": tolerance / 1000, "gtol": 1e-4, "eps": 1e-6, "maxiter": 100}
         runs = [
             minimize(self, start, method="L-BFGS-B", bounds=bounds, options=options)
-            for _, start in ranked[: 2 if bumpy else 1]
+            for _, start in ranked[: 2 if self.template.bumpy else 1]
         ]
         return self.evaluate(min(runs, key=lambda run: round(run.fun, 4)).x)
 

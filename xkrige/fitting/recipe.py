@@ -1,14 +1,25 @@
 """The options that decide how the variogram is found."""
 
+import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol
+from typing import Literal, NamedTuple, Protocol, get_args, runtime_checkable
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice
+from xkrige.fitting.template import (
+    AUTOMATIC,
+    Families,
+    Held,
+    check_anisotropy,
+    check_fixed,
+    parse_candidates,
+)
 from xkrige.variogram.model import Variogram
+from xkrige.variogram.structures import FAMILIES
 
 
+@runtime_checkable
 class Distribution(Protocol):
     """A frozen distribution of SciPy."""
 
@@ -32,22 +43,34 @@ SomeVariogram = Literal["auto"] | SomeFamilies | Variogram
 PointMethod = Literal["auto", "wls", "ml", "reml"]
 Method = Literal[PointMethod, "bayes"]
 Fixed = Mapping[str, float | Sequence[float | None]]
-Priors = Mapping[Literal["range", "nugget_share", "sill"], Distribution | Callable[[Array], Array]]
+PriorName = Literal["range", "nugget_share", "sill"]
+Prior = Distribution | Callable[[Array], Array]
+Priors = Mapping[PriorName, Prior]
+
+
+class Rivals(NamedTuple):
+    """What a recipe fits, checked and parsed."""
+
+    families: list[Families]
+    held: Held
+    anisotropic: bool
 
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    variogram: Any = "auto"
-    method: str = "auto"
+    """The fields are the options as they were given; all are checked when it is built."""
+
+    variogram: SomeVariogram = "auto"
+    method: Method = "auto"
     anisotropy: bool | None = None
-    fixed: Mapping[str, Any] | None = None
+    fixed: Fixed | None = None
     pooled: bool = True
-    priors: Mapping[str, Any] | None = None
+    priors: Priors | None = None
     priors_lost: bool = False  # they are code, which a saved model does not hold
     sill: float | None = None  # to hold
 
     def __post_init__(self) -> None:
-        check_choice("method", self.method, ("auto", "wls", "ml", "reml", "bayes"))
+        check_choice("method", self.method, get_args(Method))
         check_choice("pooled", self.pooled, (True, False))
         if self.priors is not None and self.method != "bayes":
             raise InputError('priors belong to method="bayes"; add that, or leave them out.')
@@ -57,6 +80,44 @@ class Recipe:
                 "A given variogram is used as it is, so method, anisotropy, fixed and pooled have "
                 "nothing to act on. Leave them out, or give a family's name to fit."
             )
+        if not self.given:
+            self._check_method(self.rivals.families)
+        if self.method == "bayes":
+            self._check_priors()
+
+    @functools.cached_property
+    def rivals(self) -> Rivals:
+        names = sorted({name for name, _ in AUTOMATIC}) if self.automatic else self.variogram
+        families = parse_candidates(names)
+        held = check_fixed(self.fixed, families)
+        return Rivals(families, held, check_anisotropy(self.anisotropy, held))
+
+    def _check_method(self, rivals: list[Families]) -> None:
+        unbounded = any(not FAMILIES[name].bounded for families in rivals for name in families)
+        if self.method == "ml" and unbounded:
+            raise InputError(
+                'A variogram without a sill has no plain likelihood; use method="reml".'
+            )
+        if self.method == "bayes" and (unbounded or any(len(families) != 1 for families in rivals)):
+            raise InputError(
+                'method="bayes" needs one structure with a sill, such as "exponential".'
+            )
+
+    def _check_priors(self) -> None:
+        priors = self.priors or {}
+        for name in priors:
+            check_choice("A key of priors", name, get_args(PriorName))
+        if self.rivals.held.get("nugget") or "partial_sill" in self.rivals.held:
+            raise InputError(
+                'With method="bayes" the sills are uncertain: hold only {"nugget": 0}, and state '
+                "what else is known through priors=."
+            )
+        for name, prior in priors.items():
+            if not callable(getattr(prior, "pdf", prior)):
+                raise InputError(
+                    f"The prior for {name!r} must be a SciPy distribution or a density function, "
+                    f"not {prior!r}."
+                )
 
     @property
     def given(self) -> bool:

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,13 +10,12 @@ from xkrige.errors import IllConditionedError
 from xkrige.fitting.empirical import Binning, residuals, sample_variogram
 from xkrige.fitting.least_squares import fit_least_squares, penalized
 from xkrige.fitting.likelihood import Likelihood, Objective, Optimum
-from xkrige.fitting.template import Template
+from xkrige.fitting.template import AUTOMATIC, Template
 from xkrige.parallel import thread_map
 from xkrige.solve.observations import Observations
 from xkrige.solve.whitening import EXACT_UP_TO
 from xkrige.variogram.model import Variogram
 
-AUTOMATIC = [("exponential", None), ("spherical", None), ("matern", 1.5), ("matern", 2.5)]
 # Added to the AIC. Being the best of several tries, these win by chance more often than AIC allows.
 STRUCTURE_MARGIN = 4.0
 ANISOTROPY_MARGIN = 4.0
@@ -41,12 +40,20 @@ class Choice(NamedTuple):
     candidates: list[Candidate]
 
 
+class _Fitted(NamedTuple):
+    template: Template
+    variogram: Variogram
+    misfit: float
+
+
 def automatic_templates(base: Template) -> list[Template]:
     """The families that `variogram="auto"` weighs, with `base`'s anisotropy and held values."""
     found = {}
     for family, smoothness in AUTOMATIC:
-        fixed: dict[str, Any] = {"smoothness": smoothness} if smoothness else {}
-        template = dataclasses.replace(base, families=(family,), fixed=fixed | dict(base.fixed))
+        fixed = dict(base.fixed)
+        if smoothness:
+            fixed = {"smoothness": smoothness, **fixed}
+        template = dataclasses.replace(base, families=(family,), fixed=fixed)
         found[template.name] = template
     if not base.fixed:
         found["nugget"] = Template((), base.extent, sill=base.sill)
@@ -86,9 +93,11 @@ def by_likelihood(
     ]
     candidates = []
     for template, _, variogram, _, value in optima:
-        aic = 2 * (template.count + boxcox) - 2 * value
-        margin = STRUCTURE_MARGIN * bool(template.families)
-        margin += ANISOTROPY_MARGIN * (template.anisotropic and weigh_anisotropy)
+        count = template.count + 1 if boxcox else template.count
+        aic = 2 * count - 2 * value
+        margin = STRUCTURE_MARGIN if template.families else 0.0
+        if template.anisotropic and weigh_anisotropy:
+            margin += ANISOTROPY_MARGIN
         candidates.append(
             Candidate(template.name, template.anisotropic, variogram, value, aic, aic + margin)
         )
@@ -107,33 +116,30 @@ def by_least_squares(
     squares until the trend settles. Rivals are compared by their misfit."""
     error = float(np.mean([step.error.mean() for step in steps]))
     directional = any(template.anisotropic for template in rivals)
-    likelihood = (
-        Likelihood(steps, True, terms=POLISH_TERMS) if steps[0].trend.shape[1] > 1 else None
-    )
 
-    def fit(rest: list[Observations], templates: Sequence[Template], turned: bool) -> list[Any]:
+    def fit(rest: list[Observations], templates: Sequence[Template], turned: bool) -> list[_Fitted]:
         sample = sample_variogram(rest, Binning(azimuth=[0, 45, 90, 135] if turned else None))
-        found = [(t, *fit_least_squares(sample, t, error=error)) for t in templates]
-        return sorted(found, key=lambda f: penalized(f[0], f[2]))
+        found = [_Fitted(t, *fit_least_squares(sample, t, error=error)) for t in templates]
+        return sorted(found, key=lambda f: penalized(f.template, f.misfit))
 
     rest = [residuals(step) for step in steps]
     found = fit(rest, rivals, directional)
-    if weigh_anisotropy and found[0][0].families:
-        turned = fit(rest, [found[0][0], _with_anisotropy(found[0][0])], True)
-        directional = turned[0][0].anisotropic
-        found = turned if directional else found
+    if weigh_anisotropy and found[0].template.families:
+        turned = fit(rest, [found[0].template, _with_anisotropy(found[0].template)], True)
+        directional = turned[0].template.anisotropic
+        if directional:
+            found = turned
     template, variogram, _ = found[0]
-    for _ in range(20 if likelihood and variogram.sill else 0):
-        assert likelihood
-        fits = likelihood.regressions(variogram)[1]
-        previous = np.concatenate([step.values for step in rest])
-        rest = [residuals(s, f.coefficients) for s, f in zip(steps, fits, strict=True)]
-        variogram = fit(rest, [template], directional)[0][1]
-        if (
-            np.abs(np.concatenate([s.values for s in rest]) - previous).max()
-            < 1e-5 * previous.std()
-        ):
-            break
+    if steps[0].trend.shape[1] > 1 and variogram.sill:
+        likelihood = Likelihood(steps, restricted=True, terms=POLISH_TERMS)
+        for _ in range(20):
+            _, fits = likelihood.regressions(variogram)
+            previous = np.concatenate([step.values for step in rest])
+            rest = [residuals(s, f.coefficients) for s, f in zip(steps, fits, strict=True)]
+            variogram = fit(rest, [template], directional)[0].variogram
+            change = np.concatenate([step.values for step in rest]) - previous
+            if np.abs(change).max() < 1e-5 * previous.std():
+                break
     candidates = [
         Candidate(t.name, t.anisotropic, v, np.nan, np.nan, penalized(t, misfit))
         for t, v, misfit in found

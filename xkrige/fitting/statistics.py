@@ -32,9 +32,9 @@ def describe_fit(
     for index, (step, scaled) in enumerate(zip(steps, fit.members[0], strict=True)):
         if len(step):
             shape, factor = Scaled(scaled.variogram) if step.error.any() else scaled
-            groups.setdefault(shape if shape.sill else Nugget(1), []).append(
-                (index, factor * bool(shape.sill))
-            )
+            if not shape.sill:  # a constant step: any shape gives its trend
+                shape, factor = Nugget(1), 0.0
+            groups.setdefault(shape, []).append((index, factor))
     free = without_known_trend(steps, known)
     coefficients, errors = np.full((2, len(steps), len(to_raw)), np.nan)
     total, count = 0.0, 0
@@ -46,7 +46,8 @@ def describe_fit(
         total += terms.log_likelihood(np.where(varying, factors, 1))[varying].sum()
         for row, factor, regression in zip(rows, factors, fits, strict=True):
             if known is not None:
-                coefficients[row], errors[row] = to_raw @ known, 0
+                coefficients[row] = to_raw @ known
+                errors[row] = 0
                 continue
             coefficients[row] = to_raw @ regression.coefficients
             errors[row] = np.sqrt(factor * np.diag(to_raw @ regression.covariance @ to_raw.T))

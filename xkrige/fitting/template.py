@@ -5,7 +5,7 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,11 @@ from xkrige.errors import InputError, check_choice, check_number, listing, sugge
 from xkrige.variogram.model import Structure, Variogram, combine
 from xkrige.variogram.structures import FAMILIES
 
+Families = tuple[str, ...]  # the structures of one variogram
+Held = Mapping[str, float | list[float | None]]
+
+# What variogram="auto" weighs: families, each with the smoothness to hold if it has one.
+AUTOMATIC = [("exponential", None), ("spherical", None), ("matern", 1.5), ("matern", 2.5)]
 LONGEST_RANGE = 10.0  # in extents of the samples
 _SHORTEST_RANGE = 1e-5
 _MOST_ELONGATION = math.log(20)
@@ -31,7 +36,7 @@ class Parameter(NamedTuple):
     starts: tuple[float, ...]
 
 
-def parse_families(name: Any) -> tuple[str, ...]:
+def parse_families(name: object) -> Families:
     """The structures in a name such as "spherical" or "exponential+spherical"."""
     if not isinstance(name, str):
         raise InputError(
@@ -44,9 +49,10 @@ def parse_families(name: Any) -> tuple[str, ...]:
     return tuple(part for part in parts if part != "nugget")
 
 
-def parse_candidates(names: Any) -> list[tuple[str, ...]]:
+def parse_candidates(names: object) -> list[Families]:
     """One name, or a list of rivals."""
-    rivals = list(map(parse_families, names if isinstance(names, list | tuple) else [names]))
+    listed = names if isinstance(names, list | tuple) else [names]
+    rivals = [parse_families(name) for name in listed]
     if not rivals or len(set(rivals)) < len(rivals):
         raise InputError(
             f"A list holds different families, of which the best is kept, not {names!r}. To nest "
@@ -55,14 +61,17 @@ def parse_candidates(names: Any) -> list[tuple[str, ...]]:
     return rivals
 
 
-def check_fixed(fixed: Any, rivals: Sequence[tuple[str, ...]]) -> dict[str, Any]:
+def check_fixed(fixed: object, rivals: Sequence[Families]) -> Held:
     """Refuse a held parameter that none of the families has."""
     if fixed is not None and not isinstance(fixed, Mapping):
         raise InputError(f'fixed maps parameters to values, as in {{"nugget": 0}}, not {fixed!r}.')
     known = {"nugget", "azimuth", "ratio"}
     for family in (FAMILIES[name] for name in itertools.chain(*rivals)):
-        known |= {family.amount_name, *filter(None, [family.shape_name])}
-        known |= {"range", "scale"} if family.bounded else set()
+        known.add(family.amount_name)
+        if family.shape_name:
+            known.add(family.shape_name)
+        if family.bounded:
+            known |= {"range", "scale"}
     for name in fixed or {}:
         if name not in known:
             raise InputError(
@@ -80,19 +89,26 @@ class Template:
     linearly and are handled apart, as `amounts`: the nugget, then one for each structure.
     """
 
-    families: tuple[str, ...]
+    families: Families
     extent: float
     anisotropic: bool = False
-    fixed: Mapping[str, Any] = field(default_factory=dict)
+    fixed: Held = field(default_factory=dict)
     sill: float | None = None  # the sum of all amounts, if it is held
 
     @property
     def name(self) -> str:
-        smoothness = self.fixed.get("smoothness") if self.families == ("matern",) else None
-        return ("+".join(self.families) or "nugget") + (f" {smoothness}" if smoothness else "")
+        name = "+".join(self.families) or "nugget"
+        if self.families == ("matern",) and self.fixed.get("smoothness"):
+            return f"{name} {self.fixed['smoothness']}"
+        return name
 
-    def _held(self, name: str | None, index: int = 0) -> Any:
-        value = self.fixed.get(name or "")
+    @property
+    def bumpy(self) -> bool:
+        """Whether the likelihood tends to have several peaks."""
+        return len(self.families) > 1 or self.families in [("spherical",), ("wave",)]
+
+    def _held(self, name: str, index: int = 0) -> float | None:
+        value = self.fixed.get(name)
         if not isinstance(value, list):
             return value
         if len(value) != len(self.families) or name in ("nugget", "azimuth", "ratio"):
@@ -135,7 +151,9 @@ class Template:
             distinct = [start for start in distinct if (np.diff(start[ranges]) > 0).all()]
         return distinct or grid[:1]
 
-    def _anisotropy(self, free: Mapping[tuple[str, int], float]) -> tuple[float, float]:
+    def _anisotropy(
+        self, free: Mapping[tuple[str, int], float]
+    ) -> tuple[float | None, float | None]:
         if ("elongation", 0) in free:
             a, b = free["elongation", 0], free["elongation", 1]
             return math.degrees(math.atan2(b, a)) / 2 % 180, math.exp(-math.hypot(a, b))
@@ -143,7 +161,10 @@ class Template:
             return 0.0, 1.0
         azimuth = math.degrees(free.get(("azimuth", 0), 0)) % 180
         ratio = math.exp(free.get(("ratio", 0), 0))
-        return self.fixed.get("azimuth", azimuth), self.fixed.get("ratio", ratio)
+        return (
+            self._held("azimuth") if "azimuth" in self.fixed else azimuth,
+            self._held("ratio") if "ratio" in self.fixed else ratio,
+        )
 
     def structures(self, geometry: Array) -> list[Structure]:
         """The structures for an amount of 1: a sill, or the value at a third of the extent."""
@@ -151,7 +172,8 @@ class Template:
         azimuth, ratio = self._anisotropy(free)
         built = []
         for i, name in enumerate(self.families):
-            family, given = FAMILIES[name], {"azimuth": azimuth, "ratio": ratio}
+            family = FAMILIES[name]
+            given = {"azimuth": azimuth, "ratio": ratio}
             if family.shape_name:
                 held = self._held(family.shape_name, i)
                 given[family.shape_name] = math.exp(free["shape", i]) if held is None else held
@@ -160,15 +182,14 @@ class Template:
                 given["range"] = self.extent * math.exp(free["range", i]) / stretch
             elif family.bounded:
                 given |= {"range": self._held("range", i), "scale": self._held("scale", i)}
-            amount = 1.0 if family.bounded else (self.extent / 3) ** -given.get("exponent", 1)
+            amount = 1.0 if family.bounded else (self.extent / 3) ** -(given.get("exponent") or 1)
             built.append(family(**{family.amount_name: amount}, **given))
         return built
 
     @functools.cached_property
     def _held_amounts(self) -> Array:
-        names = [("nugget", 0)] + [
-            (FAMILIES[f].amount_name, i) for i, f in enumerate(self.families)
-        ]
+        names = [("nugget", 0)]
+        names += [(FAMILIES[name].amount_name, i) for i, name in enumerate(self.families)]
         held = [(name, self._held(name, index)) for name, index in names]
         return np.array([np.nan if v is None else check_number(name, v, 0) for name, v in held])
 
@@ -203,16 +224,23 @@ class Template:
 
 
 def _is_smooth(structure: Structure) -> bool:
-    family = structure.family
-    return family in ("gaussian", "wave") or structure.shape > (0.75 if family == "matern" else 1.5)
+    if structure.family in ("gaussian", "wave"):
+        return True
+    return structure.shape > (0.75 if structure.family == "matern" else 1.5)
 
 
-def templates(
-    rivals: Sequence[tuple[str, ...]], extent: float, anisotropy: bool | None, fixed: dict[str, Any]
-) -> list[Template]:
-    """A template for each rival. Holding the azimuth or the ratio implies anisotropy."""
+def check_anisotropy(anisotropy: bool | None, fixed: Held) -> bool:
+    """Whether anisotropy is asked for. Holding the azimuth or the ratio implies it."""
     check_choice("anisotropy", anisotropy, (None, True, False))
     implied = "azimuth" in fixed or "ratio" in fixed
     if implied and anisotropy is False:
         raise InputError("anisotropy=False forbids a fixed azimuth or ratio; leave one out.")
-    return [Template(families, extent, bool(anisotropy) or implied, fixed) for families in rivals]
+    return bool(anisotropy) or implied
+
+
+def templates(
+    rivals: Sequence[Families], extent: float, anisotropy: bool | None, fixed: Held
+) -> list[Template]:
+    """A template for each rival."""
+    anisotropic = check_anisotropy(anisotropy, fixed)
+    return [Template(families, extent, anisotropic, fixed) for families in rivals]

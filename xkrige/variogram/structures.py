@@ -2,8 +2,8 @@
 
 import functools
 import math
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from scipy import special
@@ -48,6 +48,9 @@ class Family(Structure):
 
     def _range_in_scales(self) -> float:
         return 1.0
+
+    def with_range(self, range: float) -> Self:
+        return replace(self, range=range, scale=_UNSET)
 
 
 Bounded = Family
