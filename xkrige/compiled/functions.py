@@ -22,16 +22,27 @@ _SMALLEST, _LARGEST = 2.0**-OCTAVES, math.nextafter(2.0**OCTAVES, 0)
 _SINE = tuple((-1) ** k * math.tau ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10))
 
 
+def piece_arguments(places: Array) -> Array:
+    """The arguments (pieces, places) at `places` from -½ to ½ within each piece of a table."""
+    pieces = 1 << PIECE_BITS
+    mantissas = 1 + (np.arange(pieces)[:, None] + 0.5 + places) / pieces
+    return np.multiply.outer(2.0 ** np.arange(-OCTAVES, OCTAVES), mantissas).reshape(
+        -1, len(places)
+    )
+
+
+def piece_values(table: Array, places: Array) -> Array:
+    """What `piecewise` gives at `piece_arguments(places)`."""
+    return np.polynomial.polynomial.polyval(places, table.reshape(-1, WIDTH).T)
+
+
 def tabulate(function: Callable[[Array], Array]) -> Array:
     """A table for `piecewise` of a function that is 0 at 0 and smooth between powers of 2.
 
     Pieces shrink with the argument, so a singularity at 0 costs no accuracy.
     """
-    pieces = 1 << PIECE_BITS
     nodes = np.cos(np.pi * (np.arange(WIDTH) + 0.5) / WIDTH) / 2
-    mantissas = 1 + (np.arange(pieces)[:, None] + 0.5 + nodes) / pieces
-    values = function(np.multiply.outer(2.0 ** np.arange(-OCTAVES, OCTAVES), mantissas))
-    values = values.reshape(-1, WIDTH)
+    values = function(piece_arguments(nodes))
     level = values.mean(axis=1, keepdims=True)
     table = np.linalg.solve(np.vander(nodes, increasing=True), (values - level).T).T
     table[:, :1] += level

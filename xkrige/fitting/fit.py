@@ -21,6 +21,7 @@ from xkrige.solve.columns import Scaled
 from xkrige.solve.observations import Observations
 from xkrige.variogram.model import Nugget, Variogram
 from xkrige.variogram.structures import Family
+from xkrige.variogram.tables import check_formulas
 
 _SPARE_SAMPLES = 4  # beyond the trend's terms
 _POOLED_LAYOUTS = 24  # a long series gets its shape from so many steps, spread over it
@@ -57,6 +58,12 @@ def _enough(step: Observations) -> bool:
 
 def fit_variogram(steps: Sequence[Observations], recipe: Recipe, boxcox: bool = False) -> Fit:
     """With `boxcox`, the values are on the data's scale and the exponent is fitted too."""
+    fit = _fit(steps, recipe, boxcox)
+    check_formulas(fit.variogram, steps[0].coordinates.shape[1])
+    return fit
+
+
+def _fit(steps: Sequence[Observations], recipe: Recipe, boxcox: bool) -> Fit:
     if isinstance(recipe.variogram, Variogram):
         return Fit(recipe.variogram, [[Scaled(recipe.variogram)] * len(steps)], "given")
     method = "reml" if recipe.method == "auto" else recipe.method

@@ -13,10 +13,11 @@ from xkrige.fitting.template import (
     Held,
     check_anisotropy,
     check_fixed,
+    family_class,
     parse_candidates,
 )
 from xkrige.variogram.model import Variogram
-from xkrige.variogram.structures import FAMILIES
+from xkrige.variogram.structures import Family
 
 
 @runtime_checkable
@@ -38,7 +39,7 @@ FamilyName = Literal[
     "nugget",
 ]
 # Any text passes, since names nest, as in "exponential+spherical"; an editor offers the literals.
-SomeFamilies = FamilyName | str | Sequence[FamilyName | str]
+SomeFamilies = FamilyName | str | type[Family] | Sequence[FamilyName | str | type[Family]]
 SomeVariogram = Literal["auto"] | SomeFamilies | Variogram
 PointMethod = Literal["auto", "wls", "ml", "reml"]
 Method = Literal[PointMethod, "bayes"]
@@ -93,7 +94,7 @@ class Recipe:
         return Rivals(families, held, check_anisotropy(self.anisotropy, held))
 
     def _check_method(self, rivals: list[Families]) -> None:
-        unbounded = any(not FAMILIES[name].bounded for families in rivals for name in families)
+        unbounded = any(not family_class(name).bounded for families in rivals for name in families)
         if self.method == "ml" and unbounded:
             raise InputError(
                 'A variogram without a sill has no plain likelihood; use method="reml".'

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -12,9 +12,10 @@ import numpy as np
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice, check_number, listing, suggestion
 from xkrige.variogram.model import Structure, Variogram, combine
-from xkrige.variogram.structures import FAMILIES
+from xkrige.variogram.structures import FAMILIES, Family
+from xkrige.variogram.tables import table
 
-Families = tuple[str, ...]  # the structures of one variogram
+Families = tuple[str | type[Family], ...]  # of one variogram: built-in names, or a user's class
 Held = Mapping[str, float | list[float | None]]
 
 # What variogram="auto" weighs: families, each with the smoothness to hold if it has one.
@@ -36,8 +37,18 @@ class Parameter(NamedTuple):
     starts: tuple[float, ...]
 
 
+def family_class(family: str | type[Family]) -> type[Structure]:
+    return FAMILIES[family] if isinstance(family, str) else family
+
+
 def parse_families(name: object) -> Families:
-    """The structures in a name such as "spherical" or "exponential+spherical"."""
+    """The structures in a name such as "exponential+spherical", or a user's class."""
+    if isinstance(name, type) and issubclass(name, Structure):
+        if name in FAMILIES.values():
+            raise InputError(f"To fit a built-in family, give its name: {name.family!r}.")
+        if not issubclass(name, Family):
+            raise InputError(f"{name.__name__} cannot be fitted, since it is not an xk.Family.")
+        return (name,)
     if not isinstance(name, str):
         raise InputError(
             f"Expected a variogram, a family's name or a list of names, not {name!r}. The families "
@@ -66,10 +77,9 @@ def check_fixed(fixed: object, rivals: Sequence[Families]) -> Held:
     if fixed is not None and not isinstance(fixed, Mapping):
         raise InputError(f'fixed maps parameters to values, as in {{"nugget": 0}}, not {fixed!r}.')
     known = {"nugget", "azimuth", "ratio"}
-    for family in (FAMILIES[name] for name in itertools.chain(*rivals)):
+    for family in (family_class(name) for name in itertools.chain(*rivals)):
         known.add(family.amount_name)
-        if family.shape_name:
-            known.add(family.shape_name)
+        known.update(family.shape_names())
         if family.bounded:
             known |= {"range", "scale"}
     for name in fixed or {}:
@@ -97,7 +107,7 @@ class Template:
 
     @property
     def name(self) -> str:
-        name = "+".join(self.families) or "nugget"
+        name = "+".join(family_class(name).family for name in self.families) or "nugget"
         if self.families == ("matern",) and self.fixed.get("smoothness"):
             return f"{name} {self.fixed['smoothness']}"
         return name
@@ -105,7 +115,11 @@ class Template:
     @property
     def bumpy(self) -> bool:
         """Whether the likelihood tends to have several peaks."""
-        return len(self.families) > 1 or self.families in [("spherical",), ("wave",)]
+        if len(self.families) > 1:
+            return True
+        return any(
+            name in ("spherical", "wave") or isinstance(name, type) for name in self.families
+        )
 
     def _held(self, name: str, index: int = 0) -> float | None:
         value = self.fixed.get(name)
@@ -122,12 +136,16 @@ class Template:
     def parameters(self) -> list[Parameter]:
         found = []
         for i, name in enumerate(self.families):
-            family = FAMILIES[name]
+            family = family_class(name)
             if family.bounded and self._held("range", i) is None and self._held("scale", i) is None:
                 ends = math.log(_SHORTEST_RANGE), math.log(LONGEST_RANGE)
                 starts = np.log(np.geomspace(0.01, 1, 12 if name == "wave" else 6))
                 found.append(Parameter(("range", i), *ends, tuple(starts)))
-            if family.shape_name and self._held(family.shape_name, i) is None:
+            if (
+                isinstance(name, str)
+                and family.shape_name
+                and self._held(family.shape_name, i) is None
+            ):
                 low, start, high = np.log(_SHAPES[name])
                 found.append(Parameter(("shape", i), low, high, (start,)))
         if self.anisotropic and self.families:
@@ -166,15 +184,30 @@ class Template:
             self._held("ratio") if "ratio" in self.fixed else ratio,
         )
 
+    def _held_shapes(self, family: type[Family], index: int) -> dict[str, float]:
+        """A user's further parameters are not fitted, since their limits are unknown."""
+        values = {}
+        for name in family.shape_names():
+            if (held := self._held(name, index)) is not None:
+                values[name] = held
+            elif not hasattr(family, name):
+                raise InputError(
+                    f"{family.__name__}'s {name} is not fitted. Give it a default, or hold it: "
+                    f"fixed={{{name!r}: ...}}."
+                )
+        return values
+
     def structures(self, geometry: Array) -> list[Structure]:
         """The structures for an amount of 1: a sill, or the value at a third of the extent."""
         free = {p.key: float(value) for p, value in zip(self.parameters, geometry, strict=True)}
         azimuth, ratio = self._anisotropy(free)
         built = []
         for i, name in enumerate(self.families):
-            family = FAMILIES[name]
+            family = family_class(name)
             given = {"azimuth": azimuth, "ratio": ratio}
-            if family.shape_name:
+            if not isinstance(name, str):
+                given |= self._held_shapes(name, i)
+            elif family.shape_name:
                 held = self._held(family.shape_name, i)
                 given[family.shape_name] = math.exp(free["shape", i]) if held is None else held
             if ("range", i) in free:  # the free parameter is the mean of both axes
@@ -183,13 +216,16 @@ class Template:
             elif family.bounded:
                 given |= {"range": self._held("range", i), "scale": self._held("scale", i)}
             amount = 1.0 if family.bounded else (self.extent / 3) ** -(given.get("exponent") or 1)
-            built.append(family(**{family.amount_name: amount}, **given))
+            build: Callable[..., Structure] = family  # its keywords depend on the family
+            built.append(build(**{family.amount_name: amount}, **given))
+            if built[-1].custom:
+                table(built[-1], 2)  # refuses a bad formula before the optimizer meets it
         return built
 
     @functools.cached_property
     def _held_amounts(self) -> Array:
         names = [("nugget", 0)]
-        names += [(FAMILIES[name].amount_name, i) for i, name in enumerate(self.families)]
+        names += [(family_class(name).amount_name, i) for i, name in enumerate(self.families)]
         held = [(name, self._held(name, index)) for name, index in names]
         return np.array([np.nan if v is None else check_number(name, v, 0) for name, v in held])
 
@@ -224,6 +260,9 @@ class Template:
 
 
 def _is_smooth(structure: Structure) -> bool:
+    if type(structure) not in FAMILIES.values():
+        near, far = structure.curve(np.array([1e-4, 2e-4]))
+        return bool(far > 2**1.5 * near)  # it leaves 0 as a power of u above 1.5
     if structure.family in ("gaussian", "wave"):
         return True
     return structure.shape > (0.75 if structure.family == "matern" else 1.5)

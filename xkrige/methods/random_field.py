@@ -6,6 +6,7 @@ the covariance over realizations exact. The nugget is a hash of the place.
 
 import functools
 import math
+from collections.abc import Mapping
 
 import numpy as np
 from scipy import special
@@ -13,23 +14,11 @@ from scipy import special
 from xkrige.compiled.functions import sine_of_turns
 from xkrige.compiled.jit import Array, floats, kernel
 from xkrige.compiled.lanes import WIDTH, load, pointer, splat, store, total
+from xkrige.methods.spectra import CHOICES, WAVES, Strata, strata
 from xkrige.variogram.model import Structure, Variogram
 
-WAVES = 1_024
-_CHOICES = 32  # frequencies to choose from in each stratum of the spectrum
 _IRRATIONAL = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1
 _MOST_TURNS = 1e6  # across the data; faster waves would lose their phase to rounding
-
-
-@functools.lru_cache(maxsize=128)
-def _strata(structure: Structure) -> tuple[Array, Array]:
-    """Radial frequencies and variance shares (WAVES, choices), dense toward both ends. These hold
-    little variance, but all the detail between close samples and all of a large area's mean."""
-    position = (np.arange(WAVES * _CHOICES) + 0.5) / (WAVES * _CHOICES)
-    tail = position**3 * (4 - 3 * position)
-    width = 12 * position**2 * (1 - position) / WAVES
-    radius, weight = structure.spectrum(tail, np.random.default_rng(0))
-    return radius.reshape(WAVES, -1), (weight * width).reshape(WAVES, -1)
 
 
 def _directions(rng: np.random.Generator) -> Array:
@@ -80,15 +69,23 @@ def _scramble(bits: Array) -> Array:
 
 
 class Field:
-    """One realization with mean 0. `extent` is the size of the area of interest."""
+    """One realization with mean 0. `extent` is the size of the area of interest, and `fitted`
+    holds the spectra of users' formulas."""
 
-    def __init__(self, variogram: Variogram, axes: int, extent: float, rng: np.random.Generator):
+    def __init__(
+        self,
+        variogram: Variogram,
+        axes: int,
+        extent: float,
+        rng: np.random.Generator,
+        fitted: Mapping[Structure, Strata],
+    ):
         self._nugget = variogram.nugget
         self._salt = rng.integers(2**63, dtype=np.uint64)
         waves = [np.empty((axes + 2, 0))]
         for structure in variogram.structures:
-            radius, share = _strata(_unit(structure))
-            pick = np.arange(WAVES), rng.integers(_CHOICES, size=WAVES)
+            radius, share = fitted[structure] if structure.custom else strata(structure)
+            pick = np.arange(WAVES), rng.integers(CHOICES, size=WAVES)
             direction = _directions(rng)
             unit = 1.0 if structure.bounded else extent
             variance = structure.amount * unit**structure.shape * share[pick]
@@ -119,13 +116,6 @@ class Field:
             uniform = ((_scramble(places.keys ^ self._salt) >> np.uint64(12)) + 0.5) / 2**52
             values += math.sqrt(self._nugget) * special.ndtri(uniform)
         return values
-
-
-def _unit(structure: Structure) -> Structure:
-    """The structure's family and shape alone, on which its spectrum depends."""
-    shape = {structure.shape_name: structure.shape} if structure.shape_name else {}
-    length = {"scale": 1.0} if structure.bounded else {}
-    return type(structure)(**{structure.amount_name: 1.0}, **shape, **length)  # type: ignore[arg-type]
 
 
 @kernel

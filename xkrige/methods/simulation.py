@@ -8,6 +8,7 @@ import numpy as np
 from xkrige.compiled.jit import Array
 from xkrige.methods.predictor import Layers
 from xkrige.methods.random_field import Field, Places
+from xkrige.methods.spectra import strata
 from xkrige.methods.transforms import Transform
 from xkrige.parallel import thread_map
 from xkrige.solve.columns import Column, Columns
@@ -34,6 +35,17 @@ class Simulator:
     sizes: dict[str, tuple[int, ...]] = field(default_factory=lambda: {"simulation": ()})
     _misfits: Columns | None = None
 
+    def __post_init__(self) -> None:
+        # Fitted here and sent along: another machine might round to another spectrum, and its
+        # tiles would not join. A family that has none is refused before any work.
+        self._fitted = {
+            structure: strata(structure)
+            for column in self.columns.columns
+            if any(structure.custom for structure in column.scaled.shape.structures)
+            for structure in column.scaled.variogram.structures
+            if structure.custom
+        }
+
     @property
     def _steps(self) -> int:
         return len(self.columns.columns) // self.members
@@ -43,7 +55,7 @@ class Simulator:
         column = self.columns.columns[realization % self.members * self._steps + step]
         rng = np.random.default_rng([self.seed, realization, step])
         axes = column.samples.coordinates.shape[1]
-        return column, Field(column.scaled.variogram, axes, self.extent, rng), rng
+        return column, Field(column.scaled.variogram, axes, self.extent, rng, self._fitted), rng
 
     def prepare(self) -> None:
         if self.means is not None or self._misfits is not None:

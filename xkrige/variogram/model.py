@@ -1,15 +1,25 @@
 """A variogram: a nugget and a sum of structures."""
 
 import dataclasses
+import hashlib
+import inspect
 import math
+import numbers
+import re
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self, dataclass_transform
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_number
+from xkrige.variogram.formula_checks import Formula
+
+Spectrum = tuple[Array, Array | float]
+
+_COMMON = {"partial_sill", "slope", "range", "scale", "azimuth", "ratio", "zonal"}
+_PROBES = 2.0 ** np.linspace(-24, 24, 2048).reshape(32, 64)
 
 
 class Variogram:
@@ -38,19 +48,20 @@ class Variogram:
         """The nugget plus all partial sills; infinite with `Linear` or `Power`."""
         return self.nugget + sum(s.amount if s.bounded else math.inf for s in self.structures)
 
-    def __call__(self, h: ArrayLike, azimuth: float | None = None) -> Any:
+    def __call__(self, h: ArrayLike, azimuth: float | None = None) -> Array:
         """The semivariance at distances `h`, toward `azimuth` or else along each major axis."""
         distance = np.abs(np.asarray(h, dtype=float))
         result = self.nugget * np.sign(distance)
         for structure in self.structures:
-            stretch: Any = 1 / structure.length
+            stretch = 1 / structure.length
             if azimuth is not None:
                 angle = math.radians(azimuth)
-                stretch = np.linalg.norm(structure.matrix(2) @ [math.sin(angle), math.cos(angle)])
+                direction = [math.sin(angle), math.cos(angle)]
+                stretch = float(np.linalg.norm(structure.matrix(2) @ direction))
             result = result + structure.amount * structure.curve(distance * stretch)
         return result
 
-    def covariance(self, h: ArrayLike, azimuth: float | None = None) -> Any:
+    def covariance(self, h: ArrayLike, azimuth: float | None = None) -> Array:
         """The sill less the semivariance."""
         if math.isinf(self.sill):
             raise InputError(f"{self!r} has no sill and so no covariance; call it as v(h).")
@@ -80,6 +91,14 @@ class Variogram:
             parts.append(f"{zonal}{structure.family.replace('_', ' ')} ({details})")
         return " + ".join(parts)
 
+    def __dask_tokenize__(self) -> tuple[object, ...]:
+        """All that the values depend on. A name does not tell users' families apart."""
+        terms = [
+            (type(s).__module__, type(s).__qualname__, dataclasses.astuple(s), s.fingerprint())
+            for s in self.structures
+        ]
+        return "xkrige.Variogram", self.nugget, *terms
+
 
 @dataclass(frozen=True, repr=False)
 class Nugget(Variogram):
@@ -102,9 +121,25 @@ class Nugget(Variogram):
         return f"Nugget({self.variance!r})"
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Structure(Variogram):
-    """One spatial term. A family adds its curve and, to be simulated, its spectrum."""
+@dataclass_transform(kw_only_default=True, frozen_default=True)
+class _Value:
+    """Makes each subclass a frozen dataclass, so that a new family needs no decorator."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        dataclass(frozen=True, kw_only=True, repr=False)(cls)
+        # A subclass may carry the decorator anyway, which refuses a class that has these.
+        del cls.__setattr__, cls.__delattr__
+
+    def __setattr__(self, name: str, value: object) -> None:
+        raise dataclasses.FrozenInstanceError(f"cannot assign to field {name!r}")
+
+    def __delattr__(self, name: str) -> None:
+        raise dataclasses.FrozenInstanceError(f"cannot delete field {name!r}")
+
+
+class Structure(Variogram, _Value):
+    """One spatial term. A family adds its formula and, if it is built in, its spectrum."""
 
     azimuth: float = 0.0
     ratio: float = 1.0
@@ -115,7 +150,30 @@ class Structure(Variogram):
     amount_name: ClassVar[str]
     shape_name: ClassVar[str | None] = None
 
+    def __init_subclass__(cls) -> None:
+        inherited = {field.name for field in dataclasses.fields(cls)}
+        for name in inspect.get_annotations(cls).keys() - inherited:
+            taken = any(name in vars(base) for base in cls.__mro__[1:])
+            if taken and not cls.__module__.startswith("xkrige."):
+                raise InputError(
+                    f"{cls.__name__} cannot have a parameter {name!r}, since every structure uses "
+                    "that name. Choose another."
+                )
+        super().__init_subclass__()
+        if "family" not in vars(cls):
+            cls.family = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", cls.__name__).lower()
+
     def __post_init__(self) -> None:
+        if type(self).formula is Structure.formula:
+            raise InputError(
+                f"{type(self).__name__} has no formula. Subclass xk.Family and define "
+                "formula(self, u), or use a family such as xk.Spherical."
+            )
+        for name in self.shape_names():
+            value = getattr(self, name)
+            self._check(name)
+            if isinstance(value, numbers.Integral):  # the formula may count with it
+                object.__setattr__(self, name, int(value))
         self._check(self.amount_name, 0)
         self._check("azimuth")
         if check_number("ratio", self.ratio, 0, strict=True) > 1:
@@ -150,21 +208,41 @@ class Structure(Variogram):
         """What divides the lag."""
         return 1.0
 
-    @staticmethod
-    def formula(u: Array, shape: float) -> Array:
-        """The semivariance for an amount of 1 at scaled lags u > 0."""
-        raise TypeError("Use a family of structures, such as Spherical.")
+    @classmethod
+    def shape_names(cls) -> list[str]:
+        """The parameters that this family has and others do not."""
+        return [field.name for field in dataclasses.fields(cls) if field.name not in _COMMON]
 
-    def spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+    def formula(self, u: Array) -> Array:
+        """The semivariance for a sill of 1 at each element of u = lag / `scale`, all above 0."""
+        raise NotImplementedError
+
+    def spectrum(self, tail: Array, rng: np.random.Generator) -> Spectrum:
         """Radial frequencies in 3-D and their weights, for uniform `tail`; high near tail 0."""
-        raise TypeError("Use a family of structures, such as Spherical.")
+        raise NotImplementedError
+
+    @property
+    def custom(self) -> bool:
+        """Whether the formula is a user's. Then nothing that a parent class knows of it holds."""
+        author = next(kind for kind in type(self).__mro__ if "formula" in vars(kind))
+        return not author.__module__.startswith("xkrige.")
+
+    def guarded_formula(self) -> Formula:
+        return Formula(type(self).__name__, self.formula, self.bounded)
+
+    def fingerprint(self) -> str:
+        """A hash of the values of a user's formula, which may read more than its parameters."""
+        if not self.custom:
+            return ""
+        return hashlib.sha256(self.guarded_formula()(_PROBES).tobytes()).hexdigest()
 
     def curve(self, u: Array) -> Array:
-        return np.where(u == 0, 0.0, self.formula(np.where(u == 0, 1.0, u), self.shape))
+        return np.where(u == 0, 0.0, self.formula(np.where(u == 0, 1.0, u)))
 
     def scaled(self, factor: float) -> Self:
-        changes: dict[str, Any] = {self.amount_name: self.amount * factor}
-        return dataclasses.replace(self, **changes)
+        values = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        values[self.amount_name] = self.amount * factor
+        return type(self)(**values)
 
     def matrix(self, dimensions: int) -> Array:
         """Maps a lag to the space in which this structure is isotropic, with a scale of 1."""
@@ -178,9 +256,15 @@ class Structure(Variogram):
 
     def parameters(self) -> dict[str, float]:
         """The parameters that tell this structure from its family's default."""
-        names = [self.amount_name, "range" if self.bounded else None, self.shape_name]
-        names += ["azimuth"] if self.zonal else ["azimuth", "ratio"] if self.ratio < 1 else []
-        return {name: getattr(self, name) for name in names if name}
+        names = [self.amount_name]
+        if self.bounded:
+            names.append("range")
+        names += self.shape_names()
+        if self.zonal:
+            names.append("azimuth")
+        elif self.ratio < 1:
+            names += ["azimuth", "ratio"]
+        return {name: getattr(self, name) for name in names}
 
     def __repr__(self) -> str:
         shown = self.parameters()
@@ -203,7 +287,8 @@ class _Nested(Variogram):
         return self.terms
 
     def __repr__(self) -> str:
-        return " + ".join(map(repr, ((Nugget(self.jump),) if self.jump else ()) + self.terms))
+        parts = [Nugget(self.jump), *self.terms] if self.jump else self.terms
+        return " + ".join(map(repr, parts))
 
 
 def combine(nugget: float, structures: tuple[Structure, ...]) -> Variogram:
@@ -221,5 +306,7 @@ def search_metric(variogram: Variogram, dimensions: int, distance: float) -> Arr
     geometric = [s for s in variogram.structures if not s.zonal]
     if not geometric:
         return np.eye(dimensions)
-    leading = geometric[0] if len(geometric) == 1 else max(geometric, key=lambda s: s(distance))
+    leading = (
+        geometric[0] if len(geometric) == 1 else max(geometric, key=lambda s: float(s(distance)))
+    )
     return leading.matrix(dimensions) * leading.length if leading.ratio < 1 else np.eye(dimensions)

@@ -9,11 +9,10 @@ structure's isotropic space. Each embedded coordinate is one row of a buffer.
 """
 
 import functools
-from collections.abc import Callable
 
 import numpy as np
 
-from xkrige.compiled.functions import tabulate, within_table
+from xkrige.compiled.functions import within_table
 from xkrige.compiled.jit import Array, aligned, floats, inline, kernel, routine
 from xkrige.compiled.lanes import (
     WIDTH,
@@ -31,19 +30,15 @@ from xkrige.compiled.lanes import (
     total,
 )
 from xkrige.variogram.model import Variogram
-from xkrige.variogram.structures import Wave
+from xkrige.variogram.structures import Wave, wave_formula
+from xkrige.variogram.tables import table
 
 # The header is followed by (amount, table offset) per structure, the embedding, and the tables.
 _AXES, _STRUCTURES, _NUGGET, _SAME_PLACE, _ORDER, _SILL, _GROWTH, _HEADER = range(8)
 
 RUN = 256  # points that are worked on at once
 
-_wave = inline(Wave.formula)
-
-
-@functools.lru_cache(maxsize=16)
-def _table(formula: Callable[[Array, float], Array], shape: float) -> Array:
-    return tabulate(lambda squared: formula(np.sqrt(squared), shape))
+_wave = inline(wave_formula)
 
 
 class Packed:
@@ -65,11 +60,11 @@ class Packed:
         start = pad(_HEADER + 2 * len(structures) + self.embedding.size)
         tables: list[Array] = []
         for structure in structures:
-            if isinstance(structure, Wave):
+            if isinstance(structure, Wave) and not structure.custom:
                 header += [structure.amount, 0]
             else:
                 header += [structure.amount, start + sum(map(len, tables))]
-                tables.append(_table(structure.formula, structure.shape))
+                tables.append(table(structure, axes))
         self.data = aligned(start + sum(map(len, tables)))
         gap = np.zeros(start - len(header) - self.embedding.size)
         np.concatenate([header, self.embedding.ravel(), gap, *tables], out=self.data)
@@ -146,9 +141,16 @@ class Packed:
         return out
 
 
-@functools.lru_cache(maxsize=64)
 def packed(variogram: Variogram, axes: int, tolerance: float = 0, order: int = 1) -> Packed:
     """A `Packed` that systems with one variogram share."""
+    fingerprints = tuple(structure.fingerprint() for structure in variogram.structures)
+    return _shared(variogram, axes, tolerance, order, fingerprints)
+
+
+@functools.lru_cache(maxsize=64)
+def _shared(
+    variogram: Variogram, axes: int, tolerance: float, order: int, fingerprints: tuple[str, ...]
+) -> Packed:
     return Packed(variogram, axes, tolerance, order)
 
 
@@ -223,15 +225,15 @@ def add_semivariances(
     for j in range(0, count, WIDTH):
         store(sums, j, model[_NUGGET])
     for term in range(int(model[_STRUCTURES])):
-        amount, table = model[_HEADER + 2 * term], int(model[_HEADER + 2 * term + 1])
+        amount, offset = model[_HEADER + 2 * term], int(model[_HEADER + 2 * term + 1])
         for j in range(0, count, WIDTH):
             squared = _squared(left, shifted(right, j), stride, (term + 1) * axes, axes)
             store(scratch, j, within_table(squared))
         for j in range(0, count, WIDTH):
-            if table:
-                curve = piecewise(shifted(model, table), scratch, j)
+            if offset:
+                curve = piecewise(shifted(model, offset), scratch, j)
             else:
-                curve = _wave(sqrt(load(scratch, j)), 0.0)
+                curve = _wave(sqrt(load(scratch, j)))
             store(sums, j, load(sums, j) + amount * curve)
     same_place = -1.0 if apart else model[_SAME_PLACE]
     order = int(model[_ORDER])

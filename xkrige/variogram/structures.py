@@ -2,23 +2,35 @@
 
 import functools
 import math
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from dataclasses import replace
+from typing import ClassVar, Self, cast
 
 import numpy as np
 from scipy import special
 
 from xkrige.compiled.functions import sine
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError
-from xkrige.variogram.model import Structure
+from xkrige.errors import InputError, check_number
+from xkrige.variogram.model import Spectrum, Structure
 
-_UNSET: Any = None
+_UNSET = cast(float, None)  # replaced by a number before anything can read it
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
 class Family(Structure):
-    """A structure that levels off. Give one of `range` and `scale`; the other follows."""
+    """A family of structures that level off. To add one, subclass this and define `formula`.
+
+    A structure takes `partial_sill`, one of `range` and `scale` (the other follows), and `azimuth`
+    and `ratio`. Annotated attributes of the subclass are further parameters, which are numbers.
+
+    >>> import xkrige as xk
+    >>> class Cauchy(xk.Family):
+    ...     alpha: float = 1.0
+    ...
+    ...     def formula(self, u):
+    ...         return 1 - (1 + u**2) ** -self.alpha
+    >>> Cauchy(partial_sill=2, scale=10, alpha=2)([0, 10])
+    array([0. , 1.5])
+    """
 
     partial_sill: float
     range: float = _UNSET
@@ -31,7 +43,7 @@ class Family(Structure):
         given = [name for name in ("range", "scale") if getattr(self, name) is not None]
         for name in given:
             self._check(name, 0, strict=True)
-        reach = self._range_in_scales()
+        reach = check_number("range_in_scales()", self.range_in_scales(), 0, strict=True)
         if given == ["range"]:
             object.__setattr__(self, "scale", self.range / reach)
         elif given == ["scale"]:
@@ -46,7 +58,8 @@ class Family(Structure):
     def length(self) -> float:
         return self.scale
 
-    def _range_in_scales(self) -> float:
+    def range_in_scales(self) -> float:
+        """`range` over `scale`. A family may override it; it does not change the formula."""
         return 1.0
 
     def with_range(self, range: float) -> Self:
@@ -56,74 +69,70 @@ class Family(Structure):
 Bounded = Family
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
 class Spherical(Family):
     """γ = 1.5u - 0.5u³ up to u = 1. `range` and `scale` are the same."""
 
     family: ClassVar[str] = "spherical"
 
-    @staticmethod
-    def formula(u: Array, shape: float) -> Array:
+    def formula(self, u: Array) -> Array:
         u = np.minimum(u, 1)
         return 1.5 * u - 0.5 * u**3
 
-    def spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+    def spectrum(self, tail: Array, rng: np.random.Generator) -> Spectrum:
         half = 2 * (1 / tail - 1)
         return 2 * half, 12 / np.pi * (special.spherical_jn(1, half) / tail) ** 2
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
 class Exponential(Family):
     """γ = 1 - exp(-u). `range` is 3 × `scale`."""
 
     family: ClassVar[str] = "exponential"
 
-    def _range_in_scales(self) -> float:
+    def range_in_scales(self) -> float:
         return 3.0
 
-    @staticmethod
-    def formula(u: Array, shape: float) -> Array:
+    def formula(self, u: Array) -> Array:
         return -np.expm1(-u)
 
-    def spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+    def spectrum(self, tail: Array, rng: np.random.Generator) -> Spectrum:
         return _matern_frequencies(tail, 0.5), 1.0
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
 class Gaussian(Family):
     """γ = 1 - exp(-u²). `range` is √3 × `scale`. It needs a nugget unless samples are sparse."""
 
     family: ClassVar[str] = "gaussian"
 
-    def _range_in_scales(self) -> float:
+    def range_in_scales(self) -> float:
         return math.sqrt(3)
 
-    @staticmethod
-    def formula(u: Array, shape: float) -> Array:
+    def formula(self, u: Array) -> Array:
         return -np.expm1(-(u**2))
 
-    def spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+    def spectrum(self, tail: Array, rng: np.random.Generator) -> Spectrum:
         return 2 * np.sqrt(special.gammainccinv(1.5, tail)), 1.0
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
+def wave_formula(u: Array) -> Array:
+    """Apart from its class, since kernels compile it."""
+    return 1.0 - sine(u) / u
+
+
 class Wave(Family):
     """γ = 1 - sin(u)/u, the hole effect. `range` is π × `scale`."""
 
     family: ClassVar[str] = "wave"
 
-    def _range_in_scales(self) -> float:
+    def range_in_scales(self) -> float:
         return math.pi
 
-    @staticmethod
-    def formula(u: Array, shape: float) -> Array:
-        return 1.0 - sine(u) / u
+    def formula(self, u: Array) -> Array:
+        return wave_formula(u)
 
-    def spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+    def spectrum(self, tail: Array, rng: np.random.Generator) -> Spectrum:
         return np.ones_like(tail), 1.0
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
 class Matern(Family):
     """γ = 1 - 2¹⁻ᵛ uᵛ Kᵥ(u) / Γ(ν), with `smoothness` ν up to 20: 0.5 is the exponential."""
 
@@ -136,16 +145,19 @@ class Matern(Family):
         self._check("smoothness", 0.01, 20)
         super().__post_init__()
 
-    def _range_in_scales(self) -> float:
+    def range_in_scales(self) -> float:
         return _matern_range(self.smoothness)
 
-    @staticmethod
-    def formula(u: Array, shape: float) -> Array:
-        u = np.clip(u, 10 ** (-250 / max(shape, 1)), 700)  # beyond, it is 0 or 1 but overflows
-        return np.maximum(1 - 2 * (u / 2) ** shape * special.kv(shape, u) / math.gamma(shape), 0)
+    def formula(self, u: Array) -> Array:
+        return _matern(u, self.smoothness)
 
-    def spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+    def spectrum(self, tail: Array, rng: np.random.Generator) -> Spectrum:
         return _matern_frequencies(tail, self.smoothness), 1.0
+
+
+def _matern(u: Array, nu: float) -> Array:
+    u = np.clip(u, 10 ** (-250 / max(nu, 1)), 700)  # beyond, it is 0 or 1 but overflows
+    return np.maximum(1 - 2 * (u / 2) ** nu * special.kv(nu, u) / math.gamma(nu), 0)
 
 
 @functools.lru_cache(maxsize=64)
@@ -153,14 +165,13 @@ def _matern_range(smoothness: float) -> float:
     from scipy.optimize import brentq
 
     level = -math.expm1(-3)
-    return brentq(lambda u: Matern.formula(u, smoothness) - level, 1e-9, 100, xtol=1e-14)
+    return brentq(lambda u: _matern(u, smoothness) - level, 1e-9, 100, xtol=1e-14)
 
 
 def _matern_frequencies(tail: Array, smoothness: float) -> Array:
     return np.sqrt(1 / np.maximum(special.betaincinv(smoothness, 1.5, tail), 1e-200) - 1)
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
 class PoweredExponential(Family):
     """γ = 1 - exp(-uᵖ), with `exponent` p up to 2. `range` is 3^(1/p) × `scale`."""
 
@@ -173,22 +184,21 @@ class PoweredExponential(Family):
         self._check("exponent", 0.1, 2)
         super().__post_init__()
 
-    def _range_in_scales(self) -> float:
+    def range_in_scales(self) -> float:
         return 3 ** (1 / self.exponent)
 
-    @staticmethod
-    def formula(u: Array, shape: float) -> Array:
-        return -np.expm1(-(u**shape))
+    def formula(self, u: Array) -> Array:
+        return -np.expm1(-(u**self.exponent))
 
-    def spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+    def spectrum(self, tail: Array, rng: np.random.Generator) -> Spectrum:
         # A Gaussian spectrum whose variance is a positive stable number, by Kanter's method.
-        index, angle = self.exponent / 2, rng.uniform(0, np.pi, len(tail))
+        index = self.exponent / 2
+        angle = rng.uniform(0, np.pi, len(tail))
         mixing = np.sin(index * angle) / np.sin(angle) ** (1 / index)
         mixing *= (np.sin((1 - index) * angle) / -np.log1p(-tail)) ** (1 / index - 1)
         return np.sqrt(2 * mixing * rng.chisquare(3, len(tail))), 1.0
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
 class Unbounded(Structure):
     """A structure without a sill, which simple kriging therefore refuses."""
 
@@ -201,13 +211,13 @@ class Unbounded(Structure):
     def shape(self) -> float:
         return getattr(self, "exponent", 1.0)
 
-    @staticmethod
-    def formula(u: Array, shape: float) -> Array:
-        return u**shape
+    def formula(self, u: Array) -> Array:
+        return u**self.shape
 
-    def spectrum(self, tail: Array, rng: np.random.Generator) -> tuple[Array, Any]:
+    def spectrum(self, tail: Array, rng: np.random.Generator) -> Spectrum:
         # The density c/r^(1+p) is improper; each half of `tail` covers one side of r = 1.
-        power, high = self.shape, tail < 0.5
+        power = self.shape
+        high = tail < 0.5
         density = 2 * math.gamma(2 + power) * math.sin(math.pi * power / 2) / math.pi
         depth = np.where(high, np.log(2 * tail), np.log(2 - 2 * tail))
         radius = np.exp(np.where(high, np.minimum(-depth / power, 200), depth / (2 - power)))
@@ -216,14 +226,12 @@ class Unbounded(Structure):
         return radius, 2 * density * np.where(high, 1 / power, radius**-2.0 / (2 - power))
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
 class Linear(Unbounded):
     """γ = `slope` × h."""
 
     family: ClassVar[str] = "linear"
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
 class Power(Unbounded):
     """γ = `slope` × hᵖ, with `exponent` p between 0 and 2."""
 
@@ -239,7 +247,7 @@ class Power(Unbounded):
         super().__post_init__()
 
 
-FAMILIES: dict[str, Any] = {
+FAMILIES: dict[str, type] = {
     family.family: family
     for family in (
         Spherical,
