@@ -176,6 +176,7 @@ class Structure(Variogram, _Value):
                 object.__setattr__(self, name, int(value))
         self._check(self.amount_name, 0)
         self._check("azimuth")
+        object.__setattr__(self, "zonal", bool(self.zonal))  # so that it can be hashed
         if check_number("ratio", self.ratio, 0, strict=True) > 1:
             raise InputError(
                 f"ratio is the minor over the major range and at most 1, not {self.ratio}. Give "
