@@ -6,6 +6,7 @@ import pickle
 import subprocess
 import sys
 
+import dask
 import numpy as np
 import oracle
 import pytest
@@ -286,3 +287,27 @@ def test_a_class_is_fitted_like_the_family_that_it_copies(method):
 def test_classes_that_cannot_be_fitted(kind, message):
     with pytest.raises(xk.InputError, match=message):
         scattered().krige.fit("z", variogram=kind, method="wls")
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"variogram": xk.Nugget(0.1) + Cubic(**ONE)},
+        {"variogram": ["exponential", Cubic]},
+        {"variogram": Cubic, "fixed": {"partial_sill": 0}},
+    ],
+)
+def test_saving_is_refused_by_name(options, tmp_path):
+    with quiet():
+        model = scattered().krige.fit("z", **options)
+    with pytest.raises(xk.InputError, match="'Cubic' is your own code"):
+        model.save(tmp_path / "a.xkrige")
+    assert not list(tmp_path.iterdir())
+
+
+def test_lazy_maps_of_two_families_of_one_name_stay_apart():
+    shapes = family(lambda u: -np.expm1(-u)), family(lambda u: -np.expm1(-(u**1.5)))
+    models = [scattered().krige.fit("z", variogram=shape(**ONE)) for shape in shapes]
+    lazy = dask.compute(*(model.predict(chunks=3, **GRID) for model in models))
+    for model, result in zip(models, lazy, strict=True):
+        close(pair(result), pair(model.predict(**GRID)))

@@ -126,7 +126,8 @@ def fill(data: Data, settings: Settings, request: Request, running: TargetOption
     job = FillJob(grid, placer, members, record.rules, record.transform, request, error)
     attributes = kriging_attributes(record) | {"neighborhood": str(search)} | trial
     labels = Labels(source.name, source.units, steps, request_levels(request), attributes)
-    model = samples.token, repr(members), attributes, repr(search), record.rules.known, error
+    variograms = [tuple(scaled) for member in members for scaled in member]
+    model = samples.token, variograms, attributes, repr(search), record.rules.known, error
     token = model, vars(request)
     result = run_job(job, labels, {IMAGE: image, **rasters}, where, token)
     if not is_lazy(result) and (left := int(result["prediction"].isnull().sum())):

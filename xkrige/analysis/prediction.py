@@ -66,7 +66,7 @@ def _run(
         record.samples.token,
         type(predictor).__name__,
         sorted(predictor.sizes),
-        [(repr(column.scaled), column.order) for column in predictor.columns.columns],
+        [(*column.scaled, column.order) for column in predictor.columns.columns],
         (repr(rules.neighborhood), rules.known, rules.automatic),
         labels.levels,
         identity,

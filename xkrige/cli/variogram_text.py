@@ -7,7 +7,8 @@ from xkrige.errors import InputError
 from xkrige.variogram.model import Nugget, Structure, Variogram
 from xkrige.variogram.structures import FAMILIES
 
-_STRUCTURES = {family.__name__: family for family in (Nugget, *FAMILIES.values())}
+_STRUCTURES: dict[str, type[Variogram]] = {each.__name__: each for each in FAMILIES.values()}
+_STRUCTURES = {"Nugget": Nugget, **_STRUCTURES}
 
 
 def parse_variogram(text: str) -> Variogram:

@@ -66,9 +66,6 @@ class Family(Structure):
         return replace(self, range=range, scale=_UNSET)
 
 
-Bounded = Family
-
-
 class Spherical(Family):
     """γ = 1.5u - 0.5u³ up to u = 1. `range` and `scale` are the same."""
 
@@ -247,7 +244,7 @@ class Power(Unbounded):
         super().__post_init__()
 
 
-FAMILIES: dict[str, type] = {
+FAMILIES: dict[str, type[Structure]] = {
     family.family: family
     for family in (
         Spherical,

@@ -10,6 +10,7 @@ from xkrige.analysis.record import DisjunctiveRecord, IndicatorRecord, KrigingRe
 from xkrige.analysis.saving.entries import (
     Codec,
     Entry,
+    check_built_in,
     decode_members,
     decode_transform,
     decode_variogram,
@@ -23,6 +24,7 @@ from xkrige.fitting.bayes import AXES, GridPosterior
 from xkrige.fitting.fit import Fit
 from xkrige.fitting.recipe import Recipe
 from xkrige.fitting.selection import Candidate
+from xkrige.fitting.template import family_class
 from xkrige.io.label_encoding import decode_array, encode_array, encode_label
 from xkrige.methods.disjunctive import Anamorphosis
 from xkrige.methods.transforms import BoxCox
@@ -30,6 +32,8 @@ from xkrige.samples.arrangement import Samples
 
 
 def _encode_recipe(recipe: Recipe) -> Entry:
+    if not recipe.given:
+        check_built_in(family_class(each) for rival in recipe.rivals.families for each in rival)
     return {
         "variogram": None if recipe.given else recipe.variogram,
         "method": recipe.method,

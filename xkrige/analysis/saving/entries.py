@@ -1,7 +1,7 @@
 """The parts that several kinds of model save, as entries of the document and back."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Generic, TypeVar
 
@@ -37,13 +37,16 @@ def expect(condition: object, what: str) -> None:
         raise ValueError(what)
 
 
-def encode_variogram(variogram: Variogram) -> Entry:
-    own = [type(s).__name__ for s in variogram.structures if type(s) not in FAMILIES.values()]
-    if own:
+def check_built_in(families: Iterable[type]) -> None:
+    if own := [family.__name__ for family in families if family not in FAMILIES.values()]:
         raise InputError(
             f"The family {listing(dict.fromkeys(own))} is your own code, which a saved model never "
             "holds. Keep the class and the variogram's repr in a script, or use a built-in family."
         )
+
+
+def encode_variogram(variogram: Variogram) -> Entry:
+    check_built_in(map(type, variogram.structures))
     structures = [{"family": s.family, **dataclasses.asdict(s)} for s in variogram.structures]
     return {"nugget": variogram.nugget, "structures": structures}
 
