@@ -75,9 +75,20 @@ def weights(variogram, places, target, trend=None, target_trend=None, error=0.0,
 
 
 def krige(
-    variogram, places, values, targets, *, offsets=None, blocks=None, trend=None, target_trend=None,
-    error=0.0, mean=None, min_count=1, **search,
-):  # fmt: skip
+    variogram,
+    places,
+    values,
+    targets,
+    *,
+    offsets=None,
+    blocks=None,
+    trend=None,
+    target_trend=None,
+    error=0.0,
+    mean=None,
+    min_count=1,
+    **search,
+):
     """Rows of the prediction and the variance."""
     values, error, results = np.asarray(values, float), np.broadcast_to(error, len(places)), []
     for i, target in enumerate(targets):

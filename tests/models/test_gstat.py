@@ -52,9 +52,15 @@ def test_kriging(meuse, key):
     (model, trend, search, support), (targets, expected) = key, stored(key)
     block = {"block": (200, 120), "discretization": 4} if support == "block" else {}
     result = meuse.krige.predict(
-        "zinc", targets, transform="log", back_transform=False, variogram=MODELS[model],
-        neighbors=SEARCHES[search], **TRENDS[trend], **block,
-    )  # fmt: skip
+        "zinc",
+        targets,
+        transform="log",
+        back_transform=False,
+        variogram=MODELS[model],
+        neighbors=SEARCHES[search],
+        **TRENDS[trend],
+        **block,
+    )
     close(pair(result), expected)
 
 
