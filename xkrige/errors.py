@@ -2,14 +2,14 @@
 
 import difflib
 import importlib
+import inspect
 import math
 import numbers
 import os
-import sys
 import warnings
 from collections.abc import Collection, Iterable
 from contextvars import ContextVar
-from types import FrameType, ModuleType
+from types import ModuleType
 
 
 class XkrigeError(Exception):
@@ -74,7 +74,7 @@ def warn(message: str, category: type[XkrigeWarning] = DataWarning) -> None:
         held[message] = category
         return
     package = os.path.dirname(__file__) + os.sep
-    frame: FrameType | None = sys._getframe()
+    frame = inspect.currentframe()
     depth = level = 1
     while frame is not None:
         depth += 1
