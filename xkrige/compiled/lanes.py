@@ -6,7 +6,6 @@ lanes and floats alike. Memory is reached through bare pointers, unchecked and u
 buffer is allocated and sized by the Python caller.
 """
 
-import itertools
 import operator
 from collections.abc import Callable, Sequence
 from typing import Any
@@ -269,19 +268,26 @@ def piecewise(builder: Builder, table: Value, values: Value, offset: Value) -> V
     fraction = builder.and_(builder.shl(bits, _bits(PIECE_BITS)), _bits((1 << 52) - 1))
     place = builder.bitcast(builder.or_(fraction, _bits(1023 << 52)), _FLOATS)
     place = builder.fsub(place, ir.Constant(_FLOATS, [1.5] * WIDTH))
-    # Row loads and a transpose cost far less than eight gathers, and loading by halves is the
-    # transpose's first stage for free.
-    half = ir.VectorType(ir.DoubleType(), WIDTH // 2).as_pointer()
+    # Loading pairs of coefficients, and interleaving them, costs far less than eight gathers.
+    two = ir.VectorType(ir.DoubleType(), 2).as_pointer()
+
+    def joined(parts: list[Value]) -> Value:
+        if len(parts) == 1:
+            return parts[0]
+        halves = joined(parts[: len(parts) // 2]), joined(parts[len(parts) // 2 :])
+        picks = list(range(2 * len(parts)))
+        return builder.shuffle_vector(
+            *halves, ir.Constant(ir.VectorType(_INT32, len(picks)), picks)
+        )
+
     rows = []
-    for part, i in itertools.product(map(_INT32, range(2)), range(WIDTH // 2)):
-        pair = [builder.gep(builder.bitcast(starts[j], half), [part]) for j in (i, i + WIDTH // 2)]
-        rows.append(_shuffle(builder, [builder.load(at, align=8) for at in pair], [*range(WIDTH)]))
-    for step in 2, 1:
-        low = [8 + i - step if i & step else i for i in range(WIDTH)]
-        high = [8 + i if i & step else i + step for i in range(WIDTH)]
-        for i in (i for i in range(WIDTH) if not i & step):
-            pair = [rows[i], rows[i + step]]
-            rows[i], rows[i + step] = _shuffle(builder, pair, low), _shuffle(builder, pair, high)
+    for part in map(_INT32, range(WIDTH // 2)):
+        addresses = [builder.gep(builder.bitcast(start, two), [part]) for start in starts]
+        loaded = [builder.load(address, align=8) for address in addresses]
+        even, odd = joined(loaded[::2]), joined(loaded[1::2])
+        for which in 0, 1:
+            picks = [i - i % 2 + which + WIDTH * (i % 2) for i in range(WIDTH)]
+            rows.append(_shuffle(builder, [even, odd], picks))
     fuse = {"flags": ("contract",)}
     while len(rows) > 1:
         pairs = zip(rows[::2], rows[1::2], strict=True)
