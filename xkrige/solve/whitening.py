@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import linalg
 from scipy.spatial import KDTree
 
 from xkrige.compiled import blas
@@ -37,7 +38,10 @@ class Whitener:
         self, samples: Observations, exact_up_to: int = EXACT_UP_TO, terms: int | None = None
     ):
         self.samples = samples
-        self.sets = None if len(samples) <= exact_up_to else _conditioning_sets(samples, terms)
+        self.sets: Array | None = None
+        if len(samples) > exact_up_to:
+            self._used, self.sets = _conditioning_sets(samples, terms)
+            self._places, self._error = samples.coordinates[self._used], samples.error[self._used]
 
     def __call__(self, model: Packed, columns: Array) -> Whitened:
         samples, sets = self.samples, self.sets
@@ -46,10 +50,25 @@ class Whitener:
             rows = padded_rows(columns)
             blas.solve_rows(matrix, rows)
             return Whitened(rows[:, : len(samples)].T, 2 * np.log(matrix.diagonal()).sum())
-        points = floats(samples.coordinates @ model.embedding.T)
-        columns, error = floats(columns), floats(samples.error)
+        return self._conditionals(model, sets, columns, np.empty((0, 0)))
+
+    def solve(self, model: Packed, column: Array) -> Array:
+        """C⁻¹ times a column, for the C that the whitening stands for."""
+        count, sets = len(self.samples), self.sets
+        if sets is None:
+            matrix, _, _ = factor(model, self.samples)
+            return linalg.cho_solve((matrix[:, :count], False), column)
+        filters = np.empty(sets.shape)
+        whitened = self._conditionals(model, sets, column[:, None], filters).columns
+        return np.bincount(self._used[sets[sets >= 0]], (filters * whitened)[sets >= 0], count)
+
+    def _conditionals(self, model: Packed, sets: Array, columns: Array, filters: Array) -> Whitened:
+        """`filters`, unless it is empty, gets what each conditional multiplies its samples by."""
+        samples = self.samples
+        points = floats(self._places @ model.embedding.T)
+        columns, error = floats(columns.take(self._used, axis=0)), floats(self._error)
         size = sets.shape[1]
-        sill = model.ceiling(0.0 if model.bounded else _largest_semivariance(model, samples))
+        sill = model.ceiling(0.0 if model.bounded else largest_semivariance(model, samples))
         out, deviations = np.empty((len(sets), columns.shape[1])), np.empty(len(sets))
 
         def whiten(batch: slice) -> float:
@@ -68,6 +87,7 @@ class Whitener:
                 model.scratch(),
                 out[batch],
                 deviations[batch],
+                filters[batch],
             )
 
         check_pivot(min(thread_map(whiten, batches(len(sets), 2048))) / sill)
@@ -105,14 +125,15 @@ def regress(whitened: Array, terms: int) -> Regression:
     )
 
 
-def _largest_semivariance(model: Packed, samples: Observations) -> float:
+def largest_semivariance(model: Packed, samples: Observations) -> float:
     low, high = samples.coordinates.min(axis=0), samples.coordinates.max(axis=0)
     corners = np.stack(np.meshgrid(*zip(low, high, strict=True)), -1).reshape(-1, len(low))
     return float(model.between(corners, corners).max())
 
 
-def _conditioning_sets(samples: Observations, terms: int | None) -> Array:
-    """Rows (terms, CONDITIONING + 1): the predecessors, -1 where there are too few, then self."""
+def _conditioning_sets(samples: Observations, terms: int | None) -> tuple[Array, Array]:
+    """The samples that take part, and rows (terms, CONDITIONING + 1) of indices into those: the
+    predecessors, -1 where there are too few, then self."""
     count = len(samples)
     rng = np.random.default_rng(0)
     order = rng.permutation(count)
@@ -124,7 +145,7 @@ def _conditioning_sets(samples: Observations, terms: int | None) -> Array:
         rest = rng.choice(ranks[terms // 5 :], terms - terms // 5, replace=False)
         ranks = np.concatenate([ranks[: terms // 5], np.sort(rest)])
     sets = np.empty((len(ranks), CONDITIONING + 1), np.int32)
-    sets[:, -1] = order[ranks]
+    sets[:, -1] = ranks
     start = 0
     while start < count:
         stop = min(count, max(2 * CONDITIONING, start * 4 // 3))
@@ -136,10 +157,15 @@ def _conditioning_sets(samples: Observations, terms: int | None) -> Array:
             near = tree.query(points[own], asked, workers=thread_count() if start > 4096 else 1)[1]
             picks = np.argsort(near >= own[:, None], axis=1, kind="stable")[:, :CONDITIONING]
             near = np.take_along_axis(near, picks, axis=1)
-            rows = order[np.minimum(near, count - 1)]
-            sets[first:last][batch, :-1] = np.where(near < own[:, None], rows, -1)
+            sets[first:last][batch, :-1] = np.where(near < own[:, None], near, -1)
         start = stop
-    return sets
+    # Samples and terms are listed along the tree, so that memory is read in order: twice as fast.
+    present = np.zeros(count + 1, bool)
+    present[sets] = True
+    used = tree.indices[present[tree.indices]]
+    numbers = np.full(count + 1, -1, np.int32)
+    numbers[used] = np.arange(len(used))
+    return order[used], numbers[sets[np.argsort(numbers[ranks])]]
 
 
 @kernel
@@ -156,6 +182,7 @@ def _vecchia(
     scratch: Array,
     out: Array,
     deviations: Array,
+    filters: Array,
 ) -> float:
     model, matrix, real = pointer(data), pointer(systems), pointer(present)
     left, right = pointer(scratch), pointer(places)
@@ -196,4 +223,10 @@ def _vecchia(
             deviations[first + i] = systems[size - 1, size - 1, i]
             for column in range(columns.shape[1]):
                 out[first + i, column] = systems[size + column, size - 1, i]
+            if len(filters):  # the last row of L⁻¹
+                for j in range(size - 1, -1, -1):
+                    rest = 1.0 if j == size - 1 else 0.0
+                    for k in range(j + 1, size):
+                        rest -= systems[k, j, i] * filters[first + i, k]
+                    filters[first + i, j] = rest / systems[j, j, i]
     return smallest
