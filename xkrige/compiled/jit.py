@@ -27,6 +27,7 @@ def _shared_code() -> str:
     package = Path(__file__).parent.parent
     rooms = "compiled", "variogram", "search"
     files = [file for room in rooms for file in package.glob(f"{room}/*.py")]
+    files += package.glob("solve/patch_*.py")
     return f"{zlib.crc32(b''.join(file.read_bytes() for file in sorted(files))):08x}"
 
 

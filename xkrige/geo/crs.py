@@ -218,5 +218,16 @@ class Frame:
         north = math.cos(latitude) * w - math.sin(latitude) * outward
         return np.stack([east, north, math.cos(latitude) * outward + math.sin(latitude) * w], -1)
 
+    @property
+    def surface(self) -> Array:
+        """The ellipsoid in this frame, as `Observations` takes it; empty for a plane."""
+        if self.crs is None or not is_geographic(self.crs):
+            return np.empty((0, 0))
+        north, south = self(np.zeros(2), np.array([1, -1]) * math.pi / 2 / _radians(self.crs))
+        major, flattened = _ellipsoid(self.crs)
+        axis = (north - south) / np.linalg.norm(north - south)
+        form = (np.eye(3) + np.outer(axis, axis) * flattened / (1 - flattened)) / major**2
+        return np.vstack([form, (north + south) / 2])
+
     def unwrap(self, x: Array) -> Array:
         return unwrap(x, self.crs, self.middle_x)

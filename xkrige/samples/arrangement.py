@@ -124,7 +124,7 @@ def arrange(
         )
     else:
         everything, rows = _merge(source, place, coordinates, terms, duplicates)
-    everything = replace(everything, tolerance=frame.tolerance)
+    everything = replace(everything, tolerance=frame.tolerance, surface=frame.surface)
     edges = np.searchsorted(source.step[rows], np.arange(len(source.steps) + 1))
     parts = list(map(slice, edges[:-1], edges[1:]))
     steps = [everything[part] for part in parts]

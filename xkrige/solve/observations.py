@@ -21,6 +21,8 @@ class Observations:
     trend: Array  # (n, terms); the first term is the constant
     error: Array  # (n,) variances of measurement error
     tolerance: float = 0.0  # points nearer than this are one place
+    # If all places lie on an ellipsoid, the rows of Q and then c, with (p - c)ᵀ Q (p - c) = 1.
+    surface: Array = field(default_factory=lambda: np.empty((0, 0)))
 
     def __len__(self) -> int:
         return len(self.values)
@@ -32,6 +34,7 @@ class Observations:
             self.trend[rows],
             self.error[rows],
             self.tolerance,
+            self.surface,
         )
 
     def with_values(self, values: Array) -> Self:

@@ -1,0 +1,119 @@
+"""One patch's kriging system: its inputs, its buffers and its factor."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from xkrige.compiled.jit import Array, aligned, routine
+from xkrige.compiled.lanes import (
+    WIDTH,
+    Pointer,
+    load,
+    padded,
+    pointer,
+    shifted,
+    splat,
+    store,
+    total,
+)
+from xkrige.compiled.panels import ROWS, factor_panels
+from xkrige.search.patches import MOST_GROUPS
+from xkrige.variogram.packed import Packed, add_row, embed_rows
+
+
+class Problem(NamedTuple):
+    model: Array
+    sill: float
+    ordinary: bool  # else the mean is 0
+    centers: Array  # of the nodes
+    error: Array
+    values: Array  # (nodes, all columns)
+    columns: Array
+    variance: bool
+    nugget: float
+    probes: Array  # (8, axes): places in a cell, as shares of its sides
+    to_frame: Array  # from the space of the groups
+    surface: Array  # as in `Observations`
+
+
+class Work(NamedTuple):
+    members: Array  # embedded
+    points: Array  # embedded: of one target, or of one point of each of four
+    scratch: Array
+    matrix: Array
+    panels: Array
+    duals: Array  # u, then each column's α
+    means: Array
+    rows: Array
+    probes: Array  # embedded
+    weights: Array  # of the probes
+    gains: Array
+
+
+def make_work(model: Packed, columns: int) -> Work:
+    return Work(
+        aligned(len(model.embedding), MOST_GROUPS + WIDTH),  # an odd number of cache lines
+        aligned(len(model.embedding), WIDTH),
+        model.scratch(),
+        aligned(MOST_GROUPS**2, zeroed=False),
+        aligned(MOST_GROUPS * (MOST_GROUPS + WIDTH) // 2, zeroed=False),
+        aligned((columns + ROWS) * MOST_GROUPS, zeroed=False),
+        np.zeros(columns),
+        aligned(2 * ROWS * MOST_GROUPS),
+        aligned(len(model.embedding), WIDTH),
+        aligned((WIDTH + ROWS) * MOST_GROUPS),
+        np.zeros(MOST_GROUPS),
+    )
+
+
+@routine
+def add_to_row(
+    problem: Problem,
+    point: Pointer,
+    others: Array,
+    count: int,
+    weight: float,
+    apart: bool | np.bool_,  # for a plain True or False it would be compiled anew
+    work: Work,
+    row: Pointer,
+) -> None:
+    """Add weight · γ between a point of `work.points` or `work.probes` and `count` embedded others.
+    The rest of the last vector becomes 0, as the covariance with a dummy is."""
+    model, scratch, stride = pointer(problem.model), pointer(work.scratch), others.shape[1]
+    add_row(
+        model, point, WIDTH, pointer(others), stride, 0, count, weight, bool(apart), scratch, row
+    )
+    for j in range(count, padded(count)):
+        row[j] = 0.0
+
+
+@routine
+def factor_members(problem: Problem, members: Array, count: int, work: Work) -> float:
+    """Returns the smallest pivot. Rows are padded with independent dummies to whole vectors."""
+    matrix, point, size = pointer(work.matrix), pointer(work.points), padded(count)
+    for i in range(count):
+        for axis in range(problem.centers.shape[1]):
+            work.members[axis, i] = problem.centers[members[i], axis]
+    embed_rows(pointer(problem.model), pointer(work.members), work.members.shape[1], count)
+    for i in range(size):
+        row, end = shifted(matrix, i * size), padded(i + 1)
+        for j in range(0, end, WIDTH):
+            store(row, j, problem.sill if i < count else 0.0)
+        if i < count:
+            for k in range(len(work.members)):
+                point[k * WIDTH] = work.members[k, i]
+            add_to_row(problem, point, work.members, min(end, count), -1.0, np.False_, work, row)
+        row[i] = problem.sill + problem.error[members[i]] if i < count else problem.sill
+    return factor_panels(matrix, size, pointer(work.panels))
+
+
+@routine
+def times_rows(vector: Array, rows: Array, size: int) -> tuple[float, float, float, float]:
+    a = b = c = d = splat(0.0)
+    for j in range(0, size, WIDTH):
+        entries = load(vector, j)
+        a += entries * load(rows, j)
+        b += entries * load(rows, size + j)
+        c += entries * load(rows, 2 * size + j)
+        d += entries * load(rows, 3 * size + j)
+    return total(a), total(b), total(c), total(d)
