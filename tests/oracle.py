@@ -126,3 +126,14 @@ def east_north_up(degrees, samples):
     return np.transpose(local.transform(*flat.T, np.zeros(len(flat)))).reshape(
         *np.shape(degrees)[:-1], 3
     )
+
+
+def krige_globally(variogram, places, values, targets, trend=None, target_trend=None, error=0.0):
+    """As `krige` from all samples, with one solve for all targets."""
+    trend = np.ones((len(places), 1)) if trend is None else trend
+    target_trend = np.ones((len(targets), 1)) if target_trend is None else target_trend
+    inner = np.eye(len(places)) * error - between(variogram, places, places)
+    matrix = np.block([[inner, trend], [trend.T, np.zeros((trend.shape[1],) * 2)]])
+    right = np.vstack([-between(variogram, places, targets), target_trend.T])
+    solution = np.linalg.solve(matrix, right)
+    return np.array([values @ solution[: len(places)], -(solution * right).sum(axis=0)])

@@ -46,6 +46,8 @@ def test_released_formats_still_open(path):
 def test_a_saved_model_keeps_its_search(name, count):
     model = xk.load(DATA / "format_1" / f"{name}.xkrige")
     assert model.neighborhood == xk.Neighborhood(max_count=count)
+    model = xk.load(DATA / "format_2" / f"{name}.xkrige")
+    assert model.neighborhood == xk.Neighborhood(smooth=True)
 
 
 @pytest.mark.parametrize(
@@ -94,7 +96,7 @@ def rewrite(source, path, change):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (lambda d: d.update(xkrige_model=2), "format 2, newer.*Upgrade"),
+        (lambda d: d.update(xkrige_model=99), "format 99, newer.*Upgrade"),
         (lambda d: d["samples"].update(trend="__import__('os').abort()"), "damaged"),
         (lambda d: d["samples"]["x"].update(dtype="|O"), "damaged"),
         (lambda d: d["samples"]["x"].update(shape=[10**15]), "damaged"),

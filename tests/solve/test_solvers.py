@@ -20,6 +20,7 @@ def polynomial(places, trend):
     return np.stack([np.ones_like(x), *terms], axis=-1)
 
 
+@pytest.mark.filterwarnings("ignore:.*for want of neighbors")
 @given(
     seed=st.integers(0, 10**6),
     structure=st.sampled_from(STRUCTURES),
@@ -218,7 +219,7 @@ def test_auto_neighborhood():
     rng = np.random.default_rng(0)
     data = points(rng.random((1001, 2)), z=rng.random(1001))
     assert data[:1000].krige.fit("z", variogram=UNIT).neighborhood.max_count is None
-    assert data.krige.fit("z", variogram=UNIT).neighborhood.max_count == 32
+    assert data.krige.fit("z", variogram=UNIT).neighborhood == xk.Neighborhood(smooth=True)
 
 
 def test_without_variance():

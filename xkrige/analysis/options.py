@@ -2,20 +2,19 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Literal, TypeAlias, TypedDict, TypeVar, cast
+from typing import TypeAlias, TypedDict, TypeVar, cast
 
 import numpy as np
 import pandas as pd
 
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, check_choice, check_count, check_number, suggestion
+from xkrige.errors import InputError, check_choice, check_number, suggestion
 from xkrige.fitting.recipe import Fixed, Method, Priors, Recipe, SomeVariogram
 from xkrige.geo.rasters import SomeCovariates
 from xkrige.methods.predictor import Request
 from xkrige.methods.transforms import BoxCox, SomeTransform
 from xkrige.samples.selection import Duplicates, Name, Selection, SomeTrend
-from xkrige.search.neighborhood import Neighborhood
-from xkrige.solve.rules import SomeNeighbors
+from xkrige.solve.rules import SomeNeighbors, checked_neighbors
 from xkrige.targets.where import SomeTarget, TargetOptions, Where
 from xkrige.variogram.model import Variogram
 
@@ -69,21 +68,12 @@ class Settings:
 
     def __post_init__(self) -> None:
         check_transform(self.transform)
-        object.__setattr__(self, "neighbors", _neighborhood(self.neighbors))
+        object.__setattr__(self, "neighbors", checked_neighbors(self.neighbors))
 
 
 def check_transform(transform: object) -> None:
     if not isinstance(transform, BoxCox):
         check_choice("transform", transform, (None, "log", "boxcox", "normal_score"))
-
-
-def _neighborhood(neighbors: SomeNeighbors) -> Literal["auto"] | Neighborhood:
-    if isinstance(neighbors, Neighborhood):
-        return neighbors
-    if isinstance(neighbors, str):
-        check_choice("neighbors", neighbors, ("auto", "all"))
-        return "auto" if neighbors == "auto" else Neighborhood()
-    return Neighborhood(max_count=check_count("neighbors", neighbors))
 
 
 def check_keywords(given: Collection[str], allowed: type, call: str) -> None:

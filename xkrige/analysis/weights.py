@@ -6,39 +6,93 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from xkrige.analysis.placement import main_system, place_points
 from xkrige.analysis.record import KrigingRecord
 from xkrige.errors import InputError
+from xkrige.execution.geometry_job import sort_geometries
 from xkrige.execution.grid_job import placeable
+from xkrige.geo import crs as crss
+from xkrige.samples.extraction import geometries_of
+from xkrige.solve.observations import Targets
+from xkrige.targets.blocks import block_of
+from xkrige.targets.discretization import discretize_shape
+from xkrige.targets.placer import Placer
+from xkrige.targets.planning import covariates_at
 from xkrige.targets.where import Geometries, Where
 
 SomePlace: TypeAlias = tuple[float, float] | Geometries
 
+_ONE_PLACE = "weights takes exactly one point or shape, where every covariate has a value."
 
-def weights(record: KrigingRecord, point: SomePlace) -> gpd.GeoDataFrame:
-    samples = record.samples
+
+def as_geometries(place: SomePlace, crs: crss.Wkt) -> gpd.GeoDataFrame | gpd.GeoSeries:
+    if isinstance(place, gpd.GeoDataFrame | gpd.GeoSeries):
+        return place
+    if isinstance(place, shapely.Geometry):
+        return gpd.GeoSeries([place], crs=crs)
+    if np.shape(place) != (2,):
+        raise InputError(
+            f"The point is (x, y), a geometry or one row of a GeoDataFrame, not {place!r}."
+        )
+    return gpd.GeoSeries([shapely.Point(place)], crs=crs)
+
+
+def _target(record: KrigingRecord, where: Where) -> Targets:
+    """The one point or block, placed as `predict` places it."""
+    samples, given = record.samples, where.target
+    assert given is not None
+    geometries, crs = geometries_of(given, "the target"), crss.as_wkt(given.crs)
+    crss.check_both_or_neither(samples.frame.crs, crs, "the target")
+    if len(geometries) != 1 or geometries[0] is None or geometries[0].is_empty:
+        raise InputError(_ONE_PLACE)
+    placer, covariates = Placer(samples.frame, samples.trend, crs), covariates_at(samples, where)
+    is_point, _ = sort_geometries(geometries)
+    if is_point[0]:
+        block = block_of(samples, where, placer, record.columns, covariates, None)
+        x, y = shapely.get_coordinates(geometries).T
+        target = placer.targets(x, y, covariates, block)
+    elif where.block:
+        raise InputError("Polygons and lines are their own blocks; leave out block=.")
+    else:
+        pilot = record.columns.pilot()
+        target, _ = discretize_shape(placer, geometries[0], covariates, where.discretization, pilot)
+    if not placeable(target).all():
+        raise InputError(_ONE_PLACE)
+    return target
+
+
+def weights(record: KrigingRecord, where: Where) -> gpd.GeoDataFrame:
+    samples, known = record.samples, record.rules.known
     if record.is_series:
         raise InputError("Weights differ from step to step; fit one step to see them.")
-    if not isinstance(point, gpd.GeoDataFrame | gpd.GeoSeries):
-        if not isinstance(point, shapely.Geometry) and np.shape(point) != (2,):
-            raise InputError(
-                f"The point is (x, y), a Point or one row of a GeoDataFrame, not {point!r}."
-            )
-        geometry = point if isinstance(point, shapely.Geometry) else shapely.Point(point)
-        point = gpd.GeoSeries([geometry], crs=samples.frame.crs)
-    target = place_points(samples, Where(point))
-    system = main_system(record)
-    if len(target) != 1 or not placeable(target).all():
-        raise InputError("weights takes exactly one point, where every covariate has a value.")
-    rows = system.search.rows_near(target.centers) if system.search else np.arange(len(samples))
-    if not len(rows):
+    if not record.fit.variogram.sill:
+        raise InputError("The variogram is 0 everywhere, so no sample weighs or adds anything.")
+    target = _target(record, where)
+    # A Bayesian prediction is the mean over its draws of the variogram, and so are its weights.
+    draws = [record.columns.system(i).weights(target) for i in range(len(record.fit.members))]
+    weight = np.mean([own for own, _ in draws], axis=0)
+    if np.isnan(weight).any():
         raise InputError("Too few samples are within the search radius of this point.")
-    found, multipliers = system.dense(rows).weights(system.free(target))
-    weight = np.zeros(len(samples))
-    weight[rows] = found[0]
     (step,) = samples.steps
-    distance = np.linalg.norm(step.coordinates - target.centers, axis=1)
-    table = samples.table({"value": step.values, "distance": distance, "weight": weight})
-    raw = samples.trend.to_raw @ multipliers[0] if multipliers.size else []
-    table.attrs["multipliers"] = dict(zip(samples.trend.terms, map(float, raw), strict=False))
+    columns = {"value": step.values}
+    if record.transform:
+        columns["transformed"] = record.steps[0].values
+    columns["distance"] = np.linalg.norm(step.coordinates - target.centers, axis=1)
+    table = samples.table(columns | {"weight": weight})
+
+    words = f"weight @ {'transformed' if record.transform else 'value'}"
+    multipliers, offset = {}, 0.0
+    if known is None:
+        factors = [member[0].factor for member in record.fit.members]
+        if step.error.any():  # then each system has its sill already
+            factors = [1.0] * len(factors)
+        scaled = np.mean([own * f for (_, own), f in zip(draws, factors, strict=True)], axis=0)
+        raw = (samples.trend.to_raw @ scaled).tolist()
+        multipliers = dict(zip(samples.trend.terms, raw, strict=True))
+    else:
+        offset = float((target.trend[0] - weight @ step.trend) @ known)
+        words += " + offset, the known mean's part,"
+    words += " is the prediction"
+    if record.transform:
+        words += " with back_transform=False"
+    table.attrs = {"multipliers": multipliers, "offset": offset, "prediction": words}
     return table

@@ -16,7 +16,7 @@ from xkrige.io.write.atomic import PathLike, replacing
 # A JSON object with arrays anywhere in it. Its layout is known to whoever wrote it, who checks it.
 Entry = dict[str, Any]
 
-FORMAT = 1
+FORMAT = 2
 _DOCUMENT = "model.json"
 _LARGEST_DOCUMENT = 256 * 2**20
 _INTEGERS = {"|b1", "|i1", "|u1", "<i2", "<u2", "<i4", "<u4", "<i8", "<u8"}

@@ -5,6 +5,8 @@ import numpy as np
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError
 from xkrige.solve.observations import Targets
+from xkrige.solve.plain_solvers import GlobalSolver
+from xkrige.solve.solver import pieces
 from xkrige.solve.system import System
 
 _PIECE = 3_000
@@ -18,18 +20,19 @@ def choose_samples(system: System, candidates: Targets, count: int) -> tuple[Arr
     """
     candidates = system.free(candidates)
     size = len(candidates)
-    pieces = [(np.arange(size), np.arange(len(system.samples)))]
-    if system.search:
+    solver = system.solver
+    parts = [(np.arange(size), np.arange(len(system.samples)))]
+    if not isinstance(solver, GlobalSolver):
         # Among very many samples, the errors in different parts of the map are independent.
-        pieces = system.search.pieces(candidates.centers, _PIECE)
+        parts = pieces(solver, candidates.centers, _PIECE)
     covariance = np.zeros((size, size))
-    for part, rows in pieces:
+    for part, rows in parts:
         if not len(rows):
             raise InputError(
                 "No sample is within the search radius of the area, so it has no variance to "
                 "lower. Widen the radius, or leave it out."
             )
-        covariance[np.ix_(part, part)] = system.dense(rows).error_covariance(candidates[part])
+        covariance[np.ix_(part, part)] = solver.dense(rows).error_covariance(candidates[part])
     nugget = np.minimum(system.model.nugget, covariance.diagonal())
     covariance[np.diag_indices(size)] -= nugget
     noise = system.model.nugget + system.samples.error.mean() + 1e-10 * covariance.max() + 1e-300

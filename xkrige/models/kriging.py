@@ -16,7 +16,7 @@ from xkrige.analysis.record import KrigingRecord
 from xkrige.analysis.sample_variogram import plot_fit
 from xkrige.analysis.saving import codecs
 from xkrige.analysis.summary import Summary
-from xkrige.analysis.weights import SomePlace, weights
+from xkrige.analysis.weights import SomePlace, as_geometries, weights
 from xkrige.errors import check_count
 from xkrige.geo.grid import Labeled
 from xkrige.geo.rasters import SomeCovariates
@@ -222,14 +222,33 @@ class KrigingModel(Model[KrigingRecord]):
         scheme = Scheme(folds, block_size, refit, seed)
         return validation.cross_validate(self._record, scheme, back_transform)
 
-    def weights(self, point: SomePlace) -> gpd.GeoDataFrame:
-        """The `weight` of each sample at a point, with the Lagrange multipliers in
-        `.attrs["multipliers"]`, signed as in Cλ + Xμ = c.
+    def weights(
+        self,
+        point: SomePlace,
+        *,
+        block: tuple[float, float] | None = None,
+        discretization: int | tuple[int, int] | None = None,
+        covariates: SomeCovariates | None = None,
+    ) -> gpd.GeoDataFrame:
+        """The `weight` of each sample in one prediction.
+
+        `weight @ value` is the prediction. Under a transform it is `weight @ transformed`, for
+        `back_transform=False`, and a known mean adds `.attrs["offset"]`; `.attrs["prediction"]`
+        says which holds. `.attrs["multipliers"]` has the Lagrange multipliers, signed as in
+        Cλ + Xμ = c; they are NaN for a block too large for its center's neighbors.
 
         Args:
-            point: (x, y) or a shapely Point in the samples' CRS, or one row of a GeoDataFrame.
+            point: (x, y) or a shapely geometry in the samples' CRS, or one row of a GeoDataFrame.
+                A polygon or a line is a block.
+            block: As in `predict`.
+            discretization: As in `predict`.
+            covariates: As in `predict`.
         """
-        return weights(self._record, point)
+        target = as_geometries(point, self._record.samples.frame.crs)
+        where = Where(
+            target, block=block or False, discretization=discretization, covariates=covariates
+        )
+        return weights(self._record, where)
 
     def suggest_samples(
         self,

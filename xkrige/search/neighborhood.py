@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from xkrige import limits
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, check_count, check_number
+from xkrige.errors import InputError, check_choice, check_count, check_number
 from xkrige.search.nearest import Neighbors, find_neighbors
 from xkrige.search.tree import build_tree
 from xkrige.variogram.model import Variogram, search_metric
@@ -25,12 +25,16 @@ class Neighborhood:
         radius: Use only samples within this distance, measured along the major axis.
         sectors: Split the plane into this many equal angles, clockwise from the major axis, and
             take at most `max_count / sectors` (rounded up) from each.
+        smooth: Give the global solve's map, without seams, from overlapping patches that take near
+            samples singly and far ones in groups. It has no `max_count` or `sectors`. With a
+            `radius`, all samples within it count and none beyond twice as far.
     """
 
     max_count: int | None = None
     min_count: int = 1
     radius: float | None = None
     sectors: int = 1
+    smooth: bool = False
 
     def __post_init__(self) -> None:
         if self.max_count is not None:
@@ -39,6 +43,12 @@ class Neighborhood:
             object.__setattr__(self, name, check_count(name, getattr(self, name)))
         if self.radius is not None:
             object.__setattr__(self, "radius", check_number("radius", self.radius, 0, strict=True))
+        check_choice("smooth", self.smooth, (True, False))
+        if self.smooth and (self.max_count is not None or self.sectors > 1):
+            raise InputError(
+                "A smooth search uses all samples, on every side, so it has no max_count or "
+                "sectors. Leave them out; a radius can limit it."
+            )
         if self.max_count is not None and self.min_count > self.max_count:
             raise InputError(
                 f"min_count={self.min_count} is above max_count={self.max_count}; lower it."
@@ -50,6 +60,8 @@ class Neighborhood:
 
     def __str__(self) -> str:
         text = "all samples" if self.max_count is None else f"the {self.max_count} nearest"
+        if self.smooth:
+            text = "smooth patches of the samples"
         if self.radius:
             text += f" within {self.radius:g}"
         if self.sectors > 1:
@@ -61,9 +73,32 @@ class Neighborhood:
 
 def takes_all(neighborhood: Neighborhood, count: int) -> bool:
     """Whether every target would use all of so many samples."""
+    if neighborhood.smooth:
+        return False
     most = neighborhood.max_count
     quota = math.inf if most is None else math.ceil(most / neighborhood.sectors)
     return neighborhood.radius is None and quota >= count >= neighborhood.min_count
+
+
+def farthest_used(neighborhood: Neighborhood) -> float:
+    """No sample beyond this distance from a point has any bearing on it."""
+    radius = neighborhood.radius or math.inf
+    return 2 * radius if neighborhood.smooth else radius
+
+
+def typical_distance(points: Array) -> float:
+    """About how far a point's neighbors lie."""
+    extent = float(np.linalg.norm([np.ptp(column) for column in points.T]))
+    return extent * math.sqrt(8 / len(points))
+
+
+def project(metric: Array, points: Array) -> Array:
+    """Points in the space where a neighborhood is round."""
+    if np.array_equal(metric, np.eye(len(metric))):
+        return points
+    # Not BLAS: a point must get the same bits in any batch, or ties would depend on chunks.
+    parts = (points[..., axis, None] * column for axis, column in enumerate(metric.T))
+    return functools.reduce(np.add, parts)
 
 
 class Search:
@@ -71,19 +106,12 @@ class Search:
 
     def __init__(self, points: Array, variogram: Variogram, neighborhood: Neighborhood):
         self.neighborhood = neighborhood
-        extent = float(np.linalg.norm([np.ptp(column) for column in points.T]))
-        typical = extent * math.sqrt(8 / len(points))
-        self._metric = search_metric(variogram, points.shape[1], typical)
+        self._metric = search_metric(variogram, points.shape[1], typical_distance(points))
         self._points = self.project(points)
         self._tree = build_tree(self._points)
 
     def project(self, points: Array) -> Array:
-        """Points in the space where the neighborhood is round."""
-        if np.array_equal(self._metric, np.eye(len(self._metric))):
-            return points
-        # Not BLAS: a point must get the same bits in any batch, or ties would depend on chunks.
-        parts = (points[..., axis, None] * column for axis, column in enumerate(self._metric.T))
-        return functools.reduce(np.add, parts)
+        return project(self._metric, points)
 
     def find(self, points: Array, skip: Array | None = None) -> Neighbors:
         """Each point's neighbors; none where there are fewer than `min_count`."""
@@ -118,21 +146,6 @@ class Search:
             found = self.find(points[start : start + 65_536])
             used[found.rows[np.arange(found.rows.shape[1]) < found.counts[:, None]]] = True
         return np.flatnonzero(used)
-
-    def pieces(self, points: Array, most: int) -> list[tuple[Array, Array]]:
-        """Split points into compact parts with at most `most` neighbors: (points, samples) rows."""
-        done = []
-        pending = [np.arange(len(points))]
-        while pending:
-            part = pending.pop()
-            rows = self.rows_near(points[part])
-            if len(rows) <= most or len(part) == 1:
-                done.append((part, rows))
-                continue
-            along = points[part, np.ptp(points[part], axis=0).argmax()]
-            count = min(len(part), 2 if len(rows) < 16 * most else 4)
-            pending += np.array_split(part[np.argsort(along, kind="stable")], count)
-        return done
 
     def reach(self, points: Array) -> Array:
         """The distance to each point's farthest neighbor."""

@@ -10,7 +10,7 @@ from xkrige.errors import check_choice, check_count
 from xkrige.search.neighborhood import Neighborhood, takes_all
 from xkrige.solve.observations import Observations
 
-NeighborsName = Literal["auto", "all"]
+NeighborsName = Literal["auto", "all", "smooth"]
 SomeNeighbors = NeighborsName | int | Neighborhood
 
 GLOBAL_UP_TO = 1_000
@@ -22,21 +22,27 @@ class Rules:
     neighborhood: Neighborhood
     known: Array | None = None  # the trend's coefficients, for simple kriging
     automatic: bool = False  # the neighborhood is xkrige's choice, and may be adapted
+    trend_from: Observations | None = None  # where the samples at hand are a window on more
+
+
+def checked_neighbors(neighbors: SomeNeighbors) -> Literal["auto"] | Neighborhood:
+    if isinstance(neighbors, Neighborhood):
+        return neighbors
+    if not isinstance(neighbors, str):
+        return Neighborhood(max_count=check_count("neighbors", neighbors))
+    check_choice("neighbors", neighbors, get_args(NeighborsName))
+    return "auto" if neighbors == "auto" else Neighborhood(smooth=neighbors == "smooth")
 
 
 def choose_neighborhood(neighbors: SomeNeighbors, steps: Sequence[Observations]) -> Neighborhood:
-    """The neighborhood that the `neighbors` option stands for, checked against the limits."""
+    """The neighborhood that checked `neighbors` stand for, held against the limits."""
     largest = max(steps, key=len)
-    if isinstance(neighbors, str):
-        check_choice("neighbors", neighbors, get_args(NeighborsName))
-        everything = neighbors == "all" or (
+    if not isinstance(neighbors, Neighborhood):
+        few = (
             len(largest) <= GLOBAL_UP_TO
             and sum({step.layout: len(step) ** 2 for step in steps}.values()) <= _FACTOR_ENTRIES
         )
-        count = 32 if largest.trend.shape[1] == 1 else 64
-        neighbors = Neighborhood(max_count=None if everything else count)
-    elif not isinstance(neighbors, Neighborhood):
-        neighbors = Neighborhood(max_count=check_count("neighbors", neighbors))
+        neighbors = Neighborhood(smooth=not few)
     if takes_all(neighbors, len(largest)):
         limits.GLOBAL_SAMPLES.check(len(largest))
     elif neighbors.sectors > 1:

@@ -7,18 +7,19 @@ import numpy as np
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import AccuracyWarning, warn
-from xkrige.parallel import batches, thread_map
-from xkrige.search.neighborhood import Search, takes_all
-from xkrige.solve.blocks import DIRECT_UP_TO, double_sum, within_blocks
-from xkrige.solve.dense import DenseSolver, check_pivot
-from xkrige.solve.local import solve_local
+from xkrige.search.neighborhood import Neighborhood, Search, takes_all
+from xkrige.search.smooth import SmoothSearch
+from xkrige.solve.blocks import DIRECT_UP_TO
+from xkrige.solve.dense import check_pivot
 from xkrige.solve.observations import Estimate, Observations, Targets
+from xkrige.solve.plain_solvers import GlobalSolver, NearestSolver
 from xkrige.solve.rules import Rules
-from xkrige.solve.whitening import Regression, Whitener, regress
+from xkrige.solve.smooth import SmoothSolver
+from xkrige.solve.solver import ILL_CONDITIONED, TOO_WIDE, Solution, Solver
+from xkrige.solve.trend_fit import TrendFit
+from xkrige.solve.wide_blocks import block_weights, error_variance
 from xkrige.variogram.model import Variogram
 from xkrige.variogram.packed import packed
-
-_WHOLE, _PIECE = 2_500, 600  # the most neighbors of a block solved whole, and of each piece
 
 
 class System:
@@ -34,7 +35,6 @@ class System:
     ):
         self.samples, self.variogram, self.rules = samples, variogram, rules
         self.model = packed(variogram, samples.coordinates.shape[1], samples.tolerance, order)
-        local = not takes_all(rules.neighborhood, len(samples))
         # Values are kriged as departures from a baseline: the known trend, or their own mean.
         self._baseline = np.zeros((samples.trend.shape[1], values.shape[1]))
         if rules.known is None:
@@ -43,167 +43,123 @@ class System:
             self._baseline += rules.known[:, None]
         self._values = values - samples.trend @ self._baseline
         self._terms = samples.trend.shape[1] if rules.known is None else 0
-        if local and self._terms and rules.automatic and not variogram.structures:
+        self._trend = TrendFit(self.model, samples, self._values)
+        if rules.trend_from is not None:
+            own = rules.trend_from
+            self._trend = TrendFit(
+                self.model, own, own.values[:, None] - own.trend @ self._baseline
+            )
+        neighborhood = rules.neighborhood
+        nearest = not neighborhood.smooth and not takes_all(neighborhood, len(samples))
+        if nearest and self._terms and rules.automatic and not variogram.structures:
             # Without spatial structure a moving average would draw patterns that are not there.
-            self._baseline += self._regression.coefficients
+            self._baseline += self._trend.regression.coefficients
             self._values = values - samples.trend @ self._baseline
             self._terms = 0
         self._span = np.abs(self._values).max()
-        self._free = replace(samples, trend=samples.trend[:, : self._terms])
-        self.search = Search(samples.coordinates, variogram, rules.neighborhood) if local else None
-        self._dense = None if local else DenseSolver(self.model, self._free, self._values)
-        if self.search:
-            self.search.check_size(samples.coordinates)
+        self.solver = self._solver(neighborhood)
+
+    def _solver(self, neighborhood: Neighborhood) -> Solver:
+        samples = replace(self.samples, trend=self.samples.trend[:, : self._terms])
+        given = self.model, samples, self._values
+        if takes_all(neighborhood, len(samples)):
+            return GlobalSolver(*given, neighborhood.min_count)
+        if neighborhood.smooth:
+            patches = SmoothSearch(samples.coordinates, self.variogram, neighborhood)
+            return SmoothSolver(*given, patches, self._trend)
+        search = Search(samples.coordinates, self.variogram, neighborhood)
+        return NearestSolver(*given, search, self._trend, self.rules.automatic)
+
+    @functools.cached_property
+    def _few_nearest(self) -> Solver:
+        return self._solver(Neighborhood(max_count=64 if self._terms > 1 else 32))
+
+    def _fall_back(self) -> Solver:
+        """Where the smooth search was xkrige's choice and is ill-conditioned, fewer may do."""
+        if not self.rules.automatic:
+            check_pivot(0.0)
+        solver = self._few_nearest
+        warn(
+            "This variogram is too smooth for so many close samples, so parts of the map use only "
+            "the nearest ones and may show seams. Add a nugget; a millionth of the sill may do.",
+            AccuracyWarning,
+        )
+        return solver
 
     def free(self, targets: Targets) -> Targets:
         """The targets with only those trend terms that the system estimates."""
         return replace(targets, trend=targets.trend[:, : self._terms])
 
-    def dense(self, rows: Array, terms: int | None = None) -> DenseSolver:
-        """A global solver on some of the samples."""
-        samples = self._free[rows]
-        samples = replace(samples, trend=samples.trend[:, :terms])
-        return self._dense or DenseSolver(self.model, samples, self._values[rows, :0])
-
     def solve(self, targets: Targets, columns: Array, variance: bool = True) -> Estimate:
         """Means (columns, m), and the variance and deficit (m,) that all columns share."""
-        single = self._by_weights(targets)
-        if not single.any():
-            estimate = self._solve_together(self.free(targets), columns, variance)
+        free = self.free(targets)
+        if len(targets.weights) > DIRECT_UP_TO:
+            found = Solution.missing(len(columns), len(targets), TOO_WIDE)
         else:
-            estimate = Estimate.missing(len(columns), len(targets))
-            for index in np.flatnonzero(single).tolist():
-                estimate.put([index], self._solve_block(targets[[index]], columns))
-            if not single.all():
-                estimate.put(
-                    ~single, self._solve_together(self.free(targets[~single]), columns, variance)
-                )
-        estimate.mean[...] += np.dot(self._baseline[:, columns].T, targets.trend.T)
-        return estimate
+            found = self.solver.solve(free, columns, variance)
+        if (failed := found.state == ILL_CONDITIONED).any():
+            found = found.with_part(
+                failed, self._fall_back().solve(free[failed], columns, variance)
+            )
+        for index in np.flatnonzero(found.state == TOO_WIDE).tolist():
+            found.estimate.put([index], self._solve_wide(free[[index]], columns))
+        return self._finished(found, targets.trend, columns)
 
     def leave_one_out(self) -> Estimate:
         """Every sample from the others, free of its own measurement error."""
-        samples = self.samples
-        columns = np.arange(self._values.shape[1])
-        if self._dense and len(samples) > self.rules.neighborhood.min_count:
-            estimate = self._dense.leave_one_out(samples.error)
-        elif self._dense:
-            estimate = Estimate.missing(len(columns), len(samples))
-        else:
-            targets = Targets.at(samples.coordinates, self._free.trend)
-            own = np.arange(len(samples))
-            parts = thread_map(
-                lambda batch: self._solve_together(targets[batch], columns, True, own[batch]),
-                batches(len(samples), 16_384),
-            )
-            estimate = Estimate(*(np.concatenate(p, axis=-1) for p in zip(*parts, strict=True)))
-        return estimate._replace(mean=estimate.mean + (samples.trend @ self._baseline).T)
+        found = self.solver.leave_one_out()
+        if (failed := found.state == ILL_CONDITIONED).any():
+            found = found.with_part(failed, self._fall_back().leave_one_out().take(failed))
+        return self._finished(found, self.samples.trend, np.arange(self._values.shape[1]))
 
-    def _solve_together(
-        self, targets: Targets, columns: Array, variance: bool, skip: Array | None = None
-    ) -> Estimate:
-        within = within_blocks(self.model, targets)
-        if self._dense:
-            estimate = self._dense.solve(targets, within, columns, variance)
-            pivot = self._dense.pivot
-            unestimable = self._dense.unestimable(targets)
-            for array in estimate:
-                array[..., unestimable] = np.nan
-        else:
-            estimate, pivot = self._solve_local(targets, within, columns, skip)
-        if pivot < 1e-5 and (np.abs(estimate.mean) > 5 * self._span).any():
+    def _finished(self, found: Solution, trend: Array, columns: Array) -> Estimate:
+        estimate = found.estimate
+        if found.pivot < 1e-5 and (np.abs(estimate.mean) > 5 * self._span).any():
             warn(
                 "Predictions swing far outside the range of the data, because samples that nearly "
                 "coincide differ more than this variogram allows. Add a nugget or error_variance.",
                 AccuracyWarning,
             )
+        estimate.mean[...] += np.dot(self._baseline[:, columns].T, trend.T)
         return estimate
 
-    def _solve_local(
-        self, targets: Targets, within: Array, columns: Array, skip: Array | None
-    ) -> tuple[Estimate, float]:
-        assert self.search
-        every = np.array_equal(columns, np.arange(self._values.shape[1]))
-        values = self._values if every else self._values[:, columns]
-        found = self.search.find(targets.centers, skip)
-        estimate, odd, pivot = solve_local(self.model, self._free, values, targets, within, found)
-        check_pivot(pivot)
-        if odd.any():
-            # Each is a tile of its own, so that which terms it drops depends on no other target.
-            found = self.search.find(targets.centers[odd], None if skip is None else skip[odd])
-            alone = found._replace(tiles=np.arange(odd.sum() + 1))
+    def _wide_weights(self, block: Targets) -> Array:
+        smooth = self.rules.neighborhood.smooth
+        all_parts = smooth or block.covered or self.rules.automatic
+        near = block.points[0] if all_parts else block.centers
+        return block_weights(self.solver, block, near, 1 if smooth else None)
 
-            def redo(values: Array) -> Estimate:
-                return solve_local(
-                    self.model, self._free, values, targets[odd], within[odd], alone
-                )[0]
-
-            redone = redo(values)
-            reproduced = redo(self._free.trend).mean
-            shift, spread = self._borrow(targets.trend[odd] - reproduced.T, columns)
-            estimate.put(
-                odd, Estimate(redone.mean + shift, redone.variance + spread, redone.deficit)
-            )
-        return estimate, pivot
-
-    @functools.cached_property
-    def _regression(self) -> Regression:
-        columns = np.column_stack([self.samples.trend, self._values])
-        return regress(Whitener(self.samples)(self.model, columns).columns, self._terms)
-
-    def _borrow(self, gap: Array, columns: Array) -> tuple[Array, Array]:
-        """What a neighborhood cannot say about the trend is taken from the fit to all samples."""
-        fit = self._regression
-        return (gap @ fit.coefficients[:, columns]).T, np.vecdot(gap @ fit.covariance, gap)
-
-    def _by_weights(self, targets: Targets) -> Array:
-        """The blocks that have too many points, or are too wide for their center's neighbors."""
-        size = len(targets.weights)
-        adapt = targets.covered or self.rules.automatic
-        if size == 1 or size > DIRECT_UP_TO or not (self.search and adapt):
-            return np.full(len(targets), size > DIRECT_UP_TO)
-        offsets = self.search.project(targets.points - targets.centers[:, None])
-        radius = np.sqrt(np.vecdot(offsets, offsets).max(axis=1))
-        return radius > self.search.reach(targets.centers) * (0.5 if targets.covered else 1)
-
-    def _block_weights(self, block: Targets) -> Array:
-        """The weight of every sample in one block's estimate; NaN if it has no neighbors."""
-        block = self.free(block)
-        points = block.points[0]
-        weights = np.zeros(len(self.samples))
-        rows = np.arange(len(self.samples))
-        if self.search:
-            wide = block.covered or self.rules.automatic
-            rows = self.search.rows_near(points if wide else block.centers)
-        if not self.search or len(rows) <= _WHOLE:
-            if not len(rows):
-                return np.full_like(weights, np.nan)
-            weights[rows] = self.dense(rows).weights(block)[0][0]
-            return weights
-        pieces = [(part, rows) for part, rows in self.search.pieces(points, _PIECE) if len(rows)]
-        share = sum(block.weights[part].sum() for part, _ in pieces)
-        for part, rows in pieces:
-            mass = block.weights[part].sum()
-            piece = replace(block, points=points[None, part], weights=block.weights[part] / mass)
-            piece = replace(piece, trend=block.trend[:, :1])
-            weights[rows] += mass / share * self.dense(rows, 1).weights(piece)[0][0]
-        return weights
-
-    def _solve_block(self, block: Targets, columns: Array) -> Estimate:
-        """Any weights have an exact error variance, so a block's may be pieced together."""
-        weights = self._block_weights(block)
-        rows = np.flatnonzero(weights)
+    def _solve_wide(self, block: Targets, columns: Array) -> Estimate:
+        weights = self._wide_weights(block)
         if np.isnan(weights).any():
             return Estimate.missing(len(columns), 1)
-        weights, samples = weights[rows], self._free[rows]
-        mean = (weights @ self._values[rows][:, columns])[:, None]
-        points = np.concatenate([block.points[0], samples.coordinates])
-        variance = -double_sum(self.model, points, np.concatenate([block.weights, -weights]))
-        place = np.cumsum(np.diff(samples.coordinates, axis=0, prepend=np.nan).any(axis=1))
-        variance += self.model.nugget * (np.bincount(place, weights) ** 2).sum()
-        variance += weights**2 @ samples.error + self.model.ceiling(0) * (1 - weights.sum()) ** 2
-        gap = self.free(block).trend - weights @ samples.trend
+        rows = np.flatnonzero(weights)
+        weights, used = weights[rows], self.solver.pool[rows]
+        mean = (weights @ self.solver.values[rows][:, columns])[:, None]
+        variance = error_variance(self.model, block, used, weights)
+        gap = block.trend - weights @ used.trend
         if np.abs(gap).sum() > 1e-7:
-            shift, spread = self._borrow(gap, columns)
-            mean, variance = mean + shift, variance + spread[0]
+            mean = mean + self._trend.shift(gap, columns)
+            variance += self._trend.spread(gap)[0]
         return Estimate(mean, np.maximum([variance], 0), np.full(1, np.nan))
+
+    def weights(self, target: Targets) -> tuple[Array, Array]:
+        """The samples' weights in one target's mean, and the multipliers, as in Cλ + Xμ = c.
+
+        Weights are NaN without neighbors, and multipliers for a block that is pieced together.
+        """
+        free, solver = self.free(target), self.solver
+        found = None
+        if len(target.weights) <= DIRECT_UP_TO:
+            if solver.solve(free, np.zeros(1, int), False).state[0] == ILL_CONDITIONED:
+                solver = self._fall_back()
+            found = solver.weights(free)
+        if found is None:
+            solver = self.solver
+            found = self._wide_weights(free), np.full(self._terms, np.nan)
+        weights, multipliers = solver.of_samples(found[0]), found[1]
+        gap = target.trend[0] - weights @ self.samples.trend
+        if self.rules.known is None and np.abs(gap).sum() > 1e-9:
+            further, change = self._trend.weights(gap)
+            return weights + further, multipliers + change if self._terms else change
+        return weights, multipliers

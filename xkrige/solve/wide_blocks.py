@@ -1,0 +1,47 @@
+"""Blocks too large to solve like a point. Any weights have an exact error variance, so theirs may
+be pieced together."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from xkrige.compiled.jit import Array
+from xkrige.solve.blocks import double_sum
+from xkrige.solve.observations import Observations, Targets
+from xkrige.solve.plain_solvers import GlobalSolver
+from xkrige.solve.solver import Solver, pieces
+from xkrige.variogram.packed import Packed
+
+_WHOLE = 2_500  # the most neighbors of a block that is solved whole
+_PIECE = 600
+
+
+def block_weights(solver: Solver, block: Targets, near: Array, terms: int | None) -> Array:
+    """The pool's weights for one block, from the neighbors of the points `near`; NaN if these have
+    none. They reproduce at most the first `terms` of the trend."""
+    points = block.points[0]
+    weights = np.zeros(len(solver.pool))
+    rows = solver.rows_near(near)
+    if not len(rows):
+        return weights + np.nan
+    if len(rows) <= _WHOLE or isinstance(solver, GlobalSolver):
+        whole = replace(block, trend=block.trend[:, :terms])
+        weights[rows] = solver.dense(rows, terms).weights(whole)[0][0]
+        return weights
+    parts = [(part, rows) for part, rows in pieces(solver, points, _PIECE) if len(rows)]
+    share = sum(block.weights[part].sum() for part, _ in parts)
+    for part, rows in parts:
+        mass = block.weights[part].sum()
+        piece = replace(block, points=points[None, part], weights=block.weights[part] / mass)
+        piece = replace(piece, trend=block.trend[:, :1])
+        weights[rows] += mass / share * solver.dense(rows, 1).weights(piece)[0][0]
+    return solver.settled(weights)
+
+
+def error_variance(model: Packed, block: Targets, used: Observations, weights: Array) -> float:
+    """Of the block's mean less the weighted observations, of which those at one place adjoin."""
+    points = np.concatenate([block.points[0], used.coordinates])
+    variance = -double_sum(model, points, np.concatenate([block.weights, -weights]))
+    place = np.cumsum(np.diff(used.coordinates, axis=0, prepend=np.nan).any(axis=1))
+    variance += model.nugget * (np.bincount(place, weights) ** 2).sum()
+    return variance + weights**2 @ used.error + model.ceiling(0) * (1 - weights.sum()) ** 2
