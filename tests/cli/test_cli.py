@@ -260,3 +260,14 @@ def test_report_in_a_browser(report, tmp_path):
 def test_the_flags_and_the_fields_that_hold_them_are_the_same():
     flags = {flag.name for command in main.commands.values() for flag in command.params}
     assert flags == {field.name for field in dataclasses.fields(Flags)}
+
+
+@pytest.mark.parametrize("radius", [None, 3000])
+def test_smooth_neighbors(meuse, radius):
+    reach = f"--radius {radius}" if radius else ""
+    run(f"predict meuse.csv a.tif {ZINC} --resolution 200 --neighbors smooth {reach}")
+    search = xk.Neighborhood(smooth=True, radius=radius)
+    model = meuse.krige.fit("zinc", transform="log", variogram=MEUSE, neighbors=search)
+    np.testing.assert_allclose(bands("a.tif"), pair(model.predict(resolution=200)), rtol=1e-6)
+    with rasterio.open("a.tif") as file:
+        assert file.tags()["kriging_neighborhood"] == str(search)

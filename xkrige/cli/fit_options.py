@@ -54,7 +54,9 @@ def _neighbors(flags: Flags) -> Neighborhood | float | str:
     search = flags.given("radius", "min_count", "sectors")
     if not search:
         return count
-    if count == "all":
+    if count == "smooth":
+        search["smooth"] = True
+    elif count == "all":
         search["max_count"] = None
     elif count == "auto":
         # A radius is limit enough, but sectors need a count to share out.

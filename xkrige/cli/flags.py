@@ -103,7 +103,9 @@ fitting = _group(
     option(
         "--error-variance", metavar="NUMBER|NAME", help="Measurement error: a number or a column."
     ),
-    option("--neighbors", metavar="COUNT", help="auto, all, or the number of nearest samples."),
+    option(
+        "--neighbors", metavar="COUNT", help="auto, all, smooth, or the number of nearest samples."
+    ),
     option("--radius", type=float, help="Use only samples within this distance."),
     option("--min-count", type=int, help="Leave targets with fewer neighbors empty."),
     option("--sectors", type=int, help="Share the neighbors out over this many directions."),
