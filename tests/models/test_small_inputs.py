@@ -106,7 +106,9 @@ def test_missing(data):
 
 def test_far_away():
     close(at(square(), 100, 100, variogram=M), (2.5, 1.435279), 1e-6)
-    assert np.isnan(at(square(), 100, 100, variogram=M, neighbors=xk.Neighborhood(radius=20))).all()
+    with pytest.warns(xk.DataWarning, match="1 target got NaN"):
+        found = at(square(), 100, 100, variogram=M, neighbors=xk.Neighborhood(radius=20))
+    assert np.isnan(found).all()
 
 
 def test_more_neighbors_than_samples():

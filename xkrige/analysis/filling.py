@@ -13,14 +13,14 @@ from xkrige.analysis.description import kriging_attributes
 from xkrige.analysis.gap_trials import Study, judge_by_gaps, study_windows
 from xkrige.analysis.options import Settings
 from xkrige.analysis.prediction import request_levels
-from xkrige.errors import InputError, check_number, listing, warn
+from xkrige.errors import InputError, check_number, listing
 from xkrige.execution.evaluation import run_job
 from xkrige.execution.fill_job import IMAGE, FillJob, cell_size
 from xkrige.execution.results import Labels
 from xkrige.fitting.fit import Fit
 from xkrige.geo.crs import Frame
 from xkrige.geo.grid import Grid, outline, raster_dims
-from xkrige.geo.rasters import Raster, as_rasters, decoded, is_lazy
+from xkrige.geo.rasters import Raster, as_rasters, decoded
 from xkrige.methods.predictor import Request
 from xkrige.samples.arrangement import arrange, trend_covariates, with_covariates
 from xkrige.samples.extraction import Data, array_of, described, without_lone_band
@@ -129,11 +129,4 @@ def fill(data: Data, settings: Settings, request: Request, running: TargetOption
     variograms = [tuple(scaled) for member in members for scaled in member]
     model = samples.token, variograms, attributes, repr(search), record.rules.known, error
     token = model, vars(request)
-    result = run_job(job, labels, {IMAGE: image, **rasters}, where, token)
-    if not is_lazy(result) and (left := int(result["prediction"].isnull().sum())):
-        warn(
-            f"{left:,} cells stay NaN: they lack a covariate, their step is empty, or they have no "
-            f"observed cell among {search}. To reach farther, give "
-            "neighbors=xk.Neighborhood(radius=...)."
-        )
-    return result
+    return run_job(job, labels, {IMAGE: image, **rasters}, where, token)

@@ -10,7 +10,7 @@ import itertools
 import math
 import operator
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import cast
 
 import dask.array as da
@@ -24,6 +24,7 @@ from xkrige import limits
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, listing
 from xkrige.execution.grid_job import GridJob, check_memory
+from xkrige.execution.unreached import warn_from_task
 from xkrige.geo.grid import Grid
 from xkrige.geo.rasters import Raster
 from xkrige.methods.predictor import Layers
@@ -75,6 +76,7 @@ class _Plan:
     edges: list[list[int]]
     names: list[str]  # of the rasters
     token: str
+    warned: list[tuple[int, ...]] = field(default_factory=list)  # once a process is enough
 
     def __dask_tokenize__(self) -> str:
         return self.token
@@ -94,9 +96,12 @@ def _compute(plan: _Plan, *rasters: Raster, block_id: tuple[int, ...]) -> Layers
     counts = [edges[-1] for edges in plan.edges[:-2]]
     steps = np.arange(math.prod(counts)).reshape(counts)[tuple(leading)]
     with one_core():
-        layers = plan.job.compute(
+        layers, lacking = plan.job.compute(
             np.ravel(steps), rows, columns, dict(zip(plan.names, rasters, strict=True))
         )
+    if lacking and not plan.warned:
+        plan.warned.append(block_id)
+        warn_from_task(f"In one chunk, and perhaps in others: {plan.job.explain(lacking)}")
     return {
         name: array.reshape(*array.shape[:-3], *steps.shape, *array.shape[-2:])
         for name, array in layers.items()

@@ -5,11 +5,9 @@ from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 import geopandas as gpd
-import numpy as np
 import xarray as xr
 
-from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, warn
+from xkrige.errors import InputError
 from xkrige.execution.dask_graph import choose_chunks, run_lazily
 from xkrige.execution.geometry_evaluation import on_geometries
 from xkrige.execution.grid_job import GridJob, PredictionJob, Sizes, check_memory, run_eagerly
@@ -58,7 +56,6 @@ def run_job(
     layers: SomeLayers
     if chunks is None and not any(is_lazy(raster.values) for raster in rasters.values()):
         layers = run_eagerly(job, tuple(steps.values()), rasters, where.progress)
-        _check_not_empty(next(iter(layers.values())))
     else:
         sizes = choose_chunks(job, steps, chunks or {})
         layers = run_lazily(job, sizes, rasters, token)
@@ -72,14 +69,6 @@ def _chunks_of(template: Labeled, grid: Grid, steps: Mapping[Hashable, int]) -> 
     own = max((array.chunksizes for array in arrays), key=lambda c: len(set(space) & set(c)))
     shared = [dim for dim in steps if sum(own.get(dim, ())) == steps[dim]]
     return {dim: own[dim] for dim in (*shared, *space) if dim in own}
-
-
-def _check_not_empty(layer: Array) -> None:
-    if layer.size and math.isnan(layer.flat[0]) and np.isnan(layer).all() and layer.size > 1:
-        warn(
-            "Every value of the result is NaN: no target is inside the border, has its covariates "
-            "and has enough samples within the radius. Check these, and each one's CRS."
-        )
 
 
 def plan_grid(

@@ -13,13 +13,14 @@ import numpy as np
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError
-from xkrige.execution.grid_job import Sizes, Slots, placeable, predict_into, shifted
+from xkrige.execution.grid_job import Computed, Sizes, Slots, placeable, predict_into, shifted
 from xkrige.geo.crs import meters_per_unit
 from xkrige.geo.grid import Grid
 from xkrige.geo.rasters import Raster
 from xkrige.methods.predictor import GaussianPredictor, Layers, Request, member_columns
 from xkrige.methods.transforms import Transform
 from xkrige.parallel import Progress, batches, thread_map
+from xkrige.search.neighborhood import farthest_used
 from xkrige.solve.columns import Scaled
 from xkrige.solve.observations import Observations
 from xkrige.solve.rules import Rules
@@ -63,8 +64,15 @@ class FillJob:
     def prepare(self) -> None:
         """Each window builds its own tree."""
 
+    def explain(self, lacking: int) -> str:
+        return (
+            f"{lacking:,} cells stay NaN: they lack a covariate, their step is empty, or they have "
+            f"no observed cell among {self.rules.neighborhood}. To reach farther, give "
+            "neighbors=xk.Neighborhood(smooth=True, radius=...)."
+        )
+
     def _around(self, rows: slice, columns: slice) -> tuple[slice, slice]:
-        radius = 1.01 * (self.rules.neighborhood.radius or math.inf)
+        radius = 1.01 * farthest_used(self.rules.neighborhood)
 
         def widen(part: slice, cell: float, size: int) -> slice:
             margin = math.ceil(min(radius / cell, size))
@@ -87,7 +95,7 @@ class FillJob:
         columns: slice,
         rasters: Mapping[str, Raster],
         progress: Progress = False,
-    ) -> Layers:
+    ) -> Computed:
         image = rasters[IMAGE]
         top, left = image.corner
         values = np.asarray(image.values, float).reshape(len(steps), *image.values.shape[-2:])
@@ -105,7 +113,7 @@ class FillJob:
                 layers = {name: array[..., i : i + 1, :, :] for name, array in out.items()}
                 window = _Cells(x[own], y[own], covariates)
                 self._close(layers, self._predictor(step, samples), window, ~seen[own], progress)
-        return out
+        return Computed(out, int(np.isnan(out["prediction"]).sum()))
 
     def _predictor(self, step: int, samples: Observations) -> GaussianPredictor:
         columns = member_columns([samples], [[member[step]] for member in self.members], self.rules)
@@ -164,4 +172,5 @@ class FillJob:
         samples = Observations(
             places.centers, values[order], places.trend, np.full(len(x), self.error)
         )
-        return replace(samples, tolerance=self.placer.frame.tolerance)[placeable(places)]
+        frame = self.placer.frame
+        return replace(samples, tolerance=frame.tolerance, surface=frame.surface)[placeable(places)]

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -9,6 +10,7 @@ import shapely
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, warn
 from xkrige.execution.grid_job import Slots, check_memory, placeable, predict_into, with_totals
+from xkrige.execution.unreached import explain_unreached
 from xkrige.geo.crs import Wkt
 from xkrige.geo.rasters import Raster, is_lazy
 from xkrige.methods.predictor import Layers, Predictor
@@ -62,6 +64,13 @@ def _of_rows(covariates: Covariates, rows: Array) -> Covariates:
     }
 
 
+class _Lacking(NamedTuple):
+    """How many targets got NaN, for each cause."""
+
+    unplaced: int
+    unreached: int
+
+
 @dataclass(frozen=True, eq=False)
 class GeometryJob:
     """`block` is put around the points, and `discretization` is that of the shapes."""
@@ -82,20 +91,22 @@ class GeometryJob:
         check_memory(sizes, self.steps, count)
         self.predictor.prepare()
         out = {name: np.full((*size, self.steps, count), np.nan) for name, size in sizes.items()}
-        lacking = []
+        counts: list[_Lacking] = []
         if points.any():
-            lacking += thread_map(
+            counts += thread_map(
                 lambda rows: self._at_points(out, rows), self._batches(points), progress
             )
         if shapes.any():
             near = _near(self.covariates, self.geometries[shapes], self.placer.crs)
             singles = list(np.flatnonzero(shapes)[:, None])
-            lacking += thread_map(lambda rows: self._over_shape(out, rows, near), singles, progress)
-        if any(lacking):
+            counts += thread_map(lambda rows: self._over_shape(out, rows, near), singles, progress)
+        if unplaced := sum(each.unplaced for each in counts):
             warn(
-                f"{sum(lacking):,} of {count:,} targets get NaN: a covariate is missing or out "
+                f"{unplaced:,} of {count:,} targets get NaN: a covariate is missing or out "
                 "of range in them, or they cannot be expressed in the samples' CRS."
             )
+        if unreached := sum(each.unreached for each in counts):
+            warn(explain_unreached(unreached, self.predictor.columns))
         return out
 
     def _batches(self, points: Array) -> list[Array]:
@@ -108,32 +119,32 @@ class GeometryJob:
             rows = rows[np.lexsort((y, strip))]
         return [rows[batch] for batch in batches(len(rows), size)]
 
-    def _at_points(self, out: Layers, rows: Array) -> int:
-        """Fill some points' rows, and count those that cannot be placed."""
+    def _at_points(self, out: Layers, rows: Array) -> _Lacking:
+        """Fill some points' rows."""
         x, y = shapely.get_coordinates(self.geometries[rows]).T
         targets = self.placer.targets(x, y, _of_rows(self.covariates, rows), self.block)
         usable = placeable(targets)
-        if usable.any():
-            areas = None
-            if self.total and self.block:
-                areas = self.placer.areas(x[usable], y[usable], self.block)
-            self._predict(out, rows[usable], targets[usable], areas)
-        return int(np.count_nonzero(~usable))
+        if not usable.any():
+            return _Lacking(len(rows), 0)
+        areas = None
+        if self.total and self.block:
+            areas = self.placer.areas(x[usable], y[usable], self.block)
+        unreached = self._predict(out, rows[usable], targets[usable], areas)
+        return _Lacking(int(np.count_nonzero(~usable)), unreached)
 
-    def _over_shape(self, out: Layers, rows: Array, covariates: Covariates) -> int:
+    def _over_shape(self, out: Layers, rows: Array, covariates: Covariates) -> _Lacking:
         """As `_at_points`, for the one row of a polygon or a line."""
         shape = self.geometries[rows[0]]
         pilot = self.predictor.columns.pilot()
         block, measure = discretize_shape(
             self.placer, shape, _of_rows(covariates, rows), self.discretization, pilot
         )
-        usable = placeable(block)
-        if usable.any():
-            self._predict(out, rows, block[usable], measure if self.total else None)
-        return int(np.count_nonzero(~usable))
+        if not placeable(block).all():
+            return _Lacking(1, 0)
+        return _Lacking(0, self._predict(out, rows, block, measure if self.total else None))
 
     def _predict(
         self, out: Layers, rows: Array, targets: Targets, measure: Array | float | None
-    ) -> None:
+    ) -> int:
         slots = Slots(out, (rows,), rows.shape)
-        predict_into(slots, self.predictor, targets, np.arange(self.steps), measure)
+        return predict_into(slots, self.predictor, targets, np.arange(self.steps), measure)

@@ -10,6 +10,8 @@ import numpy as np
 
 from xkrige import limits
 from xkrige.compiled.jit import Array
+from xkrige.errors import warn
+from xkrige.execution.unreached import explain_unreached, unreached
 from xkrige.geo.grid import Grid
 from xkrige.geo.rasters import Raster
 from xkrige.methods.predictor import Layers, Predictor
@@ -22,6 +24,11 @@ from xkrige.targets.planning import MASK
 _VALUES_AT_ONCE = 2**21
 
 Sizes = Mapping[str, tuple[int, ...]]
+
+
+class Computed(NamedTuple):
+    layers: Layers
+    lacking: int  # cells that are NaN although a value was asked for
 
 
 class GridJob(Protocol):
@@ -43,7 +50,10 @@ class GridJob(Protocol):
         columns: slice,
         rasters: Mapping[str, Raster],
         progress: Progress = False,
-    ) -> Layers: ...
+    ) -> Computed: ...
+
+    def explain(self, lacking: int) -> str:
+        """The warning about so many cells that are NaN."""
 
 
 def check_memory(sizes: Sizes, steps: int, places: int) -> None:
@@ -73,17 +83,23 @@ def predict_into(
     targets: Targets,
     steps: Array,
     measure: Array | float | None = None,
-) -> None:
-    """Fill the slots, in batches of steps. `measure` is given for totals."""
+) -> int:
+    """Fill the slots, in batches of steps, and count the targets that had no neighbors.
+
+    `measure` is given for totals.
+    """
+    lacking = np.zeros(len(targets), bool)
     points = targets.points.shape[1] if predictor.pointwise else 1
     for batch in batches(len(steps), _VALUES_AT_ONCE // (len(targets) * points * predictor.depth)):
         layers = predictor.predict(targets, steps[batch])
+        lacking |= unreached(next(iter(layers.values())), predictor.columns, steps[batch])
         if measure is not None:
             layers["total"] = layers["prediction"] * measure
             layers["total_variance"] = layers.get("variance", 0) * np.square(measure)
         for name, array in slots.layers.items():
             layer = layers[name]
             array[(..., batch, *slots.places)] = layer.reshape(*layer.shape[:-1], *slots.shape)
+    return int(lacking.sum())
 
 
 def shifted(part: slice, by: int) -> slice:
@@ -113,6 +129,9 @@ class PredictionJob:
 
     def prepare(self) -> None:
         self.predictor.prepare()
+
+    def explain(self, lacking: int) -> str:
+        return explain_unreached(lacking, self.predictor.columns)
 
     def _inside(self, rows: slice, columns: slice) -> bool | None:
         if self.border is None:
@@ -144,26 +163,27 @@ class PredictionJob:
         columns: slice,
         rasters: Mapping[str, Raster],
         progress: Progress = False,
-    ) -> Layers:
+    ) -> Computed:
         shape = len(steps), rows.stop - rows.start, columns.stop - columns.start
         if self._inside(rows, columns) is False:
-            return {n: np.broadcast_to(np.nan, (*size, *shape)) for n, size in self.sizes.items()}
+            empty = {n: np.broadcast_to(np.nan, (*size, *shape)) for n, size in self.sizes.items()}
+            return Computed(empty, 0)
         out = {name: np.empty((*size, *shape)) for name, size in self.sizes.items()}
 
-        def fill(tile: tuple[slice, ...]) -> None:
+        def fill(tile: tuple[slice, ...]) -> int:
             down, across = tile
             part = {name: array[..., down, across] for name, array in out.items()}
-            self._tile(
+            return self._tile(
                 part, steps, shifted(down, rows.start), shifted(across, columns.start), rasters
             )
 
         side = self._side
-        thread_map(fill, list(itertools.product(*(batches(n, side) for n in shape[1:]))), progress)
-        return out
+        tiles = list(itertools.product(*(batches(n, side) for n in shape[1:])))
+        return Computed(out, sum(thread_map(fill, tiles, progress)))
 
     def _tile(
         self, out: Layers, steps: Array, rows: slice, columns: slice, rasters: Mapping[str, Raster]
-    ) -> None:
+    ) -> int:
         x, y = np.meshgrid(self.grid.x.centers(columns), self.grid.y.centers(rows))
         inside = self._inside(rows, columns)
         keep = np.full(x.shape, bool(inside))
@@ -183,9 +203,10 @@ class PredictionJob:
             slots = Slots(out, keep.nonzero(), x.shape)
             for array in out.values():
                 array[...] = np.nan
-        if len(x):
-            areas = self.placer.areas(x, y, self.block) if self.total and self.block else None
-            predict_into(slots, self.predictor, targets, steps, areas)
+        if not len(x):
+            return 0
+        areas = self.placer.areas(x, y, self.block) if self.total and self.block else None
+        return predict_into(slots, self.predictor, targets, steps, areas)
 
 
 def run_eagerly(
@@ -199,7 +220,15 @@ def run_eagerly(
         for n, r in rasters.items()
     }
     whole = slice(0, job.grid.y.size), slice(0, job.grid.x.size)
-    layers = job.compute(np.arange(math.prod(steps)), *whole, flat, progress)
+    layers, lacking = job.compute(np.arange(math.prod(steps)), *whole, flat, progress)
+    first = next(iter(layers.values()))
+    if first.size > 1 and math.isnan(first.flat[0]) and np.isnan(first).all():
+        warn(
+            "Every value of the result is NaN: no target is inside the border, has its covariates "
+            "and has enough samples within the radius. Check these, and each one's CRS."
+        )
+    elif lacking:
+        warn(job.explain(lacking))
     return {
         name: np.require(array, requirements="W").reshape(*job.sizes[name], *steps, *job.grid.shape)
         for name, array in layers.items()
