@@ -159,8 +159,8 @@ class KrigeAccessor:
                 the mean and the error variance are then those of the transformed values.
             error_variance (float | str): Measurement error, a number or a column. It is filtered
                 out, where a nugget is honored.
-            neighbors (SomeNeighbors): "auto" (all of up to 1,000 samples, else the 32 nearest, or
-                64 with a trend), "all", a count, or a `Neighborhood`.
+            neighbors (SomeNeighbors): "auto" (all of up to 1,000 samples, else "smooth"), "all",
+                "smooth" (the map of "all" at a local cost), a count, or a `Neighborhood`.
             duplicates (str): "mean" averages exact readings at one place; "error" refuses them.
             by (str): A column, such as a date, that splits a long table into steps.
         """
@@ -282,8 +282,9 @@ class KrigeAccessor:
         """Close the gaps of a raster, in each step of a stack. Observed cells keep their values.
 
         It takes the options of `fit`, and those listed from `KrigingModel.predict`. By default the
-        variogram is chosen, and its sill set, by hiding gaps like the real ones. Gap cells farther
-        than the search radius (by default 256 cells) from any observed cell stay NaN.
+        variogram is chosen, and its sill set, by hiding gaps like the real ones. The search is
+        smooth, with a radius of 256 cells; gap cells that it does not reach stay NaN, and are
+        counted in a warning.
         """
         check_keywords(options, FitOptions, "fill")
         if "by" in options or "duplicates" in options:

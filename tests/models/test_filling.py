@@ -12,7 +12,11 @@ import xkrige as xk
 
 @pytest.mark.parametrize(
     ("neighbors", "search"),
-    [("all", {}), (12, {"count": 12}), ("auto", {"count": 256, "sectors": 64})],
+    [
+        ("all", {}),
+        (12, {"count": 12}),
+        (xk.Neighborhood(max_count=256, sectors=64), {"count": 256, "sectors": 64}),
+    ],
 )
 def test_gaps_are_kriged_and_the_rest_is_kept(neighbors, search):
     image = cloudy(22)[1]
@@ -28,6 +32,27 @@ def test_gaps_are_kriged_and_the_rest_is_kept(neighbors, search):
         ),
     )
     close(result["exceedance"].values.ravel()[seen], image.values.ravel()[seen] > 0)
+
+
+@pytest.mark.parametrize("crs", [None, 4326])
+@pytest.mark.parametrize("trend", [None, "slope"])
+def test_smooth_patches_fill_as_the_global_solve_does_in_any_chunks(crs, trend):
+    data = cloudy(50)[1].drop_vars("spatial_ref").to_dataset()
+    data["slope"] = np.sin(data["y"] / 5) + data["x"] / 40
+    cell = 1
+    if crs:
+        data, cell = data.assign_coords(x=data.x / 100, y=data.y / 100).rio.write_crs(crs), 1110
+    options = {"variogram": xk.Exponential(partial_sill=1, range=30 * cell), "trend": trend}
+    gaps = data["field"].isnull().values.ravel()
+    found, best = (
+        pair(data.krige.fill("field", neighbors=n, **options))[:, gaps] for n in ("auto", "all")
+    )
+    off = (found[0] - best[0]) / np.sqrt(best[1])
+    assert np.sqrt(np.mean(off**2)) < 0.06
+    close(found[1].mean() / best[1].mean(), 1, 0.01)
+    options["neighbors"] = xk.Neighborhood(smooth=True, radius=7 * cell)
+    lazy = data.chunk(x=13, y=7).krige.fill("field", **options)
+    xr.testing.assert_allclose(lazy, data.krige.fill("field", **options), atol=1e-10, rtol=0)
 
 
 def test_automatic_fill_is_calibrated():

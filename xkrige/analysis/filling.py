@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from xkrige.analysis.building.kriging import fit_samples
 from xkrige.analysis.building.preparation import check_domain
 from xkrige.analysis.description import kriging_attributes
-from xkrige.analysis.gap_trials import Study, judge_by_gaps, study_windows
+from xkrige.analysis.gap_trials import Study, fit_for_gaps, study_windows
 from xkrige.analysis.options import Settings
 from xkrige.analysis.prediction import request_levels
+from xkrige.analysis.record import KrigingRecord
 from xkrige.errors import InputError, check_number, listing
 from xkrige.execution.evaluation import run_job
 from xkrige.execution.fill_job import IMAGE, FillJob, cell_size
@@ -28,13 +28,12 @@ from xkrige.samples.long_table import Source, Steps
 from xkrige.samples.selection import Selection
 from xkrige.search.neighborhood import Neighborhood
 from xkrige.solve.columns import Scaled
+from xkrige.solve.observations import Observations
 from xkrige.targets.placer import Placer
 from xkrige.targets.where import TargetOptions, Where
 
 REACH = 256  # cells
-# Many narrow sectors see every shore of a gap, and make the steps between neighborhoods too small
-# to show as streaks. Candidates are ranked as well with fewer.
-_NEIGHBORHOOD = Neighborhood(max_count=256, sectors=64)
+_TREND_CELLS = 20_000  # of each step
 
 
 def _array(data: Data, selection: Selection) -> xr.DataArray:
@@ -55,7 +54,11 @@ def _covariates(data: Data, selection: Selection, grid: Grid) -> dict[str, Raste
 
 
 def _neighborhood(settings: Settings, grid: Grid) -> Neighborhood:
-    rule = settings.neighbors if isinstance(settings.neighbors, Neighborhood) else _NEIGHBORHOOD
+    rule = (
+        settings.neighbors
+        if isinstance(settings.neighbors, Neighborhood)
+        else Neighborhood(smooth=True)
+    )
     if rule.radius or rule == Neighborhood():
         return rule
     middle = slice(grid.y.size // 2, grid.y.size // 2 + 1)
@@ -95,6 +98,19 @@ def _members(fit: Fit, grid: Grid, study: Study) -> list[list[Scaled]]:
     return [[scaled if scaled.factor else pooled for scaled in member] for member in fit.members]
 
 
+def _trend_cells(record: KrigingRecord) -> dict[int, Observations]:
+    """Smooth patches take the trend from all cells, which must not differ from window to window."""
+    rules = record.rules
+    if not rules.neighborhood.smooth or rules.known is not None or not record.samples.trend.text:
+        return {}
+    rng = np.random.default_rng(0)
+    return {
+        number: step[np.sort(rng.permutation(len(step))[:_TREND_CELLS])]
+        for number, step in enumerate(record.steps)
+        if len(step) > step.trend.shape[1]
+    }
+
+
 def fill(data: Data, settings: Settings, request: Request, running: TargetOptions) -> xr.Dataset:
     """`running` has the chunks and the progress."""
     selection = settings.selection
@@ -117,13 +133,13 @@ def fill(data: Data, settings: Settings, request: Request, running: TargetOption
     check_domain(source, settings.transform)
     frame = Frame.around(*outline(grid.bounds()), grid.crs)
     samples = arrange(source, selection.trend, rasters, None, frame)
-    record = fit_samples(samples, replace(settings, neighbors=search))
-    quick = replace(search, max_count=96, sectors=32) if settings.neighbors == "auto" else search
-    record, trial = judge_by_gaps(record, grid, study, quick)
+    record, trial = fit_for_gaps(samples, replace(settings, neighbors=search), grid, study)
 
     members = _members(record.fit, grid, study)
     placer = Placer(frame, samples.trend, grid.crs)
-    job = FillJob(grid, placer, members, record.rules, record.transform, request, error)
+    job = FillJob(
+        grid, placer, members, record.rules, record.transform, request, error, _trend_cells(record)
+    )
     attributes = kriging_attributes(record) | {"neighborhood": str(search)} | trial
     labels = Labels(source.name, source.units, steps, request_levels(request), attributes)
     variograms = [tuple(scaled) for member in members for scaled in member]

@@ -6,15 +6,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from xkrige.analysis.building.kriging import variogram_notes
+from xkrige.analysis.building.kriging import fit_samples, variogram_notes
+from xkrige.analysis.options import Settings
 from xkrige.analysis.record import KrigingRecord
 from xkrige.analysis.summary import Facts
 from xkrige.compiled.jit import Array
 from xkrige.errors import FitWarning, InputError, warn
-from xkrige.fitting.gaps import Trial, judge
+from xkrige.fitting.gaps import Trial, Verdict, judge
 from xkrige.geo.grid import Grid
 from xkrige.geo.rasters import Raster
 from xkrige.parallel import batches
+from xkrige.samples.arrangement import Samples
 from xkrige.search.neighborhood import Neighborhood
 from xkrige.solve.columns import Scaled
 
@@ -68,21 +70,35 @@ def _trials(record: KrigingRecord, grid: Grid, study: Study) -> list[Trial]:
     return trials if sum(trial.hidden.sum() for trial in trials) >= 200 else []
 
 
-def judge_by_gaps(
-    record: KrigingRecord, grid: Grid, study: Study, search: Neighborhood
-) -> tuple[KrigingRecord, Facts]:
-    """The record with the variogram that fills hidden gaps best, and the trial's result. It is
-    left as it is where the user has had a say, or there are too few gaps to judge by."""
-    recipe, fit = record.recipe, record.fit
-    free = recipe.automatic and recipe.pooled and not recipe.fixed and recipe.method != "bayes"
-    trials = _trials(record, grid, study) if free and fit.variogram.structures else []
+def _verdicts(record: KrigingRecord, grid: Grid, study: Study) -> list[Verdict]:
+    fit, rules = record.fit, record.rules
+    trials = _trials(record, grid, study) if fit.variogram.structures else []
+    if not trials:
+        return []
+    if rules.neighborhood.smooth:
+        # Hidden cells are tested far apart, where patches would share no work.
+        search = Neighborhood(max_count=96, sectors=32, radius=rules.neighborhood.radius)
+        rules = replace(rules, neighborhood=search)
     options = [each.variogram for each in fit.candidates if each.variogram.structures]
-    verdicts = judge(options, trials, replace(record.rules, neighborhood=search)) if trials else []
+    return judge(options, trials, rules)
+
+
+def fit_for_gaps(
+    samples: Samples, settings: Settings, grid: Grid, study: Study
+) -> tuple[KrigingRecord, Facts]:
+    """The record with the variogram that fills hidden gaps best, and the trial's result. It is a
+    plain fit where the user has had a say, or there are too few gaps to judge by."""
+    recipe, verdicts = settings.recipe, []
+    if recipe.automatic and recipe.pooled and not recipe.fixed and recipe.method != "bayes":
+        record = fit_samples(samples, replace(settings, recipe=replace(recipe, draft=True)))
+        verdicts = _verdicts(record, grid, study)
     if not verdicts:
+        record = fit_samples(samples, settings)
         if not recipe.given:
-            for note in variogram_notes(fit, record.samples):
+            for note in variogram_notes(record.fit, samples):
                 warn(note, FitWarning)
         return record, {}
+    fit = record.fit
     best = verdicts[0]
     # Beside a given measurement error, the error's share of the variance cannot be rescaled.
     inflation = 1.0 if record.samples.source.error.any() else best.inflation

@@ -47,7 +47,10 @@ class _Cells(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FillJob:
-    """`members[m][s]` is the variogram of step s, and `error` that of every observed cell."""
+    """`members[m][s]` is the variogram of step s, and `error` that of every observed cell.
+
+    `trend_from[s]`, if there is one, has the cells from which all windows estimate the trend.
+    """
 
     grid: Grid
     placer: Placer
@@ -56,6 +59,7 @@ class FillJob:
     transform: Transform | None
     request: Request
     error: float
+    trend_from: Mapping[int, Observations]
 
     @property
     def sizes(self) -> Sizes:
@@ -116,7 +120,8 @@ class FillJob:
         return Computed(out, int(np.isnan(out["prediction"]).sum()))
 
     def _predictor(self, step: int, samples: Observations) -> GaussianPredictor:
-        columns = member_columns([samples], [[member[step]] for member in self.members], self.rules)
+        rules = replace(self.rules, trend_from=self.trend_from.get(int(step)))
+        columns = member_columns([samples], [[member[step]] for member in self.members], rules)
         return GaussianPredictor(columns, len(self.members), self.transform, self.request)
 
     def _close(

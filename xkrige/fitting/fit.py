@@ -14,7 +14,7 @@ from xkrige.fitting import bayes, selection
 from xkrige.fitting.empirical import residuals
 from xkrige.fitting.likelihood import Likelihood, independent_exponent
 from xkrige.fitting.recipe import Recipe
-from xkrige.fitting.selection import Candidate, Choice
+from xkrige.fitting.selection import Candidate, Choice, Contest
 from xkrige.fitting.template import Template
 from xkrige.parallel import serial_blas, thread_map
 from xkrige.solve.columns import Scaled
@@ -82,7 +82,8 @@ def _fit(steps: Sequence[Observations], recipe: Recipe, boxcox: bool) -> Fit:
         )
     with serial_blas():  # small factorizations run faster so, and round alike on any machine size
         weigh = recipe.automatic and recipe.anisotropy is None and not recipe.rivals.anisotropic
-        choice = _choose(_spread_out([steps[i] for i in useful]), rivals, method, weigh, boxcox)
+        contest = Contest(method, weigh, boxcox, recipe.draft)
+        choice = _choose(_spread_out([steps[i] for i in useful]), rivals, contest)
         if boxcox:
             steps = [s.with_values(special.boxcox(s.values, choice.exponent)) for s in steps]
         scaled = [Scaled(choice.variogram, 0.0 if is_constant else 1.0) for is_constant in flat]
@@ -126,10 +127,8 @@ def _spread_out(steps: list[Observations]) -> list[Observations]:
     return [steps[i] for i in np.linspace(0, len(steps) - 1, _POOLED_LAYOUTS).round().astype(int)]
 
 
-def _choose(
-    steps: list[Observations], rivals: list[Template], method: str, weigh: bool, boxcox: bool
-) -> Choice:
-    """With `weigh`, each rival is tried with anisotropy too."""
+def _choose(steps: list[Observations], rivals: list[Template], contest: Contest) -> Choice:
+    method, weigh, boxcox, _ = contest
     if method == "wls":
         exponent = independent_exponent(steps) if boxcox else None
         if boxcox:
@@ -140,7 +139,7 @@ def _choose(
             steps = [s.with_values(s.values * r) for s, r in zip(steps, ratios, strict=True)]
         return selection.by_least_squares(steps, rivals, weigh)._replace(exponent=exponent)
     if not boxcox:
-        return selection.by_likelihood(steps, rivals, method != "ml", weigh, False)
+        return selection.by_likelihood(steps, rivals, contest)
     if not rivals[0].scalable:
         raise InputError(
             'Variances cannot be held while transform="boxcox" changes their scale. Give the '
@@ -148,7 +147,7 @@ def _choose(
         )
     middle = math.exp(np.log(np.concatenate([step.values for step in steps])).mean())
     relative = [step.with_values(step.values / middle) for step in steps]
-    choice = selection.by_likelihood(relative, rivals, method != "ml", weigh, True)
+    choice = selection.by_likelihood(relative, rivals, contest)
     assert choice.exponent is not None
     factor = middle ** (2 * choice.exponent)
     candidates = [c._replace(variogram=c.variogram * factor) for c in choice.candidates]
@@ -164,11 +163,13 @@ def _each_step(
 
         def refit(step: Observations) -> Scaled:
             # The template has settled the anisotropy.
-            own = _choose([step], [choice.template], method, weigh=False, boxcox=False)
+            own = _choose([step], [choice.template], Contest(method))
             return Scaled(own.variogram)
 
         return thread_map(refit, steps, "auto", "fitting")
-    alone = len(steps) == 1 and (method == "wls" or len(steps[0]) <= selection.POLISH_TERMS)
+    alone = len(steps) == 1 and (
+        method == "wls" or recipe.draft or len(steps[0]) <= selection.POLISH_TERMS
+    )
     if alone or recipe.sill or not choice.template.scalable or not shape.sill:
         return [Scaled(shape)] * len(steps)
     if not any(step.error.any() for step in steps):

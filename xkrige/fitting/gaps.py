@@ -50,17 +50,17 @@ def _stretched(variogram: Variogram, stretch: float) -> Variogram:
 
 
 def judge(variograms: Sequence[Variogram], trials: Sequence[Trial], rules: Rules) -> list[Verdict]:
-    """The candidates, and the best with other ranges, by how well they foresee hidden cells."""
+    """The best candidate and the same with other ranges, by how well they foresee hidden cells."""
     rng = np.random.default_rng(0)
-    tasks = []
-    for samples, hidden, factor in trials:
-        rows = np.flatnonzero(hidden)
-        rows = np.sort(rng.permutation(rows)[: _TESTED // len(trials)])
-        tasks.append((samples[~hidden], samples[rows], factor))
+    tasks = [
+        (samples[~hidden], samples, rng.permutation(np.flatnonzero(hidden)), factor)
+        for samples, hidden, factor in trials
+    ]
 
-    def verdict(variogram: Variogram) -> Verdict | None:
+    def verdict(variogram: Variogram, tested: int) -> Verdict | None:
         results = []
-        for kept, held, factor in tasks:
+        for kept, samples, rows, factor in tasks:
+            held = samples[np.sort(rows[: tested // len(tasks)])]
             targets = Targets.at(held.coordinates, held.trend)
             try:
                 system = System(kept, kept.values[:, None], variogram * factor, rules)
@@ -78,11 +78,12 @@ def judge(variograms: Sequence[Variogram], trials: Sequence[Trial], rules: Rules
         rmse = np.sqrt(np.mean(error**2))
         return Verdict(variogram, float(rmse), float(loss), float(inflation))
 
-    def ranked(options: Sequence[Variogram], earlier: list[Verdict]) -> list[Verdict]:
-        found = [v for v in thread_map(verdict, options, "auto", "trying gaps") if v is not None]
-        return sorted(earlier + found, key=lambda v: v.loss)
+    def ranked(options: Sequence[Variogram], tested: int) -> list[Verdict]:
+        found = thread_map(lambda option: verdict(option, tested), options, "auto", "trying gaps")
+        return sorted((each for each in found if each), key=lambda each: each.loss)
 
-    verdicts = ranked(variograms, [])
-    if verdicts and verdicts[0].variogram.structures:
-        verdicts = ranked([_stretched(verdicts[0].variogram, s) for s in _STRETCHES], verdicts)
-    return verdicts
+    heats = ranked(variograms, _TESTED // 4)
+    if not heats:
+        return []
+    best = heats[0].variogram
+    return ranked([best, *(_stretched(best, stretch) for stretch in _STRETCHES)], _TESTED)

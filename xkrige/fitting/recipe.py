@@ -69,6 +69,7 @@ class Recipe:
     priors: Priors | None = None
     priors_lost: bool = False  # they are code, which a saved model does not hold
     sill: float | None = None  # to hold
+    draft: bool = False  # the caller will judge the candidates, so none is refined
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, get_args(Method))

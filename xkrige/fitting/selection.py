@@ -40,6 +40,15 @@ class Choice(NamedTuple):
     candidates: list[Candidate]
 
 
+class Contest(NamedTuple):
+    """How rivals are fitted and compared."""
+
+    method: str
+    weigh_anisotropy: bool = False  # each rival is tried with anisotropy too
+    boxcox: bool = False  # the values are on the data's scale, and the exponent is fitted too
+    draft: bool = False  # the winner is not refined
+
+
 class _Fitted(NamedTuple):
     template: Template
     variogram: Variogram
@@ -67,11 +76,11 @@ def _with_anisotropy(template: Template) -> Template:
 def by_likelihood(
     steps: Sequence[Observations],
     rivals: Sequence[Template],
-    restricted: bool,
-    weigh_anisotropy: bool,
-    boxcox: bool,
+    contest: Contest,
 ) -> Choice:
     """Compare the rivals on a cheap likelihood, then refine the winner on an accurate one."""
+    method, weigh_anisotropy, boxcox, draft = contest
+    restricted = method != "ml"
     screen = Likelihood(steps, restricted, _SCREEN_EXACT_UP_TO, _SCREEN_TERMS)
 
     def climb(template: Template) -> list[Optimum]:
@@ -102,10 +111,12 @@ def by_likelihood(
             Candidate(template.name, template.anisotropic, variogram, value, aic, aic + margin)
         )
     order = sorted(range(len(optima)), key=lambda i: candidates[i].score)
-    accurate = screen if screen.exact else Likelihood(steps, restricted, EXACT_UP_TO, POLISH_TERMS)
     best = optima[order[0]]
-    tolerance = 1e-10 if screen.exact else 1e-3  # in log-likelihood; large fits pay for each step
-    best = Objective(accurate, best.template, boxcox).maximize([best.position], tolerance)
+    if screen.exact:
+        best = Objective(screen, best.template, boxcox).maximize([best.position], 1e-10)
+    elif not draft:  # to a thousandth in log-likelihood, since large fits pay for each step
+        accurate = Likelihood(steps, restricted, EXACT_UP_TO, POLISH_TERMS)
+        best = Objective(accurate, best.template, boxcox).maximize([best.position], 1e-3)
     return Choice(best.template, best.variogram, best.exponent, [candidates[i] for i in order])
 
 
