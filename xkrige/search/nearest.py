@@ -47,18 +47,28 @@ class Neighbors(NamedTuple):
     shared: Array  # so many leading rows are the same for the whole tile
 
 
+class Skip(NamedTuple):
+    """For each target, a sample to leave out, and the plain distance within which others go too."""
+
+    rows: Array
+    radii: Array
+    to_plain: Array  # from the tree's space
+
+
 def find_neighbors(
     tree: Tree,
     targets: Array,
     most: int,
     radius: float = math.inf,
     sectors: int = 1,
-    skip: Array | None = None,
+    skip: Skip | None = None,
 ) -> Neighbors:
-    """The `most` nearest within `radius`, shared out over sectors, but for each row of `skip`."""
+    """The `most` nearest within `radius`, shared out over sectors, but for those in `skip`."""
     count, axes = targets.shape
     quota = math.ceil(most / sectors)
     room = 8 * most + 64
+    rows, radii, to_plain = skip or (np.empty(0), np.empty(0), np.eye(axes))
+    skip = Skip(np.array(rows, np.int64), floats(radii), floats(to_plain))
     work = Work(
         np.empty(128, np.int64),
         np.empty((sectors, quota)),
@@ -71,6 +81,8 @@ def find_neighbors(
         np.empty(axes),
         aligned(axes, pad(TILE)),
         aligned(most, WIDTH),
+        skip.to_plain,
+        np.zeros(1),
     )
     found = Neighbors(
         np.arange(count),
@@ -79,7 +91,6 @@ def find_neighbors(
         np.zeros(count, np.int32),
         np.zeros(count, np.int32),
     )
-    skip = np.empty(0, np.int64) if skip is None else np.array(skip, np.int64)
     pending = np.empty(count + 1, np.int64)
     tiles = _search(tree, floats(targets), float(radius), skip, found, work, pending)
     return found._replace(tiles=found.tiles[: tiles + 1])
@@ -204,7 +215,7 @@ def _search(
     tree: Tree,
     targets: Array,
     radius: float,
-    skip: Array,
+    skip: Skip,
     found: Neighbors,
     work: Work,
     pending: Array,
@@ -213,7 +224,7 @@ def _search(
     order, center, axes = pointer(found.order), pointer(work.center), targets.shape[1]
     sectors, quota = work.keys.shape
     limit = sort_key(min(radius * radius, 1e300))
-    together = sectors == 1 and len(skip) == 0
+    together = sectors == 1 and len(skip.rows) == 0
     nobody = -len(targets) - 1  # no sample's row; numba would compile anew for a literal
     start = tiles = 0
     pending[0] = len(targets)
@@ -251,7 +262,10 @@ def _search(
         else:
             for entry in range(start, stop):
                 point = shifted(pointer(targets), order[entry] * axes)
-                nearest(tree, point, limit, skip[order[entry]] if len(skip) else nobody, work)
+                own = nobody
+                if len(skip.rows):
+                    own, work.hole[0] = skip.rows[order[entry]], skip.radii[order[entry]] ** 2
+                nearest(tree, point, limit, own, work)
                 _keep_nearest(work, found, entry)
         tiles += 1
         found.tiles[tiles] = start = stop

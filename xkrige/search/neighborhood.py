@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from xkrige import limits
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice, check_count, check_number
-from xkrige.search.nearest import Neighbors, find_neighbors
+from xkrige.search.nearest import Neighbors, Skip, find_neighbors
 from xkrige.search.tree import build_tree
 from xkrige.variogram.model import Variogram, search_metric
 
@@ -113,9 +113,11 @@ class Search:
     def project(self, points: Array) -> Array:
         return project(self._metric, points)
 
-    def find(self, points: Array, skip: Array | None = None) -> Neighbors:
-        """Each point's neighbors; none where there are fewer than `min_count`."""
+    def find(self, points: Array, holes: tuple[Array, Array] | None = None) -> Neighbors:
+        """Each point's neighbors; none where there are fewer than `min_count`. `holes` has a
+        sample for each to leave out, and a plain distance within which others are left out too."""
         rule = self.neighborhood
+        skip = Skip(*holes, np.linalg.inv(self._metric)) if holes else None
         points = self.project(points)
         radius = rule.radius or math.inf
         size = len(self._points)

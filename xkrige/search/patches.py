@@ -13,6 +13,7 @@ import numpy as np
 from xkrige.compiled.jit import Array, inline, kernel, routine
 from xkrige.compiled.lanes import WIDTH, Pointer, pointer, shifted
 from xkrige.search.groups import DEEPEST, Groups
+from xkrige.search.heap import pop, push
 
 MOST_GROUPS = 768
 MARGIN = 0.2  # of a cell's side: its weight falls from 1 to 0 between its edge less and plus this
@@ -167,30 +168,6 @@ def blend(point: Pointer, cell: Pointer, axes: int) -> float:
 
 
 @inline
-def _push(heap: Pointer, keys: Pointer, size: int, node: int, key: float) -> None:
-    at = size
-    while at and keys[(at - 1) >> 1] < key:
-        heap[at], keys[at] = heap[(at - 1) >> 1], keys[(at - 1) >> 1]
-        at = (at - 1) >> 1
-    heap[at], keys[at] = node, key
-
-
-@inline
-def _pop(heap: Pointer, keys: Pointer, size: int) -> int:
-    """Take out the node with the largest key; `size` is what is left."""
-    largest, node, key, at = heap[0], heap[size], keys[size], 0
-    while 2 * at + 1 < size:
-        child = 2 * at + 1
-        child += keys[child + 1] > keys[child]
-        if keys[child] <= key:
-            break
-        heap[at], keys[at] = heap[child], keys[child]
-        at = child
-    heap[at], keys[at] = node, key
-    return largest
-
-
-@inline
 def _urgency(box: Pointer, cell: Pointer, axes: int, reach: Reach) -> float:
     """How large a group looks from a cell."""
     size, diagonal = _diagonal(cell, axes) + 2 * reach.spread, _diagonal(box, axes)
@@ -237,13 +214,13 @@ def choose_members(groups: Groups, reach: Reach, walk: Walk) -> int:
                 stack[top + 1], stack[top + 2] = second[node], node + 1
                 top += 2
             else:
-                _push(heap, keys, waiting, node, _urgency(box, cell, axes, reach))
+                push(heap, keys, waiting, node, _urgency(box, cell, axes, reach))
                 waiting += 1
         count = singles + waiting
         if not waiting or (count >= max(fewest, covered + _RING) and count % WIDTH == 0):
             break
         waiting -= 1
-        node = _pop(heap, keys, waiting)
+        node = pop(heap, keys, waiting)
         stack[0], stack[1], top = second[node], node + 1, 1
     for i in range(waiting):
         members[singles + i] = heap[i]
@@ -260,19 +237,19 @@ def split_members(
     second, singles, waiting = pointer(groups.second), 0, 0
     for i in range(count):
         if second[members[i]]:
-            _push(heap, keys, waiting, members[i], gains[i])
+            push(heap, keys, waiting, members[i], gains[i])
             waiting += 1
         else:
             singles += 1
     while waiting and count < MOST_GROUPS and (gain > enough or count % WIDTH):
         key = keys[0]
         waiting -= 1
-        node = _pop(heap, keys, waiting)
+        node = pop(heap, keys, waiting)
         gain -= key
         for half in range(2):
             child = second[node] if half else node + 1
             if second[child]:
-                _push(heap, keys, waiting, child, key * _HALF_GAINS)
+                push(heap, keys, waiting, child, key * _HALF_GAINS)
                 waiting += 1
                 gain += key * _HALF_GAINS
             else:

@@ -6,7 +6,7 @@ import numpy as np
 
 from xkrige.compiled.jit import Array, floats
 from xkrige.search.groups import build_groups
-from xkrige.search.nearest import find_neighbors
+from xkrige.search.nearest import Skip, find_neighbors
 from xkrige.search.neighborhood import Neighborhood, project, typical_distance
 from xkrige.search.patches import Reach, list_patch, start_walk
 from xkrige.search.tree import build_tree
@@ -21,8 +21,8 @@ class SmoothSearch:
         self.neighborhood = neighborhood
         radius = neighborhood.radius
         typical = radius / 8 if radius else typical_distance(points)
-        self._metric = search_metric(variogram, points.shape[1], typical)
-        self.to_frame = np.linalg.inv(self._metric)
+        self.metric = search_metric(variogram, points.shape[1], typical)
+        self.to_frame = np.linalg.inv(self.metric)
         points = self.project(points)
         self._length = radius or float(np.ptp(points, axis=0).max()) or 1.0
         self._kink = min(
@@ -33,7 +33,7 @@ class SmoothSearch:
         self._tree = build_tree(points) if radius else None
 
     def project(self, points: Array) -> Array:
-        return project(self._metric, points)
+        return project(self.metric, points)
 
     def locate(self, points: Array) -> Array:
         """Targets in the space of the groups; those beyond the cube are moved to its edge."""
@@ -62,8 +62,9 @@ class SmoothSearch:
             return np.zeros(len(points), bool)
         reached = np.ones(len(points), bool)
         if self._tree and rule.radius:
+            own = None if skip is None else Skip(skip, np.zeros(len(skip)), self.to_frame)
             found = find_neighbors(
-                self._tree, self.project(points), rule.min_count, rule.radius, 1, skip
+                self._tree, self.project(points), rule.min_count, rule.radius, 1, own
             )
             reached[found.order] = found.counts == rule.min_count
         return reached

@@ -35,6 +35,8 @@ class Work(NamedTuple):
     center: Array
     targets: Array  # (axes, TILE)
     ranking: Array
+    to_plain: Array  # (axes, axes): from the tree's space
+    hole: Array  # one number: the squared plain distance within which samples go with `skip`
 
 
 @inline
@@ -52,6 +54,17 @@ def _box_distance(box: Pointer, point: Pointer, axes: int) -> float:
         gap = max(box[axis] - point[axis], point[axis] - box[axes + axis], 0.0)
         squared += gap * gap
     return squared
+
+
+@routine
+def _in_hole(sample: Pointer, point: Pointer, work: Work) -> bool:
+    squared = 0.0
+    for row in range(len(work.to_plain)):
+        lag = 0.0
+        for axis in range(len(work.to_plain)):
+            lag += work.to_plain[row, axis] * (sample[axis] - point[axis])
+        squared += lag * lag
+    return squared < work.hole[0]
 
 
 @inline
@@ -120,6 +133,8 @@ def nearest(tree: Tree, point: Pointer, limit: float, skip: int, work: Work) -> 
         for i in range(edges[node - leaves], edges[node - leaves + 1]):
             key, row = sort_key(_distance(shifted(points, i * axes), point, axes)), rows[i]
             if key > worst or row == skip:
+                continue
+            if skip >= 0 and _in_hole(shifted(points, i * axes), point, work):
                 continue
             sector = 0
             if sectors > 1:

@@ -1,6 +1,6 @@
 """Many columns of values, such as steps or thresholds, grouped into as few systems as possible."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +9,7 @@ from xkrige import limits
 from xkrige.compiled.jit import Array
 from xkrige.parallel import thread_map
 from xkrige.search.neighborhood import takes_all
-from xkrige.solve.observations import Estimate, Observations, Targets
+from xkrige.solve.observations import Estimate, Holes, Observations, Targets
 from xkrige.solve.rules import Rules
 from xkrige.solve.system import System
 from xkrige.variogram.model import Nugget, Variogram
@@ -113,8 +113,15 @@ class Columns:
 
     def leave_one_out(self) -> list[Estimate]:
         """For each column, its samples from one another."""
+        return self._validate(System.leave_one_out)
+
+    def leave_out(self, holes: Mapping[int, Holes]) -> list[Estimate]:
+        """For each column, the samples of the holes, which are listed by `layout`."""
+        return self._validate(lambda system: system.leave_out(holes[system.samples.layout]))
+
+    def _validate(self, predict: Callable[[System], Estimate]) -> list[Estimate]:
         self.prepare()
-        results = thread_map(System.leave_one_out, self._systems)
+        results = thread_map(predict, self._systems)
         estimates = []
         for group, position, factor in zip(self._group, self._position, self._factor, strict=True):
             if group < 0:  # a column without samples

@@ -1,6 +1,9 @@
 """The global solver: factor once, then BLAS."""
 
+from collections.abc import Sequence
+
 import numpy as np
+from scipy.linalg import lapack
 
 from xkrige.compiled import blas
 from xkrige.compiled.jit import Array, aligned
@@ -149,3 +152,28 @@ class DenseSolver:
         return Estimate(
             (self._values - self._dual * variance[:, None]).T, variance - error, deficit
         )
+
+    def leave_out(
+        self, samples: Observations, rows: Array, hidden: Sequence[list[int]]
+    ) -> Estimate:
+        """Each of the rows without its `hidden` samples, among which it is. As above, with P's
+        block for those samples in place of one entry."""
+        upper = self._inverse[:, : self._count]
+        plain = upper @ upper.T
+        duals = np.hstack([self._trend_dual, self._dual])
+        terms = self._trend_dual.shape[1]
+        variance, sums = np.full(len(rows), np.nan), np.zeros((len(rows), duals.shape[1]))
+        for number, (row, others) in enumerate(zip(rows, hidden, strict=True)):
+            own, place = duals[others], others.index(row)
+            block = plain[np.ix_(others, others)]
+            diagonal = block.diagonal().copy()
+            block -= own[:, :terms] @ own[:, :terms].T
+            factor, failed = lapack.dpotrf(block.T, overwrite_a=True, clean=False)
+            if failed or (factor.diagonal() ** 2 < 1e-12 * diagonal).any():
+                continue  # the hidden samples alone determine a trend term
+            column = lapack.dpotrs(factor, np.eye(1, len(others), place)[0])[0]
+            variance[number], sums[number] = column[place], column @ own
+        leverage = np.vecdot(sums[:, :terms], samples.trend[rows] @ self._to_basis)
+        mean = np.where(np.isnan(variance), np.nan, (self._values[rows] - sums[:, terms:]).T)
+        error = samples.error[rows]
+        return Estimate(mean, variance - error, variance - 2 * leverage - error)

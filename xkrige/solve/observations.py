@@ -94,6 +94,16 @@ class Targets:
         )
 
 
+class Holes(NamedTuple):
+    """Samples to predict, each without itself and all that are nearer to it than its radius."""
+
+    rows: Array
+    radii: Array
+
+    def take(self, which: Rows) -> "Holes":
+        return Holes(self.rows[which], self.radii[which])
+
+
 class Estimate(NamedTuple):
     """Kriged values; targets run along the last axis."""
 

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from xkrige.compiled.jit import Array
 from xkrige.parallel import batches, thread_map
@@ -10,7 +11,7 @@ from xkrige.search.neighborhood import Search
 from xkrige.solve.blocks import within_blocks
 from xkrige.solve.dense import DenseSolver, check_pivot
 from xkrige.solve.local import solve_local
-from xkrige.solve.observations import Estimate, Observations, Targets
+from xkrige.solve.observations import Estimate, Holes, Observations, Targets
 from xkrige.solve.solver import SOLVED, TOO_WIDE, Solution
 from xkrige.solve.trend_fit import TrendFit
 from xkrige.variogram.packed import Packed
@@ -50,6 +51,16 @@ class GlobalSolver(_OnSamples):
         else:
             estimate = Estimate.missing(self.values.shape[1], count)
         return Solution(estimate, 1.0, np.full(count, SOLVED, np.int8))
+
+    def leave_out(self, holes: Holes) -> Solution:
+        places = self.pool.coordinates
+        tree = KDTree(places)
+        hidden = tree.query_ball_point(places[holes.rows], holes.radii, return_sorted=True)
+        estimate = self._dense.leave_out(self.pool, holes.rows, hidden)
+        too_few = np.array([len(places) - len(rows) < self._min_count for rows in hidden])
+        for array in estimate:
+            array[..., too_few] = np.nan
+        return Solution(estimate, 1.0, np.full(len(hidden), SOLVED, np.int8))
 
     def weights(self, target: Targets) -> tuple[Array, Array]:
         weights, multipliers = self._dense.weights(target)
@@ -99,15 +110,18 @@ class NearestSolver(_OnSamples):
         return Solution(estimate, pivot, np.where(wide, TOO_WIDE, SOLVED))
 
     def leave_one_out(self) -> Solution:
-        targets = Targets.at(self.pool.coordinates, self.pool.trend)
-        own, columns = np.arange(len(targets)), np.arange(self.values.shape[1])
+        return self.leave_out(Holes(np.arange(len(self.pool)), np.zeros(len(self.pool))))
+
+    def leave_out(self, holes: Holes) -> Solution:
+        targets = Targets.at(self.pool.coordinates[holes.rows], self.pool.trend[holes.rows])
+        columns = np.arange(self.values.shape[1])
 
         def solve(batch: slice) -> Solution:
-            return self._solve(targets[batch], columns, own[batch])
+            return self._solve(targets[batch], columns, holes.take(batch))
 
         return Solution.joined(thread_map(solve, batches(len(targets), 16_384)))
 
-    def _solve(self, targets: Targets, columns: Array, skip: Array | None = None) -> Solution:
+    def _solve(self, targets: Targets, columns: Array, skip: Holes | None = None) -> Solution:
         model, samples = self._model, self.pool
         within = within_blocks(model, targets)
         every = np.array_equal(columns, np.arange(self.values.shape[1]))
@@ -117,7 +131,7 @@ class NearestSolver(_OnSamples):
         check_pivot(pivot)
         if odd.any():
             # Each is a tile of its own, so that which terms it drops depends on no other target.
-            found = self._search.find(targets.centers[odd], None if skip is None else skip[odd])
+            found = self._search.find(targets.centers[odd], skip.take(odd) if skip else None)
             alone = found._replace(tiles=np.arange(odd.sum() + 1))
 
             def redo(values: Array) -> Estimate:

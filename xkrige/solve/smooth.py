@@ -17,7 +17,8 @@ from xkrige.search.smooth import SmoothSearch
 from xkrige.solve.blocks import within_blocks
 from xkrige.solve.dense import DenseSolver
 from xkrige.solve.group_means import GroupMeans, other_readings
-from xkrige.solve.observations import Estimate, Observations, Targets
+from xkrige.solve.holes import around_holes
+from xkrige.solve.observations import Estimate, Holes, Observations, Targets
 from xkrige.solve.patch_kernel import Asked, Sums, blend_patches, make_sums
 from xkrige.solve.patch_refinement import probe_shares
 from xkrige.solve.patch_system import Problem, Work, make_work
@@ -58,7 +59,8 @@ class SmoothSolver:
             self._means.error,
             samples.tolerance,
         )
-        self._repeated = values if search.groups.places[0] < len(samples) else None
+        self._values = values
+        self._repeated = search.groups.places[0] < len(samples)
         if len(self._slopes):
             trend.prepare()
 
@@ -167,25 +169,35 @@ class SmoothSolver:
         own = self.values[leaves][:, np.concatenate([columns, self._slopes])].T
         error = self.pool.error[leaves]
         estimate = Estimate(own + offset, variance - error, deficit - error)
-        if self._repeated is not None:
-            estimate = self._with_other_readings(estimate, self._repeated)
-        estimate = self._with_trend_left_out(estimate, own)
+        if self._repeated:
+            estimate = self._with_other_readings(estimate)
+        estimate = self._with_trend_left_out(estimate)
         unreached = ~self._search.reaches(samples.coordinates, np.arange(len(samples)))
         for array in estimate:
             array[..., unreached] = np.nan
         return found._replace(estimate=estimate)
 
-    def _with_other_readings(self, estimate: Estimate, values: Array) -> Estimate:
+    def leave_out(self, holes: Holes) -> Solution:
+        samples, search = self._samples, self._search
+        values = np.hstack([self._values, samples.trend[:, 1:]])
+        found = around_holes(
+            self._model, samples, values, holes, search.metric, search.neighborhood
+        )
+        columns = np.arange(self._columns)
+        estimate = self._with_trend(found.estimate, samples.trend[holes.rows], columns)
+        return found._replace(estimate=estimate)
+
+    def _with_other_readings(self, estimate: Estimate) -> Estimate:
         """Only a whole place can be left out of a patch, so its other readings are put back."""
         samples, leaves = self._samples, self._search.groups.leaves
-        readings = np.hstack([values, samples.trend[:, 1:]])
+        readings = np.hstack([self._values, samples.trend[:, 1:]])
         others, noise = other_readings(leaves, samples.error, readings)
         variance = np.maximum(estimate.variance, 1e-300)
         kept = 1 - variance / (variance + noise)
         mean = kept * estimate.mean + (1 - kept) * others.T
         return Estimate(mean, kept * estimate.variance, kept * estimate.deficit)
 
-    def _with_trend_left_out(self, estimate: Estimate, own: Array) -> Estimate:
+    def _with_trend_left_out(self, estimate: Estimate) -> Estimate:
         """The coefficients have seen each sample; its leverage takes that out again."""
         if not len(self._slopes):
             return estimate
@@ -194,7 +206,7 @@ class SmoothSolver:
         observed = np.maximum(estimate.variance + samples.error, 1e-300)
         freedom = 1 - (full.variance - estimate.variance) / observed
         freedom = np.where(freedom > _LEAST_FREEDOM, freedom, np.nan)
-        values = own[columns] if self._repeated is None else self._repeated.T
+        values = self._values.T
         mean = values - (values - full.mean) / freedom
         return Estimate(mean, observed / freedom - samples.error, full.deficit)
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from xkrige.compiled.jit import Array
 from xkrige.solve.dense import DenseSolver
-from xkrige.solve.observations import Estimate, Observations, Targets
+from xkrige.solve.observations import Estimate, Holes, Observations, Targets
 
 # What became of each target
 SOLVED, ILL_CONDITIONED, TOO_WIDE = range(3)
@@ -47,6 +47,7 @@ class Solver(Protocol):
 
     def solve(self, targets: Targets, columns: Array, variance: bool) -> Solution: ...
     def leave_one_out(self) -> Solution: ...
+    def leave_out(self, holes: Holes) -> Solution: ...
 
     def weights(self, target: Targets) -> tuple[Array, Array] | None:
         """The pool's weights and the multipliers, as `solve` has them; None if it is too wide."""

@@ -11,7 +11,7 @@ from xkrige.search.neighborhood import Neighborhood, Search, takes_all
 from xkrige.search.smooth import SmoothSearch
 from xkrige.solve.blocks import DIRECT_UP_TO
 from xkrige.solve.dense import check_pivot
-from xkrige.solve.observations import Estimate, Observations, Targets
+from xkrige.solve.observations import Estimate, Holes, Observations, Targets
 from xkrige.solve.plain_solvers import GlobalSolver, NearestSolver
 from xkrige.solve.rules import Rules
 from xkrige.solve.smooth import SmoothSolver
@@ -111,6 +111,14 @@ class System:
         if (failed := found.state == ILL_CONDITIONED).any():
             found = found.with_part(failed, self._fall_back().leave_one_out().take(failed))
         return self._finished(found, self.samples.trend, np.arange(self._values.shape[1]))
+
+    def leave_out(self, holes: Holes) -> Estimate:
+        """As `leave_one_out`, for some samples, each without the others in its hole."""
+        found = self.solver.leave_out(holes)
+        if (failed := found.state == ILL_CONDITIONED).any():
+            found = found.with_part(failed, self._fall_back().leave_out(holes.take(failed)))
+        columns = np.arange(self._values.shape[1])
+        return self._finished(found, self.samples.trend[holes.rows], columns)
 
     def _finished(self, found: Solution, trend: Array, columns: Array) -> Estimate:
         estimate = found.estimate
