@@ -40,6 +40,11 @@ def crossing_lines(rng, count):
     return np.vstack(tracks)
 
 
+def sites(rng, count, repeats=4):
+    """Each is visited several times, and never found again exactly."""
+    return rng.random((count // repeats, 2)).repeat(repeats, 0) + rng.normal(0, 1e-5, (count, 2))
+
+
 LAYOUTS = [uniform, lines, clusters, hole, coast, crossing_lines]
 
 

@@ -1,5 +1,6 @@
 """xkrige's errors and warnings, and the helpers that word them."""
 
+import decimal
 import difflib
 import importlib
 import inspect
@@ -105,6 +106,12 @@ def listing(items: Iterable[object], most: int = 8) -> str:
 def counted(count: int, noun: str) -> str:
     """As in "1 place" and "1,200 places"."""
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def length(value: float, unit: str | None = None, digits: int = 4) -> str:
+    """A distance in plain digits, as in "12,350 m"."""
+    rounded = decimal.Decimal(f"{value:.{digits}g}")
+    return f"{rounded:,f} {unit}" if unit else f"{rounded:,f}"
 
 
 def suggestion(name: object, known: Iterable[object]) -> str:

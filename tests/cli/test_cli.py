@@ -9,6 +9,7 @@ import subprocess
 from pathlib import Path
 
 import geopandas as gpd
+import layouts
 import numpy as np
 import pandas as pd
 import pytest
@@ -271,3 +272,20 @@ def test_smooth_neighbors(meuse, radius):
     np.testing.assert_allclose(bands("a.tif"), pair(model.predict(resolution=200)), rtol=1e-6)
     with rasterio.open("a.tif") as file:
         assert file.tags()["kriging_neighborhood"] == str(search)
+
+
+def test_the_error_of_the_map_stands_beside_leave_one_out():
+    places = 100 * layouts.lines(None, 500, 5)
+    field = xk.Exponential(partial_sill=1, range=30)
+    data = points(places, 32632, z=xk.simulate(field, points(places), seed=0)[0].to_numpy())
+    data.to_file("lines.gpkg")
+    model, given = data.krige.fit("z", variogram=field), f'--variogram "{field!r}"'
+    found = json.loads(run(f"predict lines.gpkg a.tif {given} --json --report a.html").stdout)
+    expected = model.cross_validate(as_map=True).scores
+    close(found["map_scores"]["rmse"] / expected["rmse"], 1, 0.1)
+    assert found["scores"]["rmse"] < 0.6 * expected["rmse"]
+    for text in run(f"validate lines.gpkg {given}").stdout, Path("a.html").read_text():
+        assert re.search("leave-one-out.*as map.*but a sample 1 m from the next", text, re.DOTALL)
+    asked = run(f"validate lines.gpkg {given} --as-map --border convex_hull --json").stdout
+    close(json.loads(asked)["scores"]["rmse"], expected["rmse"])
+    assert "as map" not in run(f"validate meuse.csv {ZINC} --folds 5").stdout

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, check_count, check_number
+from xkrige.errors import InputError, check_choice, check_count, check_number, listing, suggestion
 from xkrige.samples.arrangement import Samples
+from xkrige.targets.where import Where
 
 FoldLabels: TypeAlias = Sequence[Hashable] | Array | pd.Series
-SomeFolds: TypeAlias = int | FoldLabels
+SomeFolds: TypeAlias = int | str | FoldLabels
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,8 +22,18 @@ class Scheme:
     block_size: float | None = None
     refit: bool = False
     seed: int = 0
+    as_map: bool = False
+    where: Where | None = None  # the map, if it is not the samples' hull
 
     def __post_init__(self) -> None:
+        check_choice("as_map", self.as_map, (True, False))
+        if self.as_map and not self.leaves_one_out:
+            raise InputError(
+                "as_map=True leaves out each sample with those around it, under the fitted "
+                "variogram, so it takes no folds, block_size or refit."
+            )
+        if self.where is not None and not self.as_map:
+            raise InputError("border= is the area that as_map=True judges; add that.")
         if self.block_size is not None:
             if self.labeled:
                 raise InputError("With the folds given, leave out block_size.")
@@ -33,7 +44,7 @@ class Scheme:
 
     @property
     def labeled(self) -> bool:
-        return np.asarray(self.folds, object).ndim > 0
+        return isinstance(self.folds, str) or np.asarray(self.folds, object).ndim > 0
 
     @property
     def leaves_one_out(self) -> bool:
@@ -44,8 +55,10 @@ class Scheme:
         return f"{words}, refitted" if self.refit else words
 
 
-def assign_folds(samples: Samples, scheme: Scheme) -> Array:
+def assign_folds(samples: Samples, scheme: Scheme, attributes: pd.DataFrame | None) -> Array:
     """A fold for each observation. Samples at one place stay together, also over steps."""
+    if isinstance(scheme.folds, str):
+        return _given_folds(samples, _column(attributes, scheme.folds))
     if scheme.labeled:
         return _given_folds(samples, scheme.folds)
     places = np.concatenate([step.coordinates for step in samples.steps])
@@ -58,6 +71,20 @@ def assign_folds(samples: Samples, scheme: Scheme) -> Array:
     if scheme.folds > count:
         raise InputError(f"There are only {count} places or blocks for {scheme.folds} folds.")
     return np.random.default_rng(scheme.seed).permutation(count)[units] % scheme.folds
+
+
+def _column(attributes: pd.DataFrame | None, name: str) -> Array:
+    if attributes is None:
+        raise InputError(
+            f"A saved model does not keep other columns; give the labels: folds=data[{name!r}]."
+        )
+    if name not in attributes:
+        known = list(attributes)
+        raise InputError(
+            f"folds is a count, labels or a column, and there is no column {name!r}."
+            f"{suggestion(name, known)} There are {listing(known, 20) or 'none'}."
+        )
+    return attributes[name].to_numpy()
 
 
 def _given_folds(samples: Samples, folds: FoldLabels) -> Array:

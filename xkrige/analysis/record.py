@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice
@@ -60,6 +61,7 @@ class KrigingRecord(Record):
     transform_option: SomeTransform | None
     transform: Transform | None
     fit: Fit
+    attributes: pd.DataFrame | None = None  # the data's other columns, which are not saved
 
     @cached_property
     def steps(self) -> list[Observations]:

@@ -7,16 +7,19 @@ from dataclasses import replace
 from html import escape
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xkrige._version import __version__
 from xkrige.analysis import description
+from xkrige.analysis.map_error import MapError
 from xkrige.analysis.posterior import Posterior
 from xkrige.analysis.record import KrigingRecord
 from xkrige.analysis.sample_variogram import plot_fit
+from xkrige.analysis.scores import MEANINGS
 from xkrige.analysis.summary import Summary
 from xkrige.analysis.validation import CrossValidation
-from xkrige.errors import FitError
+from xkrige.errors import FitError, length
 from xkrige.execution.results import level_name
 from xkrige.geo.crs import as_wkt, distance_unit, reproject
 from xkrige.plot.maps import plot_result
@@ -26,10 +29,6 @@ from xkrige.samples.extraction import Data
 
 _MARKED_UP_TO = 50_000  # samples on the maps
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
-_VALIDATION = (
-    "<p>Each sample is predicted from others. If the uncertainty is honest, z_rms is near 1 and "
-    "the coverage near 0.95.</p>"
-)
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 62rem; margin: 2rem auto;
   padding: 0 1rem; overflow-wrap: anywhere; }
@@ -54,7 +53,7 @@ def _data(record: KrigingRecord) -> str:
     samples, source = record.samples, record.samples.source
     low, median, high = np.percentile(source.values, [0, 50, 100])
     facts = description.sample_facts(record)
-    facts["extent"] = f"{samples.extent:.5g} {distance_unit(source.crs) or ''}"
+    facts["extent"] = length(samples.extent, distance_unit(source.crs), 5)
     if source.crs:
         east, north = reproject(*samples.frame.center, source.crs, as_wkt(4326))
         facts["center"] = f"latitude {north:.4f}°, longitude {east:.4f}°"
@@ -104,9 +103,21 @@ def _variogram(record: KrigingRecord) -> str:
     return section
 
 
+def _validation(validation: CrossValidation, map_error: MapError | None) -> str:
+    columns = {"value": validation.scores}
+    if map_error:
+        columns = {"leave-one-out": validation.scores, "as map": map_error.scores}
+    table = pd.DataFrame(columns | {"meaning": pd.Series(MEANINGS)}).loc[list(MEANINGS)]
+    notes = [map_error.reason] if map_error else []
+    tables = {"Each sample is predicted from others": table.reset_index(names="score")}
+    scores = Summary(validation.title, {}, tables, notes).html()
+    return scores + _figure(validation.plot(), "Validation")
+
+
 def render_report(
     record: KrigingRecord,
     validation: CrossValidation | None,
+    map_error: MapError | None,
     result: Data | None,
     warnings: Sequence[str],
     command: str,
@@ -124,8 +135,7 @@ def render_report(
         contest = Summary("The lowest score wins", {}, {"Candidates": candidates})
         sections["Candidates"] = contest.html()
     if validation is not None:
-        figure = _figure(validation.plot(), "Validation")
-        sections["Validation"] = _VALIDATION + validation._repr_html_() + figure
+        sections["Validation"] = _validation(validation, map_error)
     sections["Command"] = f"<p>This reproduces the run:</p><pre>{escape(command)}</pre>"
     body = "\n".join(f"<h2>{name}</h2>\n{content}" for name, content in sections.items())
     return (

@@ -1,6 +1,7 @@
 """How well predictions meet the values that were held out."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +12,20 @@ from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, warn
 from xkrige.methods.distribution import Mixture
 from xkrige.methods.transforms import Transform
-from xkrige.solve.observations import Estimate
+from xkrige.parallel import batches, thread_map
+from xkrige.solve.observations import Estimate, Observations
 
+MEANINGS = {
+    "bias": "observed less predicted, on average; should be near 0",
+    "mae": "the average size of an error",
+    "rmse": "the typical error, with large ones counting more",
+    "r2": "the share of the variance explained: 1 is perfect, 0 no better than the mean",
+    "z_mean": "the average error in standard errors; should be near 0",
+    "z_rms": "the typical error in standard errors: 1 is honest, more is too confident",
+    "coverage": "the share of values within their 95% interval",
+    "crps": "error and uncertainty in one figure; lower is better",
+}
+AT_ONCE = 16_384
 _SCORES = np.linspace(-4, 4, 81)  # where the quantiles behind a non-normal CRPS are taken
 
 
@@ -60,15 +73,32 @@ def assess(
     return Assessment(observed, prediction, spread, covered, crps)
 
 
+def assess_columns(
+    estimates: Sequence[Estimate], steps: Sequence[Observations], transform: Transform | None
+) -> Assessment:
+    """`estimates` are those of the steps' samples; they run over the steps, then over members."""
+    observed = np.concatenate([step.values for step in steps])
+    error = np.concatenate([step.error for step in steps])
+    by_field = zip(*estimates, strict=True)
+    fields = [np.concatenate(parts).reshape(-1, len(observed)) for parts in by_field]
+
+    def assess_batch(batch: slice) -> Assessment:
+        estimate = Estimate(*(field[:, batch] for field in fields))
+        return assess(estimate, error[batch], transform, observed[batch])
+
+    return Assessment.joined(thread_map(assess_batch, batches(len(observed), AT_ONCE)))
+
+
 def _normal_crps(residual: Array, deviation: Array) -> Array:
     z = residual / deviation
     peak = (math.sqrt(2) * np.exp(-(z**2) / 2) - 1) / math.sqrt(math.pi)
     return deviation * (z * special.erf(z / math.sqrt(2)) + peak)
 
 
-def score(assessment: Assessment) -> pd.Series:
+def score(assessment: Assessment, weights: Array | None = None) -> pd.Series:
     done = ~np.isnan(assessment.prediction)
-    if not done.any():
+    weights = np.ones(len(done)) if weights is None else weights
+    if not weights[done].any():
         raise InputError("No sample can be predicted from the others; widen the neighborhood.")
     if not done.all():
         warn(
@@ -76,14 +106,21 @@ def score(assessment: Assessment) -> pd.Series:
             "few neighbors, or a class of their own) and are left out of the scores."
         )
     kept = assessment.take(done)
-    z = pd.Series(kept.zscore)  # its mean skips the samples that have no variance
+    shares = weights[done]
+
+    def mean(values: Array) -> float:
+        known = ~np.isnan(values)  # a sample without variance has no z-score
+        return np.average(values[known], weights=shares[known]) if shares[known].any() else np.nan
+
+    squares, spread = mean(kept.residual**2), mean((kept.observed - mean(kept.observed)) ** 2)
     scores = {
-        "bias": kept.residual.mean(),
-        "mae": np.abs(kept.residual).mean(),
-        "rmse": np.sqrt(np.mean(kept.residual**2)),
-        "z_mean": z.mean(),
-        "z_rms": np.sqrt((z**2).mean()),
-        "coverage": kept.covered.mean(),
-        "crps": kept.crps.mean(),
+        "bias": mean(kept.residual),
+        "mae": mean(np.abs(kept.residual)),
+        "rmse": math.sqrt(squares),
+        "z_mean": mean(kept.zscore),
+        "z_rms": math.sqrt(mean(kept.zscore**2)),
+        "coverage": mean(kept.covered),
+        "crps": mean(kept.crps),
+        "r2": 1 - squares / spread if np.ptp(kept.observed) and spread else np.nan,
     }
     return pd.Series(scores, name="score")

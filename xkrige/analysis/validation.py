@@ -7,10 +7,11 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
+from xkrige.analysis import map_error
 from xkrige.analysis.building.preparation import fit_steps
 from xkrige.analysis.folds import Scheme, assign_folds
 from xkrige.analysis.record import KrigingRecord, transformed
-from xkrige.analysis.scores import Assessment, assess, score
+from xkrige.analysis.scores import AT_ONCE, Assessment, assess, assess_columns, score
 from xkrige.analysis.summary import Summarized, Summary
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice
@@ -18,14 +19,12 @@ from xkrige.methods.predictor import member_columns
 from xkrige.parallel import batches, thread_map
 from xkrige.plot.style import AxesArray, SomeAxes
 from xkrige.plot.validation import plot_validation
-from xkrige.solve.observations import Estimate, Targets
+from xkrige.solve.observations import Targets
 
 if TYPE_CHECKING:  # Matplotlib is optional
     from matplotlib.axes import Axes
 
 Figure = Literal["scatter", "zscores", "map"]
-
-_AT_ONCE = 16_384
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,17 +32,21 @@ class CrossValidation(Summarized):
     """Each sample beside its prediction from others. Made by `KrigingModel.cross_validate`.
 
     Attributes:
+        title: What was validated, and how.
         table: Under the samples' index and geometry: `observed`, `prediction`, `variance` (which
             includes the sample's measurement error), `residual` (observed less predicted),
-            `zscore`, and the `fold` where there are folds.
+            `zscore`, and the `fold` where there are folds. With `as_map`, the `radius` within which
+            samples were left out, and the `weight`: the share of the map that it stands for.
         scores: `bias` (the mean residual), `mae`, `rmse`, `z_mean` and `z_rms` (near 0 and 1 for
-            an honest variance), `coverage` (of 95% intervals) and `crps` (lower is better).
+            an honest variance), `coverage` (of 95% intervals), `crps` (lower is better) and `r2`
+            (1 less the squared residuals over the observed values' variance).
     """
 
     table: gpd.GeoDataFrame
     scores: pd.Series
-    _title: str
+    title: str
     _label: str
+    _notes: tuple[str, ...] = ()
 
     def plot(self, kind: Figure | None = None, ax: "SomeAxes | None" = None) -> "Axes | AxesArray":
         """Observed against predicted ("scatter"), the "zscores", and the residual "map".
@@ -56,9 +59,17 @@ class CrossValidation(Summarized):
         return plot_validation(self.table, self.scores, self._label, kind, ax)
 
     def _summary(self) -> Summary:
-        return Summary(
-            self._title, {str(name): float(score) for name, score in self.scores.items()}
-        )
+        scores = {str(name): float(score) for name, score in self.scores.items()}
+        return Summary(self.title, scores, notes=self._notes)
+
+
+def validation_summary(validation: CrossValidation, other: map_error.MapError | None) -> Summary:
+    """With the map's error beside it, if that has been found to differ."""
+    if other is None:
+        return Summary(validation.title, {str(k): v for k, v in validation.scores.items()})
+    columns = {"leave-one-out": validation.scores, "as map": other.scores}
+    table = pd.DataFrame(columns).reset_index(names="score")
+    return Summary(validation.title, {}, {"Scores": table}, [other.reason])
 
 
 def _hold_out(record: KrigingRecord, out: Array, refit: bool, undo: bool) -> Assessment:
@@ -73,7 +84,7 @@ def _hold_out(record: KrigingRecord, out: Array, refit: bool, undo: bool) -> Ass
     parts = []
     for number, (step, mask) in enumerate(zip(steps, masks, strict=True)):
         indices = np.arange(len(fit.members)) * len(steps) + number
-        for batch in batches(int(mask.sum()), _AT_ONCE):
+        for batch in batches(int(mask.sum()), AT_ONCE):
             held = step[np.flatnonzero(mask)[batch]]
             estimate = columns.estimate(Targets.at(held.coordinates, held.trend), indices)
             observed = held.values if undo or not transform else transform.forward(held.values)
@@ -97,36 +108,30 @@ def _by_folds(record: KrigingRecord, folds: Array, refit: bool, undo: bool) -> A
     return Assessment.joined(parts).take(np.argsort(np.argsort(codes, kind="stable")))
 
 
-def _leave_one_out(record: KrigingRecord, undo: bool) -> Assessment:
-    steps = record.samples.steps if undo else record.steps
-    observed = np.concatenate([step.values for step in steps])
-    error = np.concatenate([step.error for step in steps])
-    # The columns run over the steps first, then over the members.
-    by_field = zip(*record.columns.leave_one_out(), strict=True)
-    fields = [np.concatenate(parts).reshape(-1, len(observed)) for parts in by_field]
-
-    def assess_batch(batch: slice) -> Assessment:
-        estimate = Estimate(*(field[:, batch] for field in fields))
-        return assess(estimate, error[batch], record.transform if undo else None, observed[batch])
-
-    return Assessment.joined(thread_map(assess_batch, batches(len(observed), _AT_ONCE)))
-
-
 def cross_validate(
     record: KrigingRecord, scheme: Scheme, back_transform: bool = True
 ) -> CrossValidation:
     samples, source = record.samples, record.samples.source
-    undo = record.transform_to_undo(back_transform) is not None
-    extra = {}
-    if scheme.leaves_one_out:
+    transform = record.transform_to_undo(back_transform)
+    undo = transform is not None
+    extra, notes = {}, []
+    if scheme.as_map:
+        how = "as a map of " + ("the samples' hull" if scheme.where is None else "the border")
+        found, trials = map_error.as_map(record, scheme.where, undo)
+        extra["radius"] = np.concatenate([trial.holes.radii for trial in trials])
+        extra["weight"] = map_error.area_weights(trials)
+    elif scheme.leaves_one_out:
         how = "leave-one-out"
-        found = _leave_one_out(record, undo)
+        steps = samples.steps if undo else record.steps
+        found = assess_columns(record.columns.leave_one_out(), steps, transform)
+        notes = map_error.flattery_notes(samples)
     else:
-        folds = extra["fold"] = assign_folds(samples, scheme)
+        folds = extra["fold"] = assign_folds(samples, scheme, record.attributes)
         how = scheme.describe(len(pd.unique(folds)))
         found = _by_folds(record, folds, scheme.refit, undo)
     names = "observed", "prediction", "variance", "residual", "zscore"
     table = samples.table({name: getattr(found, name) for name in names} | extra)
     unit = record.transform if record.transform and not undo else source.units
     label = f"{source.name} ({unit})" if unit else source.name
-    return CrossValidation(table, score(found), f"Cross-validation of {source.name}: {how}", label)
+    title = f"Cross-validation of {source.name}: {how}"
+    return CrossValidation(table, score(found, extra.get("weight")), title, label, tuple(notes))

@@ -111,6 +111,12 @@ def variogram(**given: object) -> None:
 @click.option(
     "--block-size", "fold_size", type=float, help="Keep squares of this side in one fold."
 )
+@click.option(
+    "--as-map",
+    is_flag=True,
+    help="Predict samples from as far away as the map's cells are, and weigh them by area.",
+)
+@flags.border
 @click.option("--refit", is_flag=True, help="Fit the variogram anew in each fold.")
 @click.option("--seed", type=int, default=0, help="For the random folds.")
 @flags.reporting

@@ -77,6 +77,7 @@ class Flags:
     # Validation and simulation
     folds: str | None = None
     fold_size: float | None = None
+    as_map: bool = False
     refit: bool = False
     seed: int = 0
     realizations: int = 1

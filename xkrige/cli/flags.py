@@ -25,6 +25,9 @@ value = option("--value", metavar="NAME", help="The column or variable to krige.
 src_crs = option(
     "--src-crs", metavar="CRS", help="The CRS of an input that has none, such as EPSG:28992."
 )
+border = option(
+    "--border", metavar="PATH|HULL", help="convex_hull, concave_hull, polygons, or a raster mask."
+)
 
 reading = _group(
     value,
@@ -120,11 +123,7 @@ targeting = _group(
     option("--like", type=PATH, help="A raster whose grid is copied."),
     option("--points", type=PATH, help="A file of points to predict at, in place of a grid."),
     option("--blocks", type=PATH, help="A file of polygons or lines, whose means are wanted."),
-    option(
-        "--border",
-        metavar="PATH|HULL",
-        help="convex_hull, concave_hull, polygons, or a raster mask.",
-    ),
+    border,
     option("--buffer", type=float, help="Widen the border by this distance."),
     option("--block", is_flag=True, help="Each cell's mean, not the value at its center."),
     option(

@@ -13,9 +13,10 @@ import geopandas as gpd
 import pandas as pd
 import xarray as xr
 
+from xkrige.analysis import map_error
 from xkrige.analysis.building.kriging import fit_kriging
 from xkrige.analysis.folds import SomeFolds
-from xkrige.analysis.options import FitOptions, make_settings
+from xkrige.analysis.options import FitOptions, make_settings, make_where
 from xkrige.analysis.record import KrigingRecord
 from xkrige.analysis.sample_variogram import binning_for, model_sample_variogram
 from xkrige.analysis.saving.document import read_record
@@ -24,7 +25,7 @@ from xkrige.cli.flag_values import Flags, Keywords, number_or_text
 from xkrige.cli.input_data import column, read_data, read_raster, value_of
 from xkrige.cli.outcome import FIGURES, Outcome, print_outcome, write_report
 from xkrige.cli.rewording import in_flags
-from xkrige.cli.target_options import read_target, target_options
+from xkrige.cli.target_options import read_border, read_target, target_options
 from xkrige.compiled.jit import Array
 from xkrige.errors import FileError, InputError, XkrigeWarning, listing, require, warn
 from xkrige.fitting.empirical import Binning
@@ -34,6 +35,7 @@ from xkrige.io.read.raster_files import LAZY_FROM, RASTER_SUFFIXES
 from xkrige.io.write import formats
 from xkrige.models.kriging import KrigingModel
 from xkrige.samples.extraction import Data
+from xkrige.targets.where import TargetOptions, Where
 
 _MODEL_FLAGS = (
     "value",
@@ -124,9 +126,11 @@ def _saved(path: Path, flags: Flags) -> KrigingRecord:
     return record
 
 
-def _leave_one_out(outcome: Outcome, model: KrigingModel) -> None:
+def _leave_one_out(outcome: Outcome, record: KrigingRecord, where: Where | None = None) -> None:
+    """With the error of the map of `where` too, or else of the samples' hull."""
     try:
-        outcome.validation = model.cross_validate()
+        outcome.validation = KrigingModel(record).cross_validate()
+        outcome.map_error = map_error.compare(record, where, outcome.validation.scores)
     except InputError as error:  # the map itself may still be sound
         warn(f"There are no validation scores. {error}")
 
@@ -149,7 +153,7 @@ def _map(outcome: Outcome, flags: Flags, make: Callable[..., Data], options: Key
         small = result.nbytes / 8 <= LAZY_FROM
         if small and not flags.chunks and not flags.scheduler:
             result = make(model, target, **options).compute()  # in finer pieces, on all cores
-    _leave_one_out(outcome, model)
+    _leave_one_out(outcome, record, make_where(target, cast(TargetOptions, options)))
     outcome.write(result, out)
     outcome.result = result
     if flags.report and is_lazy(result):  # the report needs only a small picture
@@ -213,7 +217,7 @@ def _variogram(outcome: Outcome, flags: Flags) -> None:
     bins = Binning(**binning) if binning else binning_for(model.variogram)
     sample = model_sample_variogram(record.samples, record.steps, record.transform, bins)
     outcome.sample_variogram = sample
-    _leave_one_out(outcome, model)
+    _leave_one_out(outcome, record)
     if flags.out and flags.out.suffix.lower() in FIGURES:
         outcome.draw(sample.plot(model.variogram), flags.out)
     elif flags.out:
@@ -237,10 +241,13 @@ def _validate(outcome: Outcome, flags: Flags) -> None:
     record, data = _fit(flags)
     outcome.record = record
     folds = cast("SomeFolds | None", _folds(flags.folds, data))  # a fraction is refused there
-    found = KrigingModel(record).cross_validate(
-        folds, block_size=flags.fold_size, refit=flags.refit, seed=flags.seed
-    )
+    options = flags.given("refit", "seed", "as_map")
+    if flags.border:
+        options["border"] = read_border(flags.border, flags.src_crs)
+    found = KrigingModel(record).cross_validate(folds, block_size=flags.fold_size, **options)
     outcome.validation = found
+    if "fold" not in found.table and not flags.as_map:
+        outcome.map_error = map_error.compare(record, None, found.scores)
     if flags.out and flags.out.suffix.lower() in FIGURES:
         outcome.draw(found.plot(), flags.out)
     elif flags.out:
@@ -283,7 +290,7 @@ def _demo(outcome: Outcome, flags: Flags) -> None:
     outcome.record = fit_kriging(samples, make_settings("zinc", {"transform": "log"}))
     model = KrigingModel(outcome.record)
     result = model.predict(resolution=20, border="convex_hull", progress=outcome.progress)
-    _leave_one_out(outcome, model)
+    _leave_one_out(outcome, outcome.record)
     outcome.write(result, raster)
     if picture:
         outcome.draw(result.krige.plot(samples=samples), picture)

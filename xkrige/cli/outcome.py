@@ -11,10 +11,11 @@ from typing import TYPE_CHECKING
 import click
 
 from xkrige.analysis.description import kriging_attributes, kriging_summary
+from xkrige.analysis.map_error import MapError
 from xkrige.analysis.record import KrigingRecord
 from xkrige.analysis.sample_variogram import SampleVariogram
 from xkrige.analysis.summary import Summary
-from xkrige.analysis.validation import CrossValidation
+from xkrige.analysis.validation import CrossValidation, validation_summary
 from xkrige.cli.flag_values import Flags
 from xkrige.errors import FileError, require
 from xkrige.io.write import formats
@@ -35,6 +36,7 @@ class Outcome:
     flags: Flags
     record: KrigingRecord | None = None
     validation: CrossValidation | None = None
+    map_error: MapError | None = None  # if it is not that of the leave-one-out `validation`
     result: Data | None = None
     sample_variogram: SampleVariogram | None = None
     filling: dict[str, object] | None = None  # the facts of the model that filled the gaps
@@ -78,7 +80,14 @@ def write_report(outcome: Outcome, path: Path) -> None:
 
     assert outcome.record
     line = shlex.join(["xkrige", *click.get_current_context().meta["arguments"]])
-    page = render_report(outcome.record, outcome.validation, outcome.result, outcome.warnings, line)
+    page = render_report(
+        outcome.record,
+        outcome.validation,
+        outcome.map_error,
+        outcome.result,
+        outcome.warnings,
+        line,
+    )
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")
     outcome.written.append(path)
@@ -110,7 +119,7 @@ def _as_text(outcome: Outcome) -> str:
     if outcome.filling is not None:
         parts.append(Summary("Gap filling", outcome.filling).text())
     if outcome.validation is not None:
-        parts.append(repr(outcome.validation))
+        parts.append(validation_summary(outcome.validation, outcome.map_error).text())
     parts += [f"Wrote {path}" for path in outcome.written]
     return "\n".join(parts)
 
@@ -130,6 +139,9 @@ def _as_json(outcome: Outcome) -> str:
             ],
         }
     facts["scores"] = outcome.validation.scores.to_dict() if outcome.validation else None
+    if outcome.map_error:
+        facts["map_scores"] = outcome.map_error.scores.to_dict()
+        facts["map_note"] = outcome.map_error.reason
     if outcome.sample_variogram is not None:
         facts["bins"] = outcome.sample_variogram.table.to_dict("records")
     if outcome.filling is not None:

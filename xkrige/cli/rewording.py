@@ -7,6 +7,7 @@ _OPTIONS = (
     "|mean|neighbors|resolution|bounds|border|buffer|chunks|discretization|fixed|covariates|dtype"
 )
 _PHRASES = {
+    "as_map=True": "--as-map",
     "nodata=[]": "--nodata none",
     "dayfirst=True or dayfirst=False": "--dayfirst or --monthfirst",
     "read_points has below_detection=": "there is --below-detection",

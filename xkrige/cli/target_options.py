@@ -35,7 +35,7 @@ def read_target(flags: Flags) -> Labeled | gpd.GeoDataFrame | None:
 def target_options(flags: Flags) -> Keywords:
     options = flags.given("resolution", "bounds", "crs", "buffer", "discretization")
     if flags.border:
-        options["border"] = _border(flags.border, flags.src_crs)
+        options["border"] = read_border(flags.border, flags.src_crs)
     options["block"] = flags.block_size or flags.block
     options["back_transform"] = flags.back_transform
     return options
@@ -51,7 +51,7 @@ def _template(path: Path, flags: Flags) -> Labeled:
     return template.drop_vars(pairs("covariate", flags.covariate), errors="ignore")
 
 
-def _border(text: str, crs: str | None) -> str | gpd.GeoDataFrame | xr.DataArray:
+def read_border(text: str, crs: str | None) -> str | gpd.GeoDataFrame | xr.DataArray:
     hull = text.replace("-", "_")
     if hull in ("convex_hull", "concave_hull"):
         return hull

@@ -207,19 +207,28 @@ class KrigingModel(Model[KrigingRecord]):
         refit: bool = False,
         seed: int = 0,
         back_transform: bool = True,
+        as_map: bool = False,
+        border: SomeBorder | None = None,
     ) -> validation.CrossValidation:
         """Predict samples from the others.
 
         Args:
             folds: None leaves one out at a time; a count makes that many random folds; or give
-                a label for each row (or station) of the data.
+                a column's name, such as that of a line or a site, or a label for each row (or
+                station) of the data.
             block_size: Keeps squares of this side together in a fold, which shows how the model
                 does away from samples. Without `folds`, each square is one.
             refit: Fit the variogram and the transform anew in each fold.
             seed: For the random folds.
             back_transform: False reports on the transformed scale.
+            as_map: Estimate the map's error: predict each sample from as far away as the cells
+                around it are from their nearest sample, and weigh it by their area. For samples on
+                lines, in clusters or at repeated sites, leave-one-out is far too kind.
+            border: The area of that map, as in `predict`; by default the samples' convex hull.
         """
-        scheme = Scheme(folds, block_size, refit, seed)
+        hull = border is None or (as_map and isinstance(border, str) and border == "convex_hull")
+        where = None if hull else Where(border=border)
+        scheme = Scheme(folds, block_size, refit, seed, as_map, where)
         return validation.cross_validate(self._record, scheme, back_transform)
 
     def weights(

@@ -29,6 +29,18 @@ def column_names(data: Data) -> list[str]:
     return [str(name) for name in (data.variables if isinstance(data, xr.Dataset) else data.coords)]
 
 
+def attributes_of(data: Data, selection: Selection) -> pd.DataFrame:
+    """What else the data say of each row or station."""
+    if isinstance(data, pd.DataFrame):
+        return pd.DataFrame(data.drop(columns=data.active_geometry_name))
+    array = array_of(data, selection.value)
+    if raster_dims(array):
+        return pd.DataFrame()
+    dim = _stations(data, array)[0]
+    variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
+    return pd.DataFrame({name: own.values for name, own in variables.items() if own.dims == (dim,)})
+
+
 def read_source(data: Data, selection: Selection, columns: Sequence[str], numeric: bool) -> Source:
     """The values, and `columns` beside them. Without `numeric`, the values may be classes."""
     value, by, error_variance = selection.value, selection.by, selection.error_variance

@@ -12,7 +12,7 @@ from xkrige.execution.evaluation import plan_grid
 from xkrige.fitting import diagnostics
 from xkrige.fitting.fit import Fit, is_flat
 from xkrige.samples.arrangement import Samples
-from xkrige.samples.extraction import Data
+from xkrige.samples.extraction import Data, attributes_of
 from xkrige.targets.where import Where
 
 _OUTLIERS_UP_TO = 200_000  # beyond, no single sample matters and the check is not worth its time
@@ -27,7 +27,7 @@ def fit_kriging(data: Data, settings: Settings, where: Where | None = None) -> K
     notes = _notes(record)
     for note in notes:
         warn(note, FitWarning)
-    return replace(record, notes=tuple(notes)) if notes else record
+    return replace(record, notes=tuple(notes), attributes=attributes_of(data, settings.selection))
 
 
 def fit_samples(samples: Samples, settings: Settings) -> KrigingRecord:
