@@ -98,3 +98,14 @@ def test_sums_and_values():
 def test_checked_when_built(build, message):
     with pytest.raises(xk.InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize("variogram", [xk.Nugget(2), *STRUCTURES])
+def test_distances_and_azimuths_broadcast(variogram):
+    h, azimuth = np.array([0, 5, 40])[:, None], [0, 25, 100, 270]
+    lags = np.stack([h * np.sin(np.radians(azimuth)), h * np.cos(np.radians(azimuth))], axis=-1)
+    expected = oracle.between(variogram, lags.reshape(-1, 2), np.zeros((1, 2))).reshape(3, 4)
+    close(variogram(h, azimuth), expected)
+    close(variogram(5, azimuth=azimuth), expected[1])
+    with pytest.raises(xk.InputError, match="as a column"):
+        variogram(h[:, 0], azimuth)

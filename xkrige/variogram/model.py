@@ -48,20 +48,27 @@ class Variogram:
         """The nugget plus all partial sills; infinite with `Linear` or `Power`."""
         return self.nugget + sum(s.amount if s.bounded else math.inf for s in self.structures)
 
-    def __call__(self, h: ArrayLike, azimuth: float | None = None) -> Array:
-        """The semivariance at distances `h`, toward `azimuth` or else along each major axis."""
-        distance = np.abs(np.asarray(h, dtype=float))
+    def __call__(self, h: ArrayLike, azimuth: ArrayLike | None = None) -> Array:
+        """The semivariance at distances `h`, toward `azimuth` or else along each major axis. The
+        two broadcast against each other."""
+        angle = np.radians(np.asarray(0.0 if azimuth is None else azimuth, dtype=float))
+        try:
+            distance, angle = np.broadcast_arrays(np.abs(np.asarray(h, dtype=float)), angle)
+        except ValueError as error:
+            raise InputError(
+                f"h, of shape {np.shape(h)}, and azimuth, of shape {np.shape(angle)}, do not "
+                "broadcast. For every distance in every direction, give h as a column: h[:, None]."
+            ) from error
         result = self.nugget * np.sign(distance)
         for structure in self.structures:
             stretch = 1 / structure.length
             if azimuth is not None:
-                angle = math.radians(azimuth)
-                direction = [math.sin(angle), math.cos(angle)]
-                stretch = float(np.linalg.norm(structure.matrix(2) @ direction))
+                direction = np.stack([np.sin(angle), np.cos(angle)], axis=-1)
+                stretch = np.linalg.norm(direction @ structure.matrix(2).T, axis=-1)
             result = result + structure.amount * structure.curve(distance * stretch)
         return result
 
-    def covariance(self, h: ArrayLike, azimuth: float | None = None) -> Array:
+    def covariance(self, h: ArrayLike, azimuth: ArrayLike | None = None) -> Array:
         """The sill less the semivariance."""
         if math.isinf(self.sill):
             raise InputError(f"{self!r} has no sill and so no covariance; call it as v(h).")
