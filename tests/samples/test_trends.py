@@ -263,3 +263,12 @@ def test_classes_missing_from_neighborhoods_do_not_depend_on_chunks(meuse, meuse
     close(pair(model.predict(meuse_grid, back_transform=False, chunks=7)), pair(whole), 1e-10)
     assert whole["prediction"].count() == 3103
     assert 3.5 < whole["prediction"].min() < whole["prediction"].max() < 8.5
+
+
+def test_a_column_x_that_is_not_the_coordinate():
+    data = scattered().assign(x=np.arange(80), y=lambda d: d.geometry.y.round(3))
+    with pytest.warns(xk.DataWarning, match="x is the samples' coordinate.*rename it") as caught:
+        model = data.krige.fit("z", trend="x + y", variogram=UNIT)
+    assert len(caught) == 1
+    close(model.coefficients, data.krige.fit("z", trend="linear", variogram=UNIT).coefficients)
+    data.krige.fit("z", trend="y", variogram=UNIT)

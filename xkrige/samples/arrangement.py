@@ -15,10 +15,10 @@ from xkrige.errors import InputError, counted, listing, warn
 from xkrige.geo.crs import Frame
 from xkrige.geo.grid import raster_dims
 from xkrige.geo.rasters import Raster, as_rasters, covariate_layers, layers_of
-from xkrige.samples.extraction import Data, column_names, read_source
+from xkrige.samples.extraction import Data, attributes_of, column_names, read_source
 from xkrige.samples.long_table import Source
 from xkrige.samples.selection import Duplicates, Selection
-from xkrige.samples.trend import Trend, covariate_names
+from xkrige.samples.trend import Trend, covariate_names, parse_trend
 from xkrige.solve.observations import Observations
 
 
@@ -87,6 +87,27 @@ def with_covariates(source: Source, rasters: Mapping[str, Raster]) -> Source:
     return source
 
 
+def _check_coordinate_columns(
+    data: Data, selection: Selection, source: Source, layers: Mapping[str, xr.DataArray]
+) -> None:
+    """A formula's x and y are the coordinates, whatever else has those names."""
+    formula = parse_trend(selection.trend, [*column_names(data), *layers])
+    if formula is None:
+        return
+    attributes = attributes_of(data, selection)
+    for name, coordinate in ("x", source.x), ("y", source.y):
+        differs = name in layers and name not in getattr(data, "dims", ())
+        if name in attributes:
+            column = pd.to_numeric(attributes[name].to_numpy()[source.position], errors="coerce")
+            rounding = 1e-3 * np.ptp(coordinate)
+            differs = not np.allclose(column, coordinate, rtol=1e-7, atol=rounding)
+        if differs and name in formula.variables:
+            warn(
+                f"In the trend, {name} is the samples' coordinate, and not the column or covariate "
+                f"{name!r}, which holds other values. To use that, rename it."
+            )
+
+
 def read_samples(
     data: Data, selection: Selection, numeric: bool = True
 ) -> tuple[Source, dict[str, Raster]]:
@@ -94,6 +115,7 @@ def read_samples(
     names, layers = trend_covariates(data, selection)
     own = [name for name in names if name in column_names(data)]
     source = read_source(data, selection, own, numeric)
+    _check_coordinate_columns(data, selection, source, layers)
     rasters = as_rasters(layers, names, source.crs)
     return with_covariates(source, rasters), rasters
 
