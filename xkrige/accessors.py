@@ -41,7 +41,7 @@ from xkrige.plot.style import AxesArray, SomeAxes
 from xkrige.samples.extraction import Data
 from xkrige.samples.selection import Duplicates, Name, Selection, SomeTrend
 from xkrige.solve.rules import SomeNeighbors
-from xkrige.targets.where import Geometries, SomeChunks, SomeTarget
+from xkrige.targets.where import Geometries, Places, SomeChunks, SomeTarget
 from xkrige.variogram.model import Variogram
 
 if TYPE_CHECKING:  # Matplotlib is optional
@@ -177,8 +177,8 @@ class KrigeAccessor:
     @overload
     def predict(
         self,
-        value: Name | Geometries | None = None,
-        target: Geometries | None = None,
+        value: Name | Places | None = None,
+        target: Places | None = None,
         **options: Unpack[PredictOptions],
     ) -> Result: ...
     def predict(

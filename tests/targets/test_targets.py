@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import shapely
 import xarray as xr
-from helpers import MEUSE, UNIT, cells, close, pair, points, raster, scattered
+from helpers import MEUSE, UNIT, M, cells, close, pair, points, raster, scattered, square, xy
 
 import xkrige as xk
 
@@ -171,3 +171,29 @@ def test_limits(options, message):
         points(rng.random((21_000, 2)), z=rng.random(21_000)).krige.predict(
             "z", variogram=UNIT, **options
         )
+
+
+THREE = [(2, 3), (5, 5), (100, 100)]
+
+
+@pytest.mark.parametrize(
+    "target",
+    [THREE, tuple(THREE), np.array(THREE), tuple(np.transpose(THREE)), [*shapely.points(THREE)]],
+)
+def test_plain_coordinates_are_in_the_crs_of_the_samples(target):
+    model = square(crs=32632).krige.fit("z", variogram=M)
+    found = model.predict(target)
+    close(pair(found), [[1.773563, 2.5, 2.5], [0.362256, 0.451745, 1.435279]], 1e-6)
+    assert found.crs == 32632
+    close(xy(found), THREE)
+    close(pair(model.predict((2, 3))), pair(found[:1]))
+
+
+def test_coordinates_that_can_be_read_in_two_ways_are_refused():
+    model = square().krige.fit("z", variogram=M)
+    close(xy(model.predict([(1, 2), (3, 4)])), [(1, 2), (3, 4)])
+    with pytest.raises(xk.InputError, match="list of points"):
+        model.predict((np.array([1, 2]), np.array([3, 4])))
+    for target in (1, 2, 3), np.ones((4, 3)), "12", ["a", "b"]:
+        with pytest.raises(xk.InputError, match="rows of"):
+            model.predict(target)

@@ -20,6 +20,7 @@ from xkrige.samples.extraction import geometries_of, point_coordinates
 from xkrige.solve.columns import Scaled
 from xkrige.solve.observations import Targets
 from xkrige.solve.system import System
+from xkrige.targets.bare_places import with_crs
 from xkrige.targets.placer import Placer
 from xkrige.targets.planning import MASK, border_of, covariates_at, grid_of
 from xkrige.targets.where import Where
@@ -39,10 +40,10 @@ def _main_system(record: KrigingRecord) -> System:
 
 
 def _place_points(samples: Samples, where: Where) -> Targets:
-    assert where.target is not None
-    crs = crss.as_wkt(where.target.crs)
+    target = with_crs(where.target, samples.frame.crs)
+    crs = crss.as_wkt(target.crs)
     crss.check_both_or_neither(samples.frame.crs, crs, "the target")
-    x, y = point_coordinates(geometries_of(where.target, "the target"), "Targets")
+    x, y = point_coordinates(geometries_of(target, "the target"), "Targets")
     placer = Placer(samples.frame, samples.trend, crs)
     return placer.targets(x, y, covariates_at(samples, where), None)
 

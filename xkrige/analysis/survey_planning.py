@@ -21,7 +21,7 @@ from xkrige.geo.grid import Grid, Labeled
 from xkrige.methods.predictor import Request
 from xkrige.samples.selection import Selection, SomeTrend
 from xkrige.solve.rules import SomeNeighbors
-from xkrige.targets.where import Geometries, SomeTarget, TargetOptions, Where
+from xkrige.targets.where import Places, SomeTarget, TargetOptions, Where
 from xkrige.variogram.model import Structure, Variogram
 from xkrige.variogram.structures import Family
 
@@ -61,7 +61,7 @@ def variance_map(
 def variance_map(
     layout: Layout,
     variogram: Variogram,
-    target: Geometries,
+    target: Places,
     *,
     trend: SomeTrend | None = None,
     error_variance: float | str = 0,

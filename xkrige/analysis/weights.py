@@ -1,7 +1,5 @@
 """The weight of each sample in one prediction."""
 
-from typing import TypeAlias
-
 import geopandas as gpd
 import numpy as np
 import shapely
@@ -13,33 +11,22 @@ from xkrige.execution.grid_job import placeable
 from xkrige.geo import crs as crss
 from xkrige.samples.extraction import geometries_of
 from xkrige.solve.observations import Targets
+from xkrige.targets.bare_places import with_crs
 from xkrige.targets.blocks import block_of
 from xkrige.targets.discretization import discretize_shape
 from xkrige.targets.placer import Placer
 from xkrige.targets.planning import covariates_at
-from xkrige.targets.where import Geometries, Where
-
-SomePlace: TypeAlias = tuple[float, float] | Geometries
+from xkrige.targets.where import Where
 
 _ONE_PLACE = "weights takes exactly one point or shape, where every covariate has a value."
 
 
-def as_geometries(place: SomePlace, crs: crss.Wkt) -> gpd.GeoDataFrame | gpd.GeoSeries:
-    if isinstance(place, gpd.GeoDataFrame | gpd.GeoSeries):
-        return place
-    if isinstance(place, shapely.Geometry):
-        return gpd.GeoSeries([place], crs=crs)
-    if np.shape(place) != (2,):
-        raise InputError(
-            f"The point is (x, y), a geometry or one row of a GeoDataFrame, not {place!r}."
-        )
-    return gpd.GeoSeries([shapely.Point(place)], crs=crs)
-
-
 def _target(record: KrigingRecord, where: Where) -> Targets:
     """The one point or block, placed as `predict` places it."""
-    samples, given = record.samples, where.target
-    assert given is not None
+    samples = record.samples
+    if where.is_raster:
+        raise InputError(_ONE_PLACE)
+    given = with_crs(where.target, samples.frame.crs)
     geometries, crs = geometries_of(given, "the target"), crss.as_wkt(given.crs)
     crss.check_both_or_neither(samples.frame.crs, crs, "the target")
     if len(geometries) != 1 or geometries[0] is None or geometries[0].is_empty:

@@ -15,16 +15,17 @@ from xkrige.geo import crs as crss
 from xkrige.methods.predictor import Predictor
 from xkrige.samples.arrangement import Samples
 from xkrige.samples.extraction import geometries_of
+from xkrige.targets.bare_places import with_crs
 from xkrige.targets.blocks import block_of
 from xkrige.targets.placer import Placer
 from xkrige.targets.planning import MASK, border_of, check_nearby, covariates_at
-from xkrige.targets.where import Geometries, Where
+from xkrige.targets.where import Where
 
 
 def on_geometries(
     samples: Samples, predictor: Predictor, labels: Labels, where: Where
 ) -> xr.Dataset | gpd.GeoDataFrame:
-    target = _with_crs(where.target, samples.frame.crs)
+    target = with_crs(where.target, samples.frame.crs)
     geometries = geometries_of(target, "the target")
     crs = crss.as_wkt(target.crs)
     crss.check_both_or_neither(samples.frame.crs, crs, "the target")
@@ -65,11 +66,6 @@ def on_geometries(
     shape = *labels.steps.sizes.values(), len(geometries)
     layers = {name: array.reshape(*array.shape[:-2], *shape) for name, array in layers.items()}
     return vector_result(layers, labels, target.geometry)
-
-
-def _with_crs(target: Geometries, samples: crss.Wkt) -> gpd.GeoDataFrame | gpd.GeoSeries:
-    """A bare geometry is in the samples' CRS."""
-    return gpd.GeoSeries([target], crs=samples) if isinstance(target, shapely.Geometry) else target
 
 
 def _centers(geometries: Array, shapes: Array, crs: crss.Wkt) -> tuple[Array, Array]:

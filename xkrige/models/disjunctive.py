@@ -15,7 +15,7 @@ from xkrige.analysis.summary import Summary
 from xkrige.compiled.jit import Array
 from xkrige.geo.grid import Labeled
 from xkrige.models.model import Model
-from xkrige.targets.where import Geometries, SomeTarget, TargetOptions
+from xkrige.targets.where import Places, SomeTarget, TargetOptions
 from xkrige.variogram.model import Variogram
 
 if TYPE_CHECKING:  # Matplotlib is optional
@@ -51,7 +51,7 @@ class DisjunctiveModel(Model[DisjunctiveRecord]):
     @overload
     def predict(
         self,
-        target: Geometries,
+        target: Places,
         *,
         quantiles: Numbers | None = None,
         thresholds: Numbers | None = None,

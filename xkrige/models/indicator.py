@@ -17,7 +17,7 @@ from xkrige.errors import check_choice
 from xkrige.execution.results import level_name
 from xkrige.geo.grid import Labeled
 from xkrige.models.model import Model
-from xkrige.targets.where import Geometries, SomeTarget, TargetOptions
+from xkrige.targets.where import Places, SomeTarget, TargetOptions
 
 if TYPE_CHECKING:  # Matplotlib is optional
     from matplotlib.axes import Axes
@@ -47,7 +47,7 @@ class IndicatorModel(Model[IndicatorRecord]):
     @overload
     def predict(
         self,
-        target: Geometries,
+        target: Places,
         *,
         quantiles: Numbers | None = None,
         thresholds: Numbers | None = None,

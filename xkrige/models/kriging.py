@@ -16,13 +16,13 @@ from xkrige.analysis.record import KrigingRecord
 from xkrige.analysis.sample_variogram import plot_fit
 from xkrige.analysis.saving import codecs
 from xkrige.analysis.summary import Summary
-from xkrige.analysis.weights import SomePlace, as_geometries, weights
+from xkrige.analysis.weights import weights
 from xkrige.errors import check_count
 from xkrige.geo.grid import Labeled
 from xkrige.geo.rasters import SomeCovariates
 from xkrige.methods.transforms import Transform
 from xkrige.models.model import Model
-from xkrige.targets.where import Geometries, SomeBorder, SomeTarget, TargetOptions, Where
+from xkrige.targets.where import Places, SomeBorder, SomeTarget, TargetOptions, Where
 from xkrige.variogram.model import Variogram
 
 if TYPE_CHECKING:  # Matplotlib is optional
@@ -109,7 +109,7 @@ class KrigingModel(Model[KrigingRecord]):
     @overload
     def predict(
         self,
-        target: Geometries,
+        target: Places,
         *,
         quantiles: Numbers | None = None,
         thresholds: Numbers | None = None,
@@ -130,7 +130,8 @@ class KrigingModel(Model[KrigingRecord]):
         """Krige onto a grid, or at points, lines and polygons.
 
         Args:
-            target: A raster whose grid is copied, or a GeoDataFrame or GeoSeries. Lines and
+            target: A raster whose grid is copied, or a GeoDataFrame or GeoSeries; or, in the
+                samples' CRS, geometries, (x, y), rows of (x, y) or a tuple of xs and ys. Lines and
                 polygons get their mean. Without one, a new north-up grid is made.
             quantiles: Probabilities, for a `quantiles` layer over `probability`.
             thresholds: Values, for an `exceedance` layer over `threshold`.
@@ -233,7 +234,7 @@ class KrigingModel(Model[KrigingRecord]):
 
     def weights(
         self,
-        point: SomePlace,
+        point: Places,
         *,
         block: tuple[float, float] | None = None,
         discretization: int | tuple[int, int] | None = None,
@@ -253,9 +254,8 @@ class KrigingModel(Model[KrigingRecord]):
             discretization: As in `predict`.
             covariates: As in `predict`.
         """
-        target = as_geometries(point, self._record.samples.frame.crs)
         where = Where(
-            target, block=block or False, discretization=discretization, covariates=covariates
+            point, block=block or False, discretization=discretization, covariates=covariates
         )
         return weights(self._record, where)
 

@@ -9,6 +9,7 @@ from xkrige.fitting.map_trial import even_points
 from xkrige.geo import crs as crss
 from xkrige.samples.arrangement import Samples
 from xkrige.samples.extraction import geometries_of
+from xkrige.targets.bare_places import with_crs
 from xkrige.targets.planning import MASK, border_of, grid_of
 from xkrige.targets.where import Where
 
@@ -35,10 +36,10 @@ def even_cells(samples: Samples, where: Where, count: int) -> Array:
         tried = min(round(count / max(share, 1e-9)), _MOST_TRIED)
         cells = inside(*_spread(grid.bounds(), grid.crs, tried), grid.crs)
     else:
-        assert where.target is not None
-        shapes = np.random.default_rng(0).permutation(geometries_of(where.target, "the target"))
+        target = with_crs(where.target, own)
+        shapes = np.random.default_rng(0).permutation(geometries_of(target, "the target"))
         x, y = shapely.get_coordinates(shapely.point_on_surface(shapes[:count])).T
-        cells = inside(x, y, crss.as_wkt(where.target.crs))
+        cells = inside(x, y, crss.as_wkt(target.crs))
     if not len(cells):
         raise InputError("The border holds no cell. Check it, and its CRS.")
     return cells

@@ -15,11 +15,13 @@ from xkrige.geo.crs import SomeCRS, as_wkt
 from xkrige.geo.grid import Bounds, Labeled, Resolution
 from xkrige.geo.rasters import SomeCovariates, covariate_layers
 from xkrige.parallel import Progress
+from xkrige.targets.bare_places import Coordinates, bare_geometries
 from xkrige.targets.chunks import ChunkSizes, checked_chunks
 from xkrige.targets.quadrature import Lattice, lattice_within
 
 Geometries: TypeAlias = gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry
-SomeTarget: TypeAlias = Labeled | Geometries
+Places: TypeAlias = Geometries | Sequence[shapely.Geometry] | Coordinates
+SomeTarget: TypeAlias = Labeled | Places
 Hull = Literal["convex_hull", "concave_hull"]
 SomeBorder: TypeAlias = Hull | Geometries | Sequence[shapely.Geometry] | xr.DataArray
 ChunkSize = int | Literal["auto"] | Sequence[int] | None
@@ -49,7 +51,7 @@ class Where:
     """The options that `predict` and `simulate` share, checked as far as that can be done without
     the samples. `resolution`, `bounds` and `crs` keep the user's spelling, which messages quote."""
 
-    target: SomeTarget | None
+    target: Labeled | gpd.GeoDataFrame | gpd.GeoSeries | Array | None  # of bare geometries
     resolution: Resolution | None
     bounds: Bounds | None
     crs: SomeCRS | None
@@ -69,12 +71,11 @@ class Where:
         check_choice("progress", progress, (True, False, "auto"))
         total = options.get("total", False)
         check_choice("total", total, (True, False))
-        _check_target(target, options)
         border = _checked_border(options.get("border"))
         block = _checked_block(options.get("block"))
         chunks = options.get("chunks")
         checked = {
-            "target": target,
+            "target": _checked_target(target, options),
             "resolution": _checked_resolution(options.get("resolution")),
             "bounds": _checked_bounds(options.get("bounds")),
             "crs": _checked_crs(options.get("crs")),
@@ -100,18 +101,18 @@ def is_utm(crs: SomeCRS | None) -> bool:
     return isinstance(crs, str) and crs.lower() == "utm"
 
 
-def _check_target(target: object, options: TargetOptions) -> None:
+def _checked_target(
+    target: object, options: TargetOptions
+) -> Labeled | gpd.GeoDataFrame | gpd.GeoSeries | Array | None:
     if target is None:
-        return
+        return None
     if extra := [name for name in ("resolution", "bounds", "crs") if options.get(name) is not None]:
         raise InputError(f"The target sets the grid; leave out {listing(extra)}, or the target.")
-    if not isinstance(target, SomeTarget):
-        raise InputError(
-            "The target is a raster (DataArray or Dataset), a GeoDataFrame or a GeoSeries, not "
-            f"this {type(target).__name__}. For a new grid, give resolution=."
-        )
+    if not isinstance(target, Labeled | gpd.GeoDataFrame | gpd.GeoSeries):
+        target = bare_geometries(target)
     if options.get("chunks") is not None and not isinstance(target, Labeled):
         raise InputError("chunks= makes a raster lazy; geometries are computed at once.")
+    return target
 
 
 def _checked_resolution(given: object) -> Resolution | None:
