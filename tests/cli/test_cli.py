@@ -289,3 +289,8 @@ def test_the_error_of_the_map_stands_beside_leave_one_out():
     asked = run(f"validate lines.gpkg {given} --as-map --border convex_hull --json").stdout
     close(json.loads(asked)["scores"]["rmse"], expected["rmse"])
     assert "as map" not in run(f"validate meuse.csv {ZINC} --folds 5").stdout
+
+
+def test_weighted_points(model, meuse):
+    run(f"predict meuse.csv a.csv {ZINC} --points meuse.csv --block-weights zinc")
+    close(pair(pd.read_csv("a.csv")), pair(model.predict(meuse, block_weights="zinc")), 1e-3)

@@ -177,3 +177,41 @@ def test_mixed_and_bad_geometries():
         model.predict(shapely.MultiPoint([(0, 0), (1, 1)]))
     with pytest.raises(xk.InputError, match="make_valid"):
         model.predict(shapely.Polygon([(0, 0), (9, 9), (9, 0), (0, 9)]))
+
+
+@pytest.mark.parametrize("neighbors", ["all", "smooth"])
+def test_weighted_points_as_one_block(neighbors):
+    data = scattered(40).assign(a=np.arange(40.0))
+    target = points(
+        [(10, 20), (15, 70), (80, 40), (50, 50)], people=[3, 1, 2, 0], a=[5, 9, 1, None]
+    )
+    model = data.krige.fit("z", variogram=UNIT, trend="a", neighbors=neighbors)
+    found = model.predict(target, block_weights="people", total=True)
+    repeated = target.loc[[0, 0, 0, 1, 2, 2]]
+    trend = np.column_stack([np.ones(40), data["a"]])
+    weights, variance = oracle.weights(
+        UNIT, xy(data), xy(repeated), trend, [1, repeated["a"].mean()]
+    )
+    close(pair(found)[:, 0], [weights @ data["z"], variance])
+    close(found["total"], 6 * found["prediction"])
+    assert found.geometry[0] == shapely.MultiPoint(xy(target)[:3])
+    close(model.weights(target, block_weights=[3, 1, 2, 0])["weight"], weights)
+    fields = model.simulate(target, block_weights="people", realizations=400, seed=0)
+    close([fields.mean(), fields.var()], pair(found)[:, 0], 0.07)
+    with pytest.raises(xk.InputError, match="positions 3 lack"):
+        model.predict(target, block_weights=[1, 1, 1, 1])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"block_weights": [1]},
+        {"block_weights": [1, -1]},
+        {"block_weights": [0, 0]},
+        {"block_weights": "people"},
+        {"block_weights": [1, 1], "block": (2, 2)},
+    ],
+)
+def test_bad_block_weights(options):
+    with pytest.raises(xk.InputError, match="block_weights"):
+        scattered().krige.predict("z", [(1, 2), (3, 4)], variogram=UNIT, **options)

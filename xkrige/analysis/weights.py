@@ -12,7 +12,7 @@ from xkrige.geo import crs as crss
 from xkrige.samples.extraction import geometries_of
 from xkrige.solve.observations import Targets
 from xkrige.targets.bare_places import with_crs
-from xkrige.targets.blocks import block_of
+from xkrige.targets.blocks import block_of, weighted_block
 from xkrige.targets.discretization import discretize_shape
 from xkrige.targets.placer import Placer
 from xkrige.targets.planning import covariates_at
@@ -29,9 +29,11 @@ def _target(record: KrigingRecord, where: Where) -> Targets:
     given = with_crs(where.target, samples.frame.crs)
     geometries, crs = geometries_of(given, "the target"), crss.as_wkt(given.crs)
     crss.check_both_or_neither(samples.frame.crs, crs, "the target")
+    placer, covariates = Placer(samples.frame, samples.trend, crs), covariates_at(samples, where)
+    if where.block_weights is not None:
+        return weighted_block(placer, geometries, where.block_weights, covariates)
     if len(geometries) != 1 or geometries[0] is None or geometries[0].is_empty:
         raise InputError(_ONE_PLACE)
-    placer, covariates = Placer(samples.frame, samples.trend, crs), covariates_at(samples, where)
     is_point, _ = sort_geometries(geometries)
     if is_point[0]:
         block = block_of(samples, where, placer, record.columns, covariates, None)

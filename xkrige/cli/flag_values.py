@@ -60,6 +60,7 @@ class Flags:
     buffer: float | None = None
     block: bool = False
     block_size: tuple[float, float] | None = None
+    block_weights: str | None = None
     discretization: int | None = None
     back_transform: bool = True
     # The layers

@@ -134,6 +134,11 @@ targeting = _group(
         help="The mean of a block around each target.",
     ),
     option(
+        "--block-weights",
+        metavar="NAME",
+        help="A column of --points: their weighted mean is wanted, as one block.",
+    ),
+    option(
         "--discretization",
         type=int,
         help="Points along a block's side; by default chosen for accuracy.",

@@ -146,7 +146,9 @@ def _map(outcome: Outcome, flags: Flags, make: Callable[..., Data], options: Key
     model = KrigingModel(record)
     if data is None:
         options["covariates"] = covariates(flags)
-    if on_shapes:
+    if flags.block_weights:
+        result = make(model, target, **options)
+    elif on_shapes:
         result = _with_attributes(make(model, target, **options), target)
     else:
         result = make(model, target, chunks=flags.chunks or "auto", **options)

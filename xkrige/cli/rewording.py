@@ -16,6 +16,7 @@ _PHRASES = {
     ".to_crs(...)": "--crs",
     "crs= is for": "--src-crs is for",
     "xk.BoxCox(0.5)": "--transform 0.5",
+    "block_weights": "--block-weights",
     "error_variance": "--error-variance",
 }
 

@@ -33,7 +33,9 @@ def read_target(flags: Flags) -> Labeled | gpd.GeoDataFrame | None:
 
 
 def target_options(flags: Flags) -> Keywords:
-    options = flags.given("resolution", "bounds", "crs", "buffer", "discretization")
+    options = flags.given(
+        "resolution", "bounds", "crs", "buffer", "discretization", "block_weights"
+    )
     if flags.border:
         options["border"] = read_border(flags.border, flags.src_crs)
     options["block"] = flags.block_size or flags.block

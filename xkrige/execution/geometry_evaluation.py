@@ -9,14 +9,14 @@ import xarray as xr
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError
-from xkrige.execution.geometry_job import GeometryJob, sort_geometries
+from xkrige.execution.geometry_job import GeometryJob, over_block, sort_geometries
 from xkrige.execution.results import Labels, vector_result
 from xkrige.geo import crs as crss
-from xkrige.methods.predictor import Predictor
+from xkrige.methods.predictor import Layers, Predictor
 from xkrige.samples.arrangement import Samples
 from xkrige.samples.extraction import geometries_of
 from xkrige.targets.bare_places import with_crs
-from xkrige.targets.blocks import block_of
+from xkrige.targets.blocks import block_of, weighted_block
 from xkrige.targets.placer import Placer
 from xkrige.targets.planning import MASK, border_of, check_nearby, covariates_at
 from xkrige.targets.where import Where
@@ -30,8 +30,16 @@ def on_geometries(
     crs = crss.as_wkt(target.crs)
     crss.check_both_or_neither(samples.frame.crs, crs, "the target")
     covariates = covariates_at(samples, where)
-    points, shapes = sort_geometries(geometries)
     placer = Placer(samples.frame, samples.trend, crs, predictor.pointwise)
+    if where.block_weights is not None:
+        whole = weighted_block(placer, geometries, where.block_weights, covariates)
+        points = geometries[where.block_weights > 0]
+        check_nearby(samples, *shapely.get_coordinates(points).T, crs)
+        total = float(where.block_weights.sum()) if where.total else None
+        layers = over_block(predictor, whole, len(labels.steps), total)
+        together = gpd.GeoSeries([shapely.multipoints(shapely.get_parts(points))], crs=target.crs)
+        return _labeled(layers, replace(labels, measure=None), together)
+    points, shapes = sort_geometries(geometries)
     block = None
     if points.any() or not shapes.any():
         for_points = where
@@ -63,9 +71,15 @@ def on_geometries(
         where.total,
     )
     layers = job.compute(points & wanted, shapes & wanted, where.progress)
-    shape = *labels.steps.sizes.values(), len(geometries)
+    return _labeled(layers, labels, target.geometry)
+
+
+def _labeled(
+    layers: Layers, labels: Labels, target: gpd.GeoSeries
+) -> xr.Dataset | gpd.GeoDataFrame:
+    shape = *labels.steps.sizes.values(), len(target)
     layers = {name: array.reshape(*array.shape[:-2], *shape) for name, array in layers.items()}
-    return vector_result(layers, labels, target.geometry)
+    return vector_result(layers, labels, target)
 
 
 def _centers(geometries: Array, shapes: Array, crs: crss.Wkt) -> tuple[Array, Array]:

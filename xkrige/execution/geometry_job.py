@@ -64,6 +64,16 @@ def _of_rows(covariates: Covariates, rows: Array) -> Covariates:
     }
 
 
+def over_block(predictor: Predictor, block: Targets, steps: int, measure: float | None) -> Layers:
+    """Layers (*sizes, steps, 1); with a `measure`, the totals too."""
+    sizes = with_totals(predictor.sizes, measure is not None)
+    out = {name: np.full((*size, steps, 1), np.nan) for name, size in sizes.items()}
+    predictor.prepare()
+    if predict_into(Slots(out, (slice(None),), (1,)), predictor, block, np.arange(steps), measure):
+        warn(explain_unreached(1, predictor.columns))
+    return out
+
+
 class _Lacking(NamedTuple):
     """How many targets got NaN, for each cause."""
 

@@ -22,7 +22,7 @@ from xkrige.geo.grid import Labeled
 from xkrige.geo.rasters import SomeCovariates
 from xkrige.methods.transforms import Transform
 from xkrige.models.model import Model
-from xkrige.targets.where import Places, SomeBorder, SomeTarget, TargetOptions, Where
+from xkrige.targets.where import Places, SomeBorder, SomeTarget, SomeWeights, TargetOptions, Where
 from xkrige.variogram.model import Variogram
 
 if TYPE_CHECKING:  # Matplotlib is optional
@@ -153,8 +153,10 @@ class KrigingModel(Model[KrigingRecord]):
                 each target.
             discretization (int | tuple): A count, or (columns, rows), of evenly spaced points for
                 each block. By default they are chosen so that the block variance is within 1%.
+            block_weights (str | Sequence): Makes one block of all the target's points, with these
+                weights or those of a column. The result has one row: their weighted mean.
             total (bool): Adds `total` and `total_variance`: the mean times each block's area or
-                length.
+                length, or the sum of its weights.
             covariates (Dataset | Mapping): Rasters for the trend's terms, in place of those given
                 at the fit.
             chunks (SomeChunks): Makes a raster lazy: a size, (rows, columns), sizes by dimension,
@@ -238,6 +240,7 @@ class KrigingModel(Model[KrigingRecord]):
         *,
         block: tuple[float, float] | None = None,
         discretization: int | tuple[int, int] | None = None,
+        block_weights: SomeWeights | None = None,
         covariates: SomeCovariates | None = None,
     ) -> gpd.GeoDataFrame:
         """The `weight` of each sample in one prediction.
@@ -252,10 +255,15 @@ class KrigingModel(Model[KrigingRecord]):
                 A polygon or a line is a block.
             block: As in `predict`.
             discretization: As in `predict`.
+            block_weights: As in `predict`.
             covariates: As in `predict`.
         """
         where = Where(
-            point, block=block or False, discretization=discretization, covariates=covariates
+            point,
+            block=block or False,
+            discretization=discretization,
+            block_weights=block_weights,
+            covariates=covariates,
         )
         return weights(self._record, where)
 

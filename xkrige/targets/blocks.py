@@ -1,15 +1,19 @@
-"""The rectangle that the `block` option puts around each cell or point."""
+"""The blocks that options ask for: a rectangle around each target, or one of weighted points."""
 
 from dataclasses import replace
 
 import numpy as np
 
+from xkrige import limits
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError
+from xkrige.errors import InputError, listing
+from xkrige.geo.crs import reproject
 from xkrige.geo.grid import Grid
 from xkrige.geo.rasters import Raster
 from xkrige.samples.arrangement import Samples
+from xkrige.samples.extraction import point_coordinates
 from xkrige.solve.columns import Columns
+from xkrige.solve.observations import Targets
 from xkrige.targets.discretization import covariate_offsets, settled_offsets
 from xkrige.targets.placer import Covariates, Placer, Rectangle
 from xkrige.targets.quadrature import lattice_within, rectangle
@@ -46,6 +50,27 @@ def block_of(
         offsets=settled_offsets(placer, block, columns.pilot(), anchors),
         trend_offsets=covariate_offsets(placer, block, anchors, rasters, grid),
     )
+
+
+def weighted_block(
+    placer: Placer, geometries: Array, weights: Array, covariates: Covariates
+) -> Targets:
+    """One block of all the points."""
+    limits.BLOCK_POINTS.check(len(weights))
+    x, y = reproject(
+        *point_coordinates(geometries, "Weighted targets"), placer.crs, placer.frame.crs
+    )
+    terms = placer.terms(x, y, covariates)
+    used = weights > 0
+    if (lacking := used & np.isnan(x + terms.sum(axis=1))).any():
+        raise InputError(
+            f"The block's points at positions {listing(np.flatnonzero(lacking))} lack a place or a "
+            "covariate. Give them a weight of 0 to do without them."
+        )
+    points, terms = placer.frame(x[None, used], y[None, used]), terms[None, used]
+    shares = weights[used] / weights.sum()
+    block = Targets(shares @ points, shares @ terms, points, shares, block=True, covered=True)
+    return replace(block, point_trend=terms)
 
 
 def _anchors(samples: Samples) -> Array:

@@ -6,6 +6,7 @@ from typing import Literal, TypeAlias, TypedDict, Unpack
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
 import xarray as xr
 
@@ -26,6 +27,7 @@ Hull = Literal["convex_hull", "concave_hull"]
 SomeBorder: TypeAlias = Hull | Geometries | Sequence[shapely.Geometry] | xr.DataArray
 ChunkSize = int | Literal["auto"] | Sequence[int] | None
 SomeChunks = int | Literal["auto"] | tuple[ChunkSize, ChunkSize] | Mapping[str, ChunkSize]
+SomeWeights: TypeAlias = str | Sequence[float] | Array | pd.Series
 Block = bool | tuple[float, float]  # True for a grid's own cells
 Outline: TypeAlias = Hull | gpd.GeoDataFrame | gpd.GeoSeries | Array  # of bare geometries
 
@@ -40,6 +42,7 @@ class TargetOptions(TypedDict, total=False):
     buffer: float
     block: bool | tuple[float, float]
     discretization: int | tuple[int, int] | None
+    block_weights: SomeWeights | None
     total: bool
     covariates: SomeCovariates | None
     chunks: SomeChunks | None
@@ -59,6 +62,7 @@ class Where:
     buffer: float
     block: Block
     discretization: Lattice | None
+    block_weights: Array | None
     total: bool
     covariates: Mapping[str, xr.DataArray]
     chunks: ChunkSizes | None
@@ -74,8 +78,9 @@ class Where:
         border = _checked_border(options.get("border"))
         block = _checked_block(options.get("block"))
         chunks = options.get("chunks")
+        places = _checked_target(target, options)
         checked = {
-            "target": _checked_target(target, options),
+            "target": places,
             "resolution": _checked_resolution(options.get("resolution")),
             "bounds": _checked_bounds(options.get("bounds")),
             "crs": _checked_crs(options.get("crs")),
@@ -83,6 +88,7 @@ class Where:
             "buffer": _checked_buffer(options.get("buffer", 0.0), border),
             "block": block,
             "discretization": _checked_discretization(options.get("discretization"), block),
+            "block_weights": _checked_weights(places, options),
             "total": total,
             "covariates": covariate_layers(options.get("covariates")),
             "chunks": None if chunks is None else checked_chunks(chunks),
@@ -113,6 +119,34 @@ def _checked_target(
     if options.get("chunks") is not None and not isinstance(target, Labeled):
         raise InputError("chunks= makes a raster lazy; geometries are computed at once.")
     return target
+
+
+def _checked_weights(
+    target: Labeled | gpd.GeoDataFrame | gpd.GeoSeries | Array | None, options: TargetOptions
+) -> Array | None:
+    given = options.get("block_weights")
+    if given is None:
+        return None
+    others = options.get("border"), options.get("block") or None, options.get("discretization")
+    if target is None or isinstance(target, Labeled) or any(each is not None for each in others):
+        raise InputError(
+            "block_weights makes one block of the target's points, so it needs points, and no "
+            "border, block or discretization."
+        )
+    if isinstance(given, str):
+        if not isinstance(target, gpd.GeoDataFrame) or given not in target:
+            raise InputError(f"block_weights names a column, but the target has no {given!r}.")
+        given = target[given]
+    elif isinstance(given, pd.Series) and not isinstance(target, np.ndarray):
+        given = given if given.index.equals(target.index) else given.reindex(target.index)
+    weights = np.asarray(pd.to_numeric(np.ravel(given), errors="coerce"), float)
+    if len(weights) != len(target) or not (np.isfinite(weights) & (weights >= 0)).all():
+        raise InputError(
+            f"block_weights needs a number of at least 0 for each of the {len(target):,} points."
+        )
+    if not weights.any():
+        raise InputError("block_weights are all 0, so the block is empty.")
+    return weights
 
 
 def _checked_resolution(given: object) -> Resolution | None:
