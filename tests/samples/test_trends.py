@@ -8,6 +8,7 @@ import xarray as xr
 from helpers import MEUSE, UNIT, cells, close, pair, points, raster, scattered, xy
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
 import xkrige as xk
 from xkrige.samples.formula import check_formula
@@ -87,8 +88,8 @@ def test_terms_are_named_and_known_coefficients_are_kept():
         "I(a**(1+1))",
         "poly(a, 999)",
         "z ~ a",
-        "a - 1",
-        "0 + a",
+        "2 + a",
+        "0:a",
         "",
         "a +",
         "(" * 99 + "a" + ")" * 99,
@@ -272,3 +273,45 @@ def test_a_column_x_that_is_not_the_coordinate():
     assert len(caught) == 1
     close(model.coefficients, data.krige.fit("z", trend="linear", variogram=UNIT).coefficients)
     data.krige.fit("z", trend="y", variogram=UNIT)
+
+
+@pytest.mark.parametrize("neighbors", ["all", "smooth", 12])
+@pytest.mark.parametrize("formula", ["a - 1", "0 + a", "-1 + a", "a + 0"])
+def test_a_formula_without_an_intercept(formula, neighbors):
+    data = scattered(50).assign(a=np.linspace(1, 9, 50), z=lambda d: d["z"] + 2 * d["a"])
+    target = scattered(7, 1).assign(a=np.arange(7.0))
+    model = data.krige.fit("z", trend=formula, variogram=UNIT, neighbors=neighbors)
+
+    def krige(known, place, a):
+        known = known.iloc[oracle.nearest(xy(known), place, 12 if neighbors == 12 else None)]
+        covariance = UNIT.sill - oracle.between(UNIT, xy(known), xy(known))
+        system = np.block([[covariance, known[["a"]].values], [known["a"].values, 0]])
+        right = np.append(UNIT.sill - oracle.between(UNIT, xy(known), place[None]), a)
+        solution = np.linalg.solve(system, right)
+        return solution[:-1] @ known["z"], UNIT.sill - solution @ right
+
+    expected = np.transpose(
+        [krige(data, *each) for each in zip(xy(target), target["a"], strict=True)]
+    )
+    close(pair(model.predict(target)), expected)
+    close(model.weights(target[:1])["weight"] @ data["z"], expected[0, 0])
+    close(pair(model.cross_validate().table)[:, 0], krige(data[1:], xy(data)[0], 1))
+    assert list(model.coefficients.index) == ["a"]
+
+
+def test_a_fit_without_an_intercept():
+    data = scattered(60).assign(a=np.linspace(1, 9, 60), kind=list("pq") * 30)
+    model = data.assign(z=data["z"] + 2 * data["a"]).krige.fit(
+        "z", trend="a - 1", variogram="exponential", method="ml"
+    )
+    covariance = model.variogram.sill - oracle.between(model.variogram, xy(data), xy(data))
+    rest = data["z"] + (2 - model.coefficients["a"]) * data["a"]
+    close(model.log_likelihood, stats.multivariate_normal(cov=covariance).logpdf(rest), 1e-6)
+    close(data["a"] @ np.linalg.solve(covariance, rest), 0, 1e-6)
+    fields = scattered(3, 1).assign(kind=list("pqp"), geometry=lambda d: d.buffer(9))
+    classes = [
+        data.krige.predict("z", fields, trend=t, variogram=UNIT) for t in ("0 + kind", "kind")
+    ]
+    close(*map(pair, classes))
+    with pytest.raises(xk.InputError, match="without an intercept needs a variogram with a sill"):
+        data.krige.fit("z", trend="a - 1", variogram=xk.Linear(slope=1))

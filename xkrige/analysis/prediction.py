@@ -9,13 +9,13 @@ import xarray as xr
 
 from xkrige import limits
 from xkrige.analysis import description
-from xkrige.analysis.building.preparation import check_sill
 from xkrige.analysis.record import DisjunctiveRecord, IndicatorRecord, KrigingRecord, Record
 from xkrige.analysis.summary import Facts
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice, check_count
 from xkrige.execution.evaluation import evaluate
 from xkrige.execution.results import Labels
+from xkrige.fitting.fit import check_sill
 from xkrige.methods.disjunctive import DisjunctivePredictor
 from xkrige.methods.indicator import IndicatorPredictor
 from xkrige.methods.predictor import GaussianPredictor, Predictor, Request

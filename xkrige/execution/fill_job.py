@@ -174,8 +174,14 @@ class FillJob:
         # Ties go to the lower row, so every window must order its cells alike.
         order = np.lexsort((y, x))
         places = self.placer.targets(x[order], y[order], covariates, None)
-        samples = Observations(
-            places.centers, values[order], places.trend, np.full(len(x), self.error)
-        )
         frame = self.placer.frame
-        return replace(samples, tolerance=frame.tolerance, surface=frame.surface)[placeable(places)]
+        samples = Observations(
+            places.centers,
+            values[order],
+            places.trend,
+            np.full(len(x), self.error),
+            frame.tolerance,
+            frame.surface,
+            self.placer.trend.intercept,
+        )
+        return samples[placeable(places)]

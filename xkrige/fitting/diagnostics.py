@@ -44,7 +44,7 @@ def data_notes(steps: Sequence[Observations], transformed: bool) -> list[str]:
     rest = [step for step in rest if step.values.std() > 0]
     if not rest:
         return []
-    if rest[0].trend.shape[1] < 2:
+    if rest[0].stationary:
         share = np.median([1 - _off_plane(step).var() / step.values.var() for step in rest])
         if share > _TREND_SHARE:
             notes.append(

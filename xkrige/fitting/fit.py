@@ -58,9 +58,24 @@ def _enough(step: Observations) -> bool:
 
 def fit_variogram(steps: Sequence[Observations], recipe: Recipe, boxcox: bool = False) -> Fit:
     """With `boxcox`, the values are on the data's scale and the exponent is fitted too."""
+    if boxcox and not steps[0].intercept:
+        raise InputError(
+            'transform="boxcox" moves the values\' zero, so the trend needs its intercept. Keep that, '
+            "or give the exponent, as in xk.BoxCox(0.5)."
+        )
     fit = _fit(steps, recipe, boxcox)
+    if not steps[0].intercept:
+        check_sill(fit, "A trend without an intercept")
     check_formulas(fit.variogram, steps[0].coordinates.shape[1])
     return fit
+
+
+def check_sill(fit: Fit, why: str) -> None:
+    if np.isinf(fit.variogram.sill):
+        raise InputError(
+            f"{why} needs a variogram with a sill, and {fit.variogram!r} has none. Use a bounded "
+            "structure such as Exponential."
+        )
 
 
 def _fit(steps: Sequence[Observations], recipe: Recipe, boxcox: bool) -> Fit:

@@ -78,7 +78,7 @@ class Likelihood:
             trend = whitener.samples.trend
             values = values if exponent is None else special.boxcox(values, exponent)
             # A large mean would cost digits; the trend takes it back, if there is one.
-            level = values.mean(axis=0) if trend.shape[1] else 0.0
+            level = values.mean(axis=0) if whitener.samples.constants else 0.0
             columns, determinant = whitener(model, np.hstack([trend, values - level]))
             fit = regress(columns, trend.shape[1])
             fit.coefficients[:1] += level

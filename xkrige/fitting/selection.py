@@ -141,7 +141,7 @@ def by_least_squares(
         if directional:
             found = turned
     template, variogram, _ = found[0]
-    if steps[0].trend.shape[1] > 1 and variogram.sill:
+    if not steps[0].stationary and variogram.sill:
         likelihood = Likelihood(steps, restricted=True, terms=POLISH_TERMS)
         for _ in range(20):
             _, fits = likelihood.regressions(variogram)

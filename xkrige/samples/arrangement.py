@@ -146,7 +146,9 @@ def arrange(
         )
     else:
         everything, rows = _merge(source, place, coordinates, terms, duplicates)
-    everything = replace(everything, tolerance=frame.tolerance, surface=frame.surface)
+    everything = replace(
+        everything, tolerance=frame.tolerance, surface=frame.surface, intercept=trend.intercept
+    )
     edges = np.searchsorted(source.step[rows], np.arange(len(source.steps) + 1))
     parts = list(map(slice, edges[:-1], edges[1:]))
     steps = [everything[part] for part in parts]

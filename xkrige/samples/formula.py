@@ -96,14 +96,19 @@ class _Parser:
         return Formula(text, self.variables, self.categories)
 
     def terms(self) -> tuple[str, int]:
-        text, count = self.interaction()
+        if self.tokens[-2:] == [("number", "1"), ("operator", "-")]:
+            self.tokens.append(("number", "1"))  # "-1 + a" is "1 - 1 + a"
+        text, count = self.term()
         while operator := self.take("+", "-"):
-            if self.tokens[-1:] == [("number", "1")] and operator == "-":
-                self.refuse("the trend always has an intercept; for a known one use mean=")
-            more, added = self.interaction()
+            more, added = self.term()
             text = f"{text} {operator} {more}"
             count += added
         return text, count
+
+    def term(self) -> tuple[str, int]:
+        if self.tokens[-1:] == [("number", "0")] and not self.depth:  # drops the intercept
+            return self.tokens.pop()[1], 0
+        return self.interaction()
 
     def interaction(self) -> tuple[str, int]:
         text, count = self.factor()
@@ -133,7 +138,7 @@ class _Parser:
             return f"({text})", count
         if self.tokens and self.tokens[-1][0] == "number":
             if self.tokens.pop()[1] != "1":
-                self.refuse("the trend always has an intercept, and arithmetic belongs inside I()")
+                self.refuse("arithmetic belongs inside I()")
             return "1", 1
         return self.name_or_call(), 1
 

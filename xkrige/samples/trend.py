@@ -88,6 +88,9 @@ class Trend:
             )
         low, high = raw.min(axis=0), raw.max(axis=0)
         varies = high - low > 1e-12 * np.abs(high)
+        self.intercept = self.terms[0] == "Intercept"
+        if not self.intercept:  # which would take back a shift
+            low, high = -np.abs(raw).max(axis=0), np.abs(raw).max(axis=0)
         self._shift = np.append(0, (low + high)[1:] / 2)
         self._scale = np.where(varies, (high - low) / 2, np.maximum(np.abs(high), 1))
         self.to_raw = np.diag(1 / self._scale)
@@ -97,7 +100,7 @@ class Trend:
 
     def __call__(self, x: Array, y: Array, columns: Mapping[str, Array]) -> Array:
         """The scaled terms (*x.shape, terms); NaN where a covariate is missing or out of range."""
-        if len(self.terms) == 1:
+        if self.terms == ["Intercept"]:
             return np.ones((*x.shape, 1))
         flat = {name: np.broadcast_to(columns[name], x.shape).ravel() for name in self.covariates}
         raw = self._raw(x.ravel(), y.ravel(), flat)
@@ -106,7 +109,7 @@ class Trend:
 
     def check_rank(self, matrix: Array) -> None:
         """Refuse terms that the samples cannot tell apart."""
-        if len(self.terms) == 1:
+        if self.terms == ["Intercept"]:
             return
         dependent = orthonormalizer(matrix)[1]
         if dependent.size:
@@ -187,10 +190,10 @@ class Trend:
                 raise InputError(f"The trend {self.text!r} cannot be evaluated: {cause}") from error
         self._spec = matrix.model_spec
         self.terms = [self._rename(name) for name in self._spec.column_names]
-        if self.terms[:1] != ["Intercept"] or len(self.terms) > formulas.MOST_TERMS:
+        if not 0 < len(self.terms) <= formulas.MOST_TERMS or "Intercept" in self.terms[1:]:
             raise InputError(
-                f"The trend {self.text!r} must have an intercept and at most {formulas.MOST_TERMS} "
-                "terms."
+                f"The trend {self.text!r} must have from 1 to {formulas.MOST_TERMS} terms, with any "
+                "intercept first. For a mean of 0, give mean=0."
             )
         return values
 

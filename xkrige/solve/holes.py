@@ -28,12 +28,12 @@ def around_holes(
     """Ordinary or simple kriging of `values`, from near samples singly and far ones in groups."""
     groups = build_groups(samples.coordinates, samples.extent or 1.0)
     means = GroupMeans(groups, samples, model, groups.boxes[:, 1] - groups.boxes[:, 0])
-    pooled, constant = means.of(values), means.of(samples.trend[:, :1])
+    pooled, constant = means.of(values), means.of(samples.trend[:, : samples.constants])
     pool = Observations(means.of(samples.coordinates), pooled[:, 0], constant, means.error)
 
     def solve(batch: slice) -> Solution:
         rows, radii = holes.take(batch)
-        targets = Targets.at(samples.coordinates[rows], samples.trend[rows, :1])
+        targets = Targets.at(samples.coordinates[rows], samples.trend[rows, : samples.constants])
         found = surroundings(
             groups, metric, targets.centers, radii, neighborhood.radius or math.inf
         )

@@ -18,11 +18,12 @@ class Observations:
 
     coordinates: Array  # (n, axes)
     values: Array  # (n,)
-    trend: Array  # (n, terms); the first term is the constant
+    trend: Array  # (n, terms)
     error: Array  # (n,) variances of measurement error
     tolerance: float = 0.0  # points nearer than this are one place
     # If all places lie on an ellipsoid, the rows of Q and then c, with (p - c)ᵀ Q (p - c) = 1.
     surface: Array = field(default_factory=lambda: np.empty((0, 0)))
+    intercept: bool = True  # the first term of the trend, if there is any, is the constant
 
     def __len__(self) -> int:
         return len(self.values)
@@ -35,7 +36,18 @@ class Observations:
             self.error[rows],
             self.tolerance,
             self.surface,
+            self.intercept,
         )
+
+    @property
+    def constants(self) -> int:
+        """How many of the trend's terms are the constant: the first, or none."""
+        return min(self.trend.shape[1], int(self.intercept))
+
+    @property
+    def stationary(self) -> bool:
+        """Whether the trend has no other term."""
+        return self.trend.shape[1] == self.constants
 
     def with_values(self, values: Array) -> Self:
         return replace(self, values=values)

@@ -51,13 +51,14 @@ class SmoothSolver:
         # The trend's terms follow the values, since all but the constant are kriged like them.
         self.values = self._means.of(np.hstack([values, samples.trend]))
         self._columns = values.shape[1]
-        self._slopes = self._columns + np.arange(1, samples.trend.shape[1])
+        self._slopes = self._columns + np.arange(samples.constants, samples.trend.shape[1])
         self.pool = Observations(
             centers,
             self.values[:, 0],
             self.values[:, self._columns :],
             self._means.error,
             samples.tolerance,
+            intercept=samples.intercept,
         )
         self._values = values
         self._repeated = search.groups.places[0] < len(samples)
@@ -73,7 +74,7 @@ class SmoothSolver:
         problem = Problem(
             self._model.data,
             self._sill,
-            self.pool.trend.shape[1] > 0,
+            self.pool.constants > 0,
             self.pool.coordinates,
             self.pool.error,
             self.values,
@@ -140,7 +141,9 @@ class SmoothSolver:
     def _gap(self, kriged: Array, trend: Array) -> Array:
         """What the kriged terms, which are the last rows, leave of the trend."""
         gap = np.zeros(trend.shape)
-        gap[:, 1:] = trend[:, 1:] - kriged[-len(self._slopes) :].T
+        gap[:, self.pool.constants :] = (
+            trend[:, self.pool.constants :] - kriged[-len(self._slopes) :].T
+        )
         return gap
 
     def _with_trend(self, estimate: Estimate, trend: Array, columns: Array) -> Estimate:
@@ -179,7 +182,7 @@ class SmoothSolver:
 
     def leave_out(self, holes: Holes) -> Solution:
         samples, search = self._samples, self._search
-        values = np.hstack([self._values, samples.trend[:, 1:]])
+        values = np.hstack([self._values, samples.trend[:, samples.constants :]])
         found = around_holes(
             self._model, samples, values, holes, search.metric, search.neighborhood
         )
@@ -190,7 +193,7 @@ class SmoothSolver:
     def _with_other_readings(self, estimate: Estimate) -> Estimate:
         """Only a whole place can be left out of a patch, so its other readings are put back."""
         samples, leaves = self._samples, self._search.groups.leaves
-        readings = np.hstack([self._values, samples.trend[:, 1:]])
+        readings = np.hstack([self._values, samples.trend[:, samples.constants :]])
         others, noise = other_readings(leaves, samples.error, readings)
         variance = np.maximum(estimate.variance, 1e-300)
         kept = 1 - variance / (variance + noise)
@@ -218,7 +221,8 @@ class SmoothSolver:
         inputs = self._set_up(target, np.zeros(1, int), False, _NOBODY)
         walk, sums = inputs[0], inputs[-1]
         reach = search.reach(float(self._spreads(target)[0]))
-        plain = replace(target, trend=target.trend[:, :1])
+        constants = self.pool.constants
+        plain = replace(target, trend=target.trend[:, :constants])
         while walk.top[0] >= 0:
             before = sums.weight[0]
             blend_patches(search.groups, reach, *inputs, 1)
@@ -226,9 +230,9 @@ class SmoothSolver:
                 return None
             if share := sums.weight[0] - before:
                 members = walk.members[: walk.listed[0]]
-                own, multiplier = self.dense(members, 1).weights(plain)
+                own, multiplier = self.dense(members, constants).weights(plain)
                 weights[members] += share * own[0]
-                multipliers[:1] += share * multiplier[0]
+                multipliers[:constants] += share * multiplier[0]
         return weights / sums.weight[0], multipliers / sums.weight[0]
 
     def rows_near(self, points: Array) -> Array:

@@ -38,7 +38,7 @@ class System:
         # Values are kriged as departures from a baseline: the known trend, or their own mean.
         self._baseline = np.zeros((samples.trend.shape[1], values.shape[1]))
         if rules.known is None:
-            self._baseline[0] = values.mean(axis=0)
+            self._baseline[: samples.constants] = values.mean(axis=0)
         else:
             self._baseline += rules.known[:, None]
         self._values = values - samples.trend @ self._baseline
@@ -135,7 +135,9 @@ class System:
         smooth = self.rules.neighborhood.smooth
         all_parts = smooth or block.covered or self.rules.automatic
         near = block.points[0] if all_parts else block.centers
-        return block_weights(self.solver, block, near, 1 if smooth else None)
+        return block_weights(
+            self.solver, block, near, self.solver.pool.constants if smooth else None
+        )
 
     def _solve_wide(self, block: Targets, columns: Array) -> Estimate:
         weights = self._wide_weights(block)

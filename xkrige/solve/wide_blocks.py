@@ -30,11 +30,12 @@ def block_weights(solver: Solver, block: Targets, near: Array, terms: int | None
         return weights
     parts = [(part, rows) for part, rows in pieces(solver, points, _PIECE) if len(rows)]
     share = sum(block.weights[part].sum() for part, _ in parts)
+    constants = solver.pool.constants
     for part, rows in parts:
         mass = block.weights[part].sum()
         piece = replace(block, points=points[None, part], weights=block.weights[part] / mass)
-        piece = replace(piece, trend=block.trend[:, :1])
-        weights[rows] += mass / share * solver.dense(rows, 1).weights(piece)[0][0]
+        piece = replace(piece, trend=block.trend[:, :constants])
+        weights[rows] += mass / share * solver.dense(rows, constants).weights(piece)[0][0]
     return solver.settled(weights)
 
 

@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from xkrige.analysis.building.kriging import fit_samples, variogram_notes
-from xkrige.analysis.building.preparation import check_sill, learn_transform, prepare
+from xkrige.analysis.building.preparation import learn_transform, prepare
 from xkrige.analysis.options import Settings
 from xkrige.analysis.record import DisjunctiveRecord, transformed
 from xkrige.errors import FitError, FitWarning, InputError, check_count, warn
+from xkrige.fitting.fit import check_sill
 from xkrige.methods.disjunctive import Anamorphosis
 from xkrige.methods.transforms import BoxCox
 from xkrige.samples.extraction import Data

@@ -108,7 +108,7 @@ def _fit_together(levels: list[list[Observations]], recipe: Recipe) -> Fits:
 def _fit_each(levels: list[list[Observations]], recipes: list[Recipe]) -> Fits:
     fits = []
     for steps, recipe in zip(levels, recipes, strict=True):
-        stationary = len(steps) == 1 and steps[0].trend.shape[1] == 1
+        stationary = len(steps) == 1 and steps[0].stationary
         # Then an indicator's sill is known: it is its variance.
         sill = float(steps[0].values.var()) if stationary else None
         fits.append(fit_variogram(steps, replace(recipe, sill=sill)))

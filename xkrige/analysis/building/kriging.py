@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from xkrige.analysis.building.preparation import check_sill, fit_steps, make_rules, prepare
+from xkrige.analysis.building.preparation import fit_steps, make_rules, prepare
 from xkrige.analysis.options import Settings
 from xkrige.analysis.record import KrigingRecord
 from xkrige.errors import FitWarning, counted, warn
 from xkrige.execution.evaluation import plan_grid
 from xkrige.fitting import diagnostics
-from xkrige.fitting.fit import Fit, is_flat
+from xkrige.fitting.fit import Fit, check_sill, is_flat
 from xkrige.samples.arrangement import Samples
 from xkrige.samples.extraction import Data, attributes_of
 from xkrige.targets.where import Where
@@ -44,7 +44,7 @@ def variogram_notes(fit: Fit, samples: Samples) -> list[str]:
     if fit.method != "given":
         return diagnostics.structure_notes(fit.variogram, samples.extent)
     steps = [step for step in samples.steps if len(step)]
-    if all(len(step) > 1 and step.trend.shape[1] == 1 and is_flat(step) for step in steps):
+    if all(len(step) > 1 and step.stationary and is_flat(step) for step in steps):
         return ["The values are all equal, so the map is flat. Check the column."]
     return []
 

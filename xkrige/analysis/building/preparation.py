@@ -105,11 +105,3 @@ def _known_coefficients(mean: SomeMean, samples: Samples) -> Array:
         raise InputError(f"mean needs one number for each term of the trend: {listing(terms, 20)}.")
     raw = [check_number("mean", number) for number in numbers]
     return np.linalg.solve(samples.trend.to_raw, raw)
-
-
-def check_sill(fit: Fit, why: str) -> None:
-    if np.isinf(fit.variogram.sill):
-        raise InputError(
-            f"{why} needs a variogram with a sill, and {fit.variogram!r} has none. Use a bounded "
-            "structure such as Exponential."
-        )
