@@ -29,7 +29,7 @@ from xkrige.errors import InputError, check_choice
 from xkrige.fitting.empirical import MAX_PAIRS, Binning, Estimator, Spacing
 from xkrige.fitting.recipe import Fixed, PointMethod, Recipe, SomeVariogram
 from xkrige.geo.grid import Labeled
-from xkrige.geo.rasters import SomeCovariates
+from xkrige.geo.rasters import Resampling, SomeCovariates
 from xkrige.io.write.geotiff import FloatType, write_geotiff
 from xkrige.methods.transforms import SomeTransform
 from xkrige.models.disjunctive import DisjunctiveModel
@@ -79,7 +79,8 @@ class KrigeAccessor:
     ) -> sample_variogram.SampleVariogram:
         """The sample variogram; with a `trend`, of the least-squares residuals.
 
-        It also takes `trend`, `covariates`, `transform`, `duplicates` and `by`, as in `fit`.
+        It also takes `trend`, `covariates`, `resampling`, `transform`, `duplicates` and `by`, as
+        in `fit`.
 
         Args:
             value: The column or variable.
@@ -153,6 +154,8 @@ class KrigeAccessor:
                 "sqrt(dist) + C(soil)".
             covariates (Dataset | Mapping): Rasters, as a Dataset or a mapping, for terms that the
                 samples or the target lack.
+            resampling (str): How rasters are read, at the samples and at the targets: "nearest"
+                takes the cell's value, and "bilinear" interpolates all but classes.
             mean (float | Sequence): A known mean, or the trend's known coefficients, for simple
                 kriging.
             transform (str | BoxCox): "log", "boxcox", a `BoxCox`, or "normal_score". The variogram,
@@ -215,6 +218,7 @@ class KrigeAccessor:
         fixed: Fixed | None = None,
         trend: SomeTrend | None = None,
         covariates: SomeCovariates | None = None,
+        resampling: Resampling = "nearest",
         neighbors: SomeNeighbors = "auto",
         duplicates: Duplicates = "mean",
         by: Name | None = None,
@@ -229,7 +233,7 @@ class KrigeAccessor:
         """
         check_choice("method", method, get_args(PointMethod))
         first, given = split_variograms(variogram)
-        selection = Selection(value, trend, covariates, duplicates=duplicates, by=by)
+        selection = Selection(value, trend, covariates, 0.0, duplicates, by, resampling)
         settings = Settings(
             selection, Recipe(first, method, anisotropy, fixed), neighbors=neighbors
         )

@@ -9,8 +9,10 @@ from helpers import MEUSE, UNIT, cells, close, pair, points, raster, scattered, 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from scipy.interpolate import RegularGridInterpolator
 
 import xkrige as xk
+from xkrige.geo.rasters import Raster
 from xkrige.samples.formula import check_formula
 
 RNG = np.random.default_rng(0)
@@ -315,3 +317,30 @@ def test_a_fit_without_an_intercept():
     close(*map(pair, classes))
     with pytest.raises(xk.InputError, match="without an intercept needs a variogram with a sill"):
         data.krige.fit("z", trend="a - 1", variogram=xk.Linear(slope=1))
+
+
+@pytest.mark.parametrize("chunks", [None, 7])
+def test_covariates_read_bilinearly(chunks, tmp_path):
+    rng, centers = np.random.default_rng(0), np.arange(5.0, 100, 10)
+    height = raster(rng.random((10, 10)), centers, centers[::-1])
+    kind = raster(rng.integers(2, size=(10, 10)), centers, centers[::-1])
+    smooth = RegularGridInterpolator((centers, centers), height.values[::-1].T)
+
+    def with_columns(frame):
+        x, y = (xr.DataArray(axis) for axis in xy(frame).T)
+        classes = kind.sel(x=x, y=y, method="nearest").values
+        return frame.assign(height=smooth(np.clip(xy(frame), 5, 95)), kind=classes)
+
+    data, options = scattered(), {"trend": "height + C(kind)", "variogram": UNIT}
+    rasters = {"height": height.chunk(3) if chunks else height, "kind": kind}
+    data.krige.fit("z", covariates=rasters, resampling="bilinear", **options).save(tmp_path / "a")
+    model = xk.load(tmp_path / "a")
+    found = model.predict(bounds=(0, 0, 100, 100), resolution=2.5, chunks=chunks)
+    expected = with_columns(data).krige.predict("z", with_columns(points(cells(found))), **options)
+    close(pair(found), pair(expected))
+
+
+def test_bilinear_reading_beside_nodata():
+    image = Raster.of(raster([[1, 3], [np.nan, 7]], [0, 1], [0, 1]), "it", None)
+    found = image.read(np.array([0.75, 0.25, 3]), np.array([0.25, 0.75, 0]), None, bilinear=True)
+    close(found, [(3 * 1 + 9 * 3 + 3 * 7) / 15, np.nan, np.nan])

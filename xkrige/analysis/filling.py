@@ -129,7 +129,7 @@ def fill(data: Data, settings: Settings, request: Request, running: TargetOption
         study: Study = [((slice(0, 1), slice(0, 1)), np.ones((len(steps), 1, 1)))]
     else:
         study = study_windows(image, len(steps))
-    source = with_covariates(_source(array, grid, steps, study, error), rasters)
+    source = with_covariates(_source(array, grid, steps, study, error), rasters, selection)
     check_domain(source, settings.transform)
     frame = Frame.around(*outline(grid.bounds()), grid.crs)
     samples = arrange(source, selection.trend, rasters, None, frame)

@@ -10,7 +10,7 @@ import pandas as pd
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice, check_number, suggestion
 from xkrige.fitting.recipe import Fixed, Method, Priors, Recipe, SomeVariogram
-from xkrige.geo.rasters import SomeCovariates
+from xkrige.geo.rasters import Resampling, SomeCovariates
 from xkrige.methods.predictor import Request
 from xkrige.methods.transforms import BoxCox, SomeTransform
 from xkrige.samples.selection import Duplicates, Name, Selection, SomeTrend
@@ -28,6 +28,7 @@ class SampleOptions(TypedDict, total=False):
 
     trend: SomeTrend | None
     covariates: SomeCovariates | None
+    resampling: Resampling
     transform: SomeTransform | None
     duplicates: Duplicates
     by: Name | None

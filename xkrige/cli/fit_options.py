@@ -15,7 +15,9 @@ from xkrige.variogram.model import Variogram
 
 
 def fit_options(data: Data, flags: Flags) -> Keywords:
-    options = flags.given("trend", "method", "anisotropy", "pooled", "mean", "duplicates")
+    options = flags.given(
+        "trend", "resampling", "method", "anisotropy", "pooled", "mean", "duplicates"
+    )
     if flags.by:
         options["by"] = column(data, flags.by)
     if flags.transform:

@@ -38,6 +38,7 @@ class Flags:
     transform: str | None = None
     trend: str | None = None
     covariate: tuple[str, ...] = ()
+    resampling: str | None = None
     variogram: tuple[str, ...] = ()
     method: str | None = None
     anisotropy: bool | None = None

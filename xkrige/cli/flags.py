@@ -72,6 +72,11 @@ fitting = _group(
         "--covariate", multiple=True, metavar="NAME=PATH", help="A raster for a term of the trend."
     ),
     option(
+        "--resampling",
+        type=click.Choice(["nearest", "bilinear"]),
+        help="How covariate rasters are read. [default: nearest]",
+    ),
+    option(
         "--variogram",
         multiple=True,
         metavar="MODEL",

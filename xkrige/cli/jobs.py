@@ -43,6 +43,7 @@ _MODEL_FLAGS = (
     "duplicates",
     "transform",
     "trend",
+    "resampling",
     "variogram",
     "method",
     "anisotropy",

@@ -90,7 +90,10 @@ class FillJob:
 
     def needs(self, name: str, raster: Raster, rows: slice, columns: slice) -> tuple[slice, slice]:
         around = self._around(rows, columns)
-        return around if name == IMAGE else raster.window(self.grid.bounds(*around), self.grid.crs)
+        if name == IMAGE:
+            return around
+        bilinear = name in self.placer.trend.bilinear
+        return raster.window(self.grid.bounds(*around), self.grid.crs, bilinear)
 
     def compute(
         self,

@@ -51,7 +51,7 @@ def _near(covariates: Covariates, geometries: Array, crs: Wkt) -> Covariates:
     for name, source in covariates.items():
         if isinstance(source, Raster) and is_lazy(source.values):
             west, south, east, north = shapely.total_bounds(geometries)
-            rows, columns = source.window((west, south, east, north), crs)
+            rows, columns = source.window((west, south, east, north), crs, bilinear=True)
             if (rows.stop - rows.start) * (columns.stop - columns.start) <= _LOADED_UP_TO:
                 near[name] = source.loaded(rows, columns)
     return near

@@ -141,7 +141,8 @@ class PredictionJob:
     def needs(self, name: str, raster: Raster, rows: slice, columns: slice) -> tuple[slice, slice]:
         if self._inside(rows, columns) is False:
             return slice(0, 0), slice(0, 0)
-        return raster.window(*self.placer.reach(self.grid.bounds(rows, columns), self.block))
+        bounds, crs = self.placer.reach(self.grid.bounds(rows, columns), self.block)
+        return raster.window(bounds, crs, name in self.placer.trend.bilinear)
 
     @property
     def _side(self) -> int:

@@ -84,6 +84,13 @@ class Axis(NamedTuple):
         inside = (position >= -1e-9) & (position <= self.size + 1e-9)
         return np.where(inside, np.clip(index, 0, self.size - 1), -1).astype(np.intp)
 
+    def around(self, coordinate: Array) -> tuple[Array, Array]:
+        """The cells (2, n) whose centers lie on either side, and their shares in a straight line
+        between them. Beyond the outermost center, that cell stands for both."""
+        before, beyond = np.divmod(self.position(coordinate) - 0.5, 1)
+        cells = np.clip([before, before + 1], 0, self.size - 1).astype(np.intp)
+        return cells, np.array([1 - beyond, beyond])
+
     def edges(self, part: slice = slice(None)) -> tuple[float, float]:
         """The lowest and highest coordinate that some cells cover."""
         ends = [self.first + self.step * (i - 0.5) for i in part.indices(self.size)[:2]]

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import Literal
 
 import dask.array as da
 import numpy as np
@@ -14,6 +15,7 @@ from xkrige.geo.crs import Wkt, check_both_or_neither, reproject, same_crs
 from xkrige.geo.grid import Bounds, Grid, Labeled, outline, raster_dims
 
 SomeCovariates = xr.Dataset | xr.DataArray | Mapping[str, xr.DataArray]
+Resampling = Literal["nearest", "bilinear"]
 
 _NODATA_ATTRIBUTES = ("_FillValue", "missing_value", "nodata", "nodatavals")
 
@@ -74,10 +76,23 @@ class Raster:
             )
         return cls(grid, decoded(array.squeeze(others)).transpose(grid.y.name, grid.x.name).data)
 
-    def read(self, x: Array, y: Array, crs: Wkt) -> Array:
-        """The value of the cell that holds each point; missing outside the grid."""
+    def read(self, x: Array, y: Array, crs: Wkt, bilinear: bool = False) -> Array:
+        """The value of the cell that holds each point; missing outside the grid. `bilinear` takes
+        it from those of the four cells around the point that have one."""
         x, y = reproject(x, y, crs, self.grid.crs)
-        rows, columns = self.grid.y.cell(y), self.grid.x.cell(self.grid.unwrap(x))
+        x = self.grid.unwrap(x)
+        nearest = self._cells(self.grid.y.cell(y), self.grid.x.cell(x))
+        if not bilinear:
+            return nearest
+        known = ~np.isnan(nearest)
+        rows, by_row = self.grid.y.around(y[known])
+        columns, by_column = self.grid.x.around(x[known])
+        values = self._cells(*np.broadcast_arrays(rows[:, None], columns))
+        weights = np.where(np.isnan(values), 0, by_row[:, None] * by_column)
+        nearest[known] = np.nansum(weights * values, axis=(0, 1)) / weights.sum(axis=(0, 1))
+        return nearest
+
+    def _cells(self, rows: Array, columns: Array) -> Array:
         inside = (rows >= 0) & (columns >= 0)
         numeric = self.values.dtype.kind in "biuf"
         out = np.full(inside.shape, np.nan if numeric else None)
@@ -89,7 +104,7 @@ class Raster:
             out[inside] = np.asarray(source[rows, columns])
         return out
 
-    def window(self, bounds: Bounds, crs: Wkt) -> tuple[slice, slice]:
+    def window(self, bounds: Bounds, crs: Wkt, bilinear: bool = False) -> tuple[slice, slice]:
         """The rows and columns that `read` may need for points within the bounds."""
         x, y = reproject(*outline(bounds), crs, self.grid.crs)
         window = []
@@ -99,6 +114,7 @@ class Raster:
                 window.append(slice(0, axis.size))
                 continue
             margin = 1e-6 if same_crs(crs, self.grid.crs) else 1 + np.ptp(position) / 8
+            margin += 1 if bilinear else 0
             low, high = np.floor([position.min() - margin, position.max() + margin + 1])
             window.append(slice(*np.clip([low, high], 0, axis.size).astype(int).tolist()))
         return window[0], window[1]

@@ -43,7 +43,7 @@ class Samples:
     @functools.cached_property
     def token(self) -> str:
         """A hash of the content, for stable task names."""
-        digest = hashlib.sha256(repr((self.frame, self.trend.text)).encode())
+        digest = hashlib.sha256(repr((self.frame, self.trend.text, self.trend.bilinear)).encode())
         for step in self.steps:
             digest.update(step.layout.to_bytes(32) + step.values.tobytes())
         return digest.hexdigest()
@@ -77,11 +77,27 @@ def trend_covariates(data: Data, selection: Selection) -> tuple[list[str], dict[
     return names, layers
 
 
-def with_covariates(source: Source, rasters: Mapping[str, Raster]) -> Source:
+def _interpolated(
+    source: Source, rasters: Mapping[str, Raster], selection: Selection
+) -> tuple[str, ...]:
+    """The covariates to read bilinearly, which classes never are."""
+    kinds = {name: raster.values.dtype.kind for name, raster in rasters.items()}
+    kinds |= {name: column.dtype.kind for name, column in source.columns.items()}
+    formula = parse_trend(selection.trend, kinds)
+    if selection.resampling == "nearest" or formula is None:
+        return ()
+    return tuple(n for n, kind in kinds.items() if kind in "biuf" and n not in formula.categories)
+
+
+def with_covariates(source: Source, rasters: Mapping[str, Raster], selection: Selection) -> Source:
     """Read the covariates that are not columns yet, and leave out the samples that lack any."""
+    bilinear = _interpolated(source, rasters, selection)
     lacking = {name: raster for name, raster in rasters.items() if name not in source.columns}
-    read = {name: raster.read(source.x, source.y, source.crs) for name, raster in lacking.items()}
-    source = replace(source, columns={**source.columns, **read})
+    read = {
+        name: raster.read(source.x, source.y, source.crs, name in bilinear)
+        for name, raster in lacking.items()
+    }
+    source = replace(source, columns={**source.columns, **read}, bilinear=bilinear)
     for name in source.columns:
         source = source.without(pd.isna(source.columns[name]), f"value of the covariate {name!r}")
     return source
@@ -117,7 +133,7 @@ def read_samples(
     source = read_source(data, selection, own, numeric)
     _check_coordinate_columns(data, selection, source, layers)
     rasters = as_rasters(layers, names, source.crs)
-    return with_covariates(source, rasters), rasters
+    return with_covariates(source, rasters, selection), rasters
 
 
 def arrange(
@@ -135,7 +151,7 @@ def arrange(
     if not isinstance(trend, Trend):
         order = np.lexsort((source.y, source.x)) if trend else slice(None)
         columns = {name: column[order] for name, column in source.columns.items()}
-        trend = Trend(trend, frame, source.x[order], source.y[order], columns)
+        trend = Trend(trend, frame, source.x[order], source.y[order], columns, source.bilinear)
     coordinates, terms = frame(source.x, source.y), trend(source.x, source.y, source.columns)
     place = _places(coordinates, source.step, frame.tolerance)
     if place.max(initial=-1) + 1 == len(place):

@@ -66,6 +66,7 @@ class Source:
     step: Array
     position: Array
     columns: Mapping[str, Array]
+    bilinear: tuple[str, ...] = ()  # the covariates whose rasters are interpolated
 
     def __getitem__(self, rows: Array) -> "Source":
         arrays = {

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal, get_args
 
 from xkrige.errors import check_choice, check_number
-from xkrige.geo.rasters import SomeCovariates
+from xkrige.geo.rasters import Resampling, SomeCovariates
 
 Name = str | int  # of a column or a variable
 SomeTrend = Literal["linear", "quadratic"] | str
@@ -19,9 +19,11 @@ class Selection:
     error_variance: float | str = 0.0
     duplicates: Duplicates = "mean"
     by: Name | None = None
+    resampling: Resampling = "nearest"
 
     def __post_init__(self) -> None:
         check_choice("duplicates", self.duplicates, get_args(Duplicates))
+        check_choice("resampling", self.resampling, get_args(Resampling))
         if not isinstance(self.error_variance, str):
             variance = check_number("error_variance", self.error_variance, 0)
             object.__setattr__(self, "error_variance", variance)

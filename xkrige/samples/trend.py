@@ -63,9 +63,16 @@ class Trend:
     """
 
     def __init__(
-        self, text: str | None, frame: Frame, x: Array, y: Array, columns: Mapping[str, Array]
+        self,
+        text: str | None,
+        frame: Frame,
+        x: Array,
+        y: Array,
+        columns: Mapping[str, Array],
+        bilinear: tuple[str, ...] = (),
     ):
         self.text = text
+        self.bilinear = bilinear
         self.covariates = covariate_names(text, columns)
         self._frame = frame
         self._formula = parse_trend(text, columns)

@@ -89,7 +89,7 @@ def covariate_offsets(
         u, v = reproject(*corners, placer.frame.crs, own.crs)
         spans = np.nan_to_num([np.ptp(own.x.position(own.unwrap(u))), np.ptp(own.y.position(v))])
         cells = np.maximum(np.ceil(spans - 1e-6), 1)
-        if not (block.is_cell and grid and grid.nests_with(own)):
+        if placer.trend.bilinear or not (block.is_cell and grid and grid.nests_with(own)):
             cells *= np.maximum(np.ceil(8 / cells), 3)  # to weigh partly covered cells fairly
         counts = np.maximum(counts, cells)
     return rectangle(*np.minimum(counts, _FINEST_COVARIATE).astype(int)) if counts.any() else None

@@ -37,7 +37,7 @@ class Placer:
     def terms(self, x: Array, y: Array, covariates: Covariates) -> Array:
         """The trend at places (targets, ...) in the samples' CRS."""
         columns = {
-            name: source.read(x, y, self.frame.crs)
+            name: source.read(x, y, self.frame.crs, name in self.trend.bilinear)
             if isinstance(source, Raster)
             else source.reshape(-1, *[1] * (x.ndim - 1))
             for name, source in covariates.items()

@@ -89,6 +89,7 @@ def encode_samples(samples: Samples) -> Entry:
         "columns": [[name, encode_array(column)] for name, column in source.columns.items()],
         "steps": _encode_steps(source.steps),
         "trend": samples.trend.text,
+        "bilinear": source.bilinear,
         "covariates": [
             {"name": name, **_encode_raster(raster)} for name, raster in samples.covariates.items()
         ],
@@ -110,7 +111,10 @@ def decode_samples(entry: Entry) -> Samples:
     expect(all(column.shape == shape for column in columns.values()), "a covariate")
     units = str(entry["units"]) if entry["units"] else None
     crs = _decode_crs(entry["crs"])
-    source = Source(str(entry["name"]), units, crs, steps, index, columns=columns, **rows)
+    bilinear = tuple(map(str, entry.get("bilinear", ())))
+    source = Source(
+        str(entry["name"]), units, crs, steps, index, columns=columns, bilinear=bilinear, **rows
+    )
     check_latitudes(source.y, source.crs, "the samples")
     rasters = {each["name"]: _decode_raster(each) for each in entry["covariates"]}
     return arrange(source, entry["trend"], rasters, None)
