@@ -162,6 +162,8 @@ class KrigeAccessor:
                 the mean and the error variance are then those of the transformed values.
             error_variance (float | str): Measurement error, a number or a column. It is filtered
                 out, where a nugget is honored.
+            exact (bool): False takes the nugget, fitted or given, for noise too. The map and its
+                variance are then those of the signal, also at a sample.
             neighbors (SomeNeighbors): "auto" (all of up to 1,000 samples, else "smooth"), "all",
                 "smooth" (the map of "all" at a local cost), a count, or a `Neighborhood`.
             duplicates (str): "mean" averages exact readings at one place; "error" refuses them.

@@ -24,12 +24,13 @@ def _common_facts(record: Record) -> Facts:
 
 def kriging_attributes(record: KrigingRecord) -> Facts:
     trend = record.samples.trend.text or "constant"
-    return {
+    facts: Facts = {
         "variogram": repr(record.fit.variogram),
         "method": record.fit.method,
         "trend": trend if record.rules.known is None else f"{trend}, known",
         "transform": str(record.transform or "none"),
     }
+    return facts if record.rules.exact else facts | {"filtered": "the nugget, as noise"}
 
 
 def _kind(record: KrigingRecord) -> str:
@@ -44,7 +45,7 @@ def kriging_summary(record: KrigingRecord) -> Summary:
     if record.is_series and fit.method != "given":
         one_shape = record.recipe.pooled and fit.method != "bayes"
         facts["steps"] = f"each has its own {'sill' if one_shape else 'variogram'}"
-    facts |= {key: attributes[key] for key in ("method", "trend", "transform")}
+    facts |= {key: value for key, value in attributes.items() if key != "variogram"}
     facts |= _common_facts(record)
     if fit.method != "given":
         likelihood, aic = statistics.log_likelihood(record), statistics.aic(record)

@@ -113,6 +113,11 @@ def _trend_cells(record: KrigingRecord) -> dict[int, Observations]:
 
 def fill(data: Data, settings: Settings, request: Request, running: TargetOptions) -> xr.Dataset:
     """`running` has the chunks and the progress."""
+    if not settings.exact:
+        raise InputError(
+            "fill keeps the observed cells, noise and all, so exact=False has no meaning here. To "
+            "smooth a raster, use predict with itself as the target."
+        )
     selection = settings.selection
     array = _array(data, selection)
     where = Where(array, **running)

@@ -42,7 +42,7 @@ def as_map(
     holes = {layout: trial.holes for layout, trial in by_layout.items()}
     tested = steps if undo else record.steps
     found = assess_columns(
-        record.columns.leave_out(holes),
+        record.exact_columns.leave_out(holes),
         [step[trial.holes.rows] for step, trial in zip(tested, trials, strict=True)],
         record.transform if undo else None,
     )

@@ -45,6 +45,7 @@ class FitOptions(SampleOptions, total=False):
     priors: Priors | None
     mean: SomeMean | None
     error_variance: float | str
+    exact: bool
     neighbors: SomeNeighbors
 
 
@@ -66,8 +67,10 @@ class Settings:
     transform: SomeTransform | None = None
     mean: SomeMean | None = None
     neighbors: SomeNeighbors = "auto"
+    exact: bool = True
 
     def __post_init__(self) -> None:
+        check_choice("exact", self.exact, (True, False))
         check_transform(self.transform)
         object.__setattr__(self, "neighbors", checked_neighbors(self.neighbors))
 
@@ -99,6 +102,7 @@ def make_settings(value: Name | None, options: SampleOptions) -> Settings:
         options.get("transform"),
         given.get("mean"),
         given.get("neighbors", "auto"),
+        given.get("exact", True),
     )
 
 

@@ -67,6 +67,7 @@ def _run(
         type(predictor).__name__,
         sorted(predictor.sizes),
         [(*column.scaled, column.order) for column in predictor.columns.columns],
+        [] if rules.exact else [column.samples.layout for column in predictor.columns.columns],
         (repr(rules.neighborhood), rules.known, rules.automatic),
         labels.levels,
         identity,

@@ -1,7 +1,7 @@
 """The record of a fit: plain values, and what follows from them, worked out on first use."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -70,7 +70,14 @@ class KrigingRecord(Record):
 
     @cached_property
     def columns(self) -> Columns:
-        return member_columns(self.steps, self.fit.members, self.rules)
+        return member_columns(self.steps, self.fit.members, self.rules, self.samples.readings)
+
+    @cached_property
+    def exact_columns(self) -> Columns:
+        """What predicts a reading, nugget and all, as validation must."""
+        if self.rules.exact:
+            return self.columns
+        return member_columns(self.steps, self.fit.members, replace(self.rules, exact=True))
 
     @cached_property
     def statistics(self) -> Statistics:

@@ -1,6 +1,6 @@
 """Cross-validation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Literal, get_args
 
 import geopandas as gpd
@@ -80,7 +80,8 @@ def _hold_out(record: KrigingRecord, out: Array, refit: bool, undo: bool) -> Ass
     transform, fit = record.transform, record.fit
     if refit:
         transform, fit = fit_steps(kept, record.recipe, record.transform_option, record.rules.known)
-    columns = member_columns(transformed(kept, transform), fit.members, record.rules)
+    rules = replace(record.rules, exact=True)
+    columns = member_columns(transformed(kept, transform), fit.members, rules)
     parts = []
     for number, (step, mask) in enumerate(zip(steps, masks, strict=True)):
         indices = np.arange(len(fit.members)) * len(steps) + number
@@ -123,7 +124,7 @@ def cross_validate(
     elif scheme.leaves_one_out:
         how = "leave-one-out"
         steps = samples.steps if undo else record.steps
-        found = assess_columns(record.columns.leave_one_out(), steps, transform)
+        found = assess_columns(record.exact_columns.leave_one_out(), steps, transform)
         notes = map_error.flattery_notes(samples)
     else:
         folds = extra["fold"] = assign_folds(samples, scheme, record.attributes)

@@ -16,7 +16,7 @@ from xkrige.variogram.model import Variogram
 
 def fit_options(data: Data, flags: Flags) -> Keywords:
     options = flags.given(
-        "trend", "resampling", "method", "anisotropy", "pooled", "mean", "duplicates"
+        "trend", "resampling", "method", "anisotropy", "pooled", "mean", "exact", "duplicates"
     )
     if flags.by:
         options["by"] = column(data, flags.by)

@@ -112,6 +112,11 @@ fitting = _group(
         "--error-variance", metavar="NUMBER|NAME", help="Measurement error: a number or a column."
     ),
     option(
+        "--exact/--no-exact",
+        default=None,
+        help="Honor the nugget at the samples, or filter it out as noise. [default: exact]",
+    ),
+    option(
         "--neighbors", metavar="COUNT", help="auto, all, smooth, or the number of nearest samples."
     ),
     option("--radius", type=float, help="Use only samples within this distance."),

@@ -51,6 +51,7 @@ _MODEL_FLAGS = (
     "pooled",
     "mean",
     "error_variance",
+    "exact",
     "neighbors",
     "radius",
     "min_count",

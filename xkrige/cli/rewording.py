@@ -8,6 +8,7 @@ _OPTIONS = (
 )
 _PHRASES = {
     "as_map=True": "--as-map",
+    "exact=False": "--no-exact",
     "nodata=[]": "--nodata none",
     "dayfirst=True or dayfirst=False": "--dayfirst or --monthfirst",
     "read_points has below_detection=": "there is --below-detection",

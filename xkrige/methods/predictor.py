@@ -1,7 +1,7 @@
 """Predictors turn targets into named layers. Everything above this layer treats them alike."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +12,7 @@ from xkrige.methods.transforms import Transform
 from xkrige.solve.columns import Column, Columns, Scaled
 from xkrige.solve.observations import Estimate, Observations, Targets
 from xkrige.solve.rules import Rules
+from xkrige.variogram.model import combine
 
 Layers = dict[str, Array]
 
@@ -68,17 +69,30 @@ class Predictor(Protocol):
 
 
 def member_columns(
-    steps: Sequence[Observations], members: Sequence[Sequence[Scaled]], rules: Rules
+    steps: Sequence[Observations],
+    members: Sequence[Sequence[Scaled]],
+    rules: Rules,
+    readings: Sequence[Array] | None = None,
 ) -> Columns:
-    """One column for each member and step; the steps run fastest."""
+    """One column for each member and step; the steps run fastest. `readings` says of how many
+    each sample is the mean."""
+    counts = readings or [np.ones(1)] * len(steps)
     return Columns(
         [
-            Column(step, step.values, scaled)
+            Column(step, step.values, scaled) if rules.exact else _signal(step, scaled, count)
             for member in members
-            for step, scaled in zip(steps, member, strict=True)
+            for step, scaled, count in zip(steps, member, counts, strict=True)
         ],
         rules,
     )
+
+
+def _signal(step: Observations, scaled: Scaled, readings: Array) -> Column:
+    """The nugget becomes measurement error. Steps that had none still share their weights."""
+    shape, factor = Scaled(scaled.variogram) if step.error.any() else scaled
+    noisy = replace(step, error=step.error + shape.nugget / readings)
+    signal = Scaled(combine(0.0, shape.structures), factor)
+    return Column(noisy, step.values, signal, error_scales=True)
 
 
 def layer_indices(layers: int, columns: Columns, steps: Array) -> Array:

@@ -65,7 +65,7 @@ class Simulator:
 
         def misfit(index: int) -> Column:
             column, realization, rng = self._draw(index)
-            noise = np.sqrt(column.samples.error) * rng.normal(size=len(column.samples))
+            noise = np.sqrt(column.error) * rng.normal(size=len(column.samples))
             drawn = realization(places[index % self._steps]) + noise
             return column._replace(values=column.values - drawn)
 

@@ -24,13 +24,15 @@ from xkrige.solve.observations import Observations
 
 @dataclass(frozen=True, eq=False)
 class Samples:
-    """`rows[s]` are the rows of `source` behind the observations `steps[s]`."""
+    """`rows[s]` are the rows of `source` behind the observations `steps[s]`, each of which is the
+    mean of so many `readings[s]`."""
 
     source: Source
     frame: Frame
     trend: Trend
     steps: list[Observations]
     rows: list[Array]
+    readings: list[Array]
     covariates: Mapping[str, Raster]
 
     def __len__(self) -> int:
@@ -157,18 +159,20 @@ def arrange(
     if place.max(initial=-1) + 1 == len(place):
         rows = np.empty_like(place)
         rows[place] = np.arange(len(place))
+        readings = np.ones(len(rows), int)
         everything = Observations(
             coordinates.take(rows, 0), source.values[rows], terms.take(rows, 0), source.error[rows]
         )
     else:
-        everything, rows = _merge(source, place, coordinates, terms, duplicates)
+        everything, rows, readings = _merge(source, place, coordinates, terms, duplicates)
     everything = replace(
         everything, tolerance=frame.tolerance, surface=frame.surface, intercept=trend.intercept
     )
     edges = np.searchsorted(source.step[rows], np.arange(len(source.steps) + 1))
     parts = list(map(slice, edges[:-1], edges[1:]))
     steps = [everything[part] for part in parts]
-    return Samples(source, frame, trend, steps, [rows[part] for part in parts], covariates or {})
+    by_step = [rows[part] for part in parts], [readings[part] for part in parts]
+    return Samples(source, frame, trend, steps, *by_step, covariates or {})
 
 
 def with_values(samples: Samples, values: Array) -> Samples:
@@ -208,7 +212,7 @@ def _report_duplicates(source: Source, groups: list[Array], duplicates: Duplicat
 
 def _merge(
     source: Source, place: Array, coordinates: Array, terms: Array, duplicates: Duplicates | None
-) -> tuple[Observations, Array]:
+) -> tuple[Observations, Array, Array]:
     """Readings with a measurement error stay apart: the system weighs them."""
     order = np.lexsort((*coordinates.T, source.values, source.error, place))
     place, error = place[order], source.error[order]
@@ -224,4 +228,4 @@ def _merge(
         np.add.reduceat(terms[order], starts) / counts[:, None],
         error[starts],
     )
-    return merged, np.minimum.reduceat(order, starts)
+    return merged, np.minimum.reduceat(order, starts), counts

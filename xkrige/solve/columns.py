@@ -33,6 +33,11 @@ class Column(NamedTuple):
     values: Array
     scaled: Scaled
     order: int = 1
+    error_scales: bool = False  # the samples' error is multiplied by the factor too
+
+    @property
+    def error(self) -> Array:
+        return self.samples.error * (self.scaled.factor if self.error_scales else 1.0)
 
 
 class Columns:
@@ -50,15 +55,15 @@ class Columns:
         if self._systems:
             return
         groups: dict[tuple[int, Variogram, int], list[int]] = {}
-        for index, (samples, _, scaled, order) in enumerate(self.columns):
+        for index, (samples, _, scaled, order, error_scales) in enumerate(self.columns):
             if not len(samples):
                 continue
-            if samples.error.any():  # then the sill changes the weights
+            if samples.error.any() and not error_scales:  # then the sill changes the weights
                 scaled = Scaled(scaled.variogram)
             if scaled.shape.sill == 0:
                 noise = float(samples.error.max())
                 # A system needs some variance; without noise, the factor takes it out again.
-                scaled = Scaled(Nugget(1e-12 * noise or 1), 1.0 if noise > 0 else 0.0)
+                scaled = Scaled(Nugget(1e-12 * noise or 1), scaled.factor if noise > 0 else 0.0)
             layout = samples.layout if len(self.columns) > 1 else 0
             groups.setdefault((layout, scaled.shape, order), []).append(index)
             self._factor[index] = scaled.factor

@@ -23,6 +23,7 @@ class Rules:
     known: Array | None = None  # the trend's coefficients, for simple kriging
     automatic: bool = False  # the neighborhood is xkrige's choice, and may be adapted
     trend_from: Observations | None = None  # where the samples at hand are a window on more
+    exact: bool = True  # else the nugget is noise, and the signal is kriged
 
 
 def checked_neighbors(neighbors: SomeNeighbors) -> Literal["auto"] | Neighborhood:

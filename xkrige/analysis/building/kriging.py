@@ -32,6 +32,7 @@ def fit_kriging(data: Data, settings: Settings, where: Where | None = None) -> K
 
 def fit_samples(samples: Samples, settings: Settings) -> KrigingRecord:
     rules = make_rules(samples, settings.neighbors, settings.mean)
+    rules = replace(rules, exact=settings.exact)
     transform, fit = fit_steps(samples.steps, settings.recipe, settings.transform, rules.known)
     if rules.known is not None:
         check_sill(fit, "Simple kriging (mean=)")
@@ -62,7 +63,7 @@ def _notes(record: KrigingRecord) -> list[str]:
 
 def _outlier_notes(record: KrigingRecord) -> list[str]:
     (step,) = record.steps
-    (left_out,) = record.columns.leave_one_out()
+    (left_out,) = record.exact_columns.leave_one_out()
     deviation = np.sqrt(np.maximum(left_out.variance + step.error, 1e-300))
     zscores = (step.values - left_out.mean) / deviation
     rows = diagnostics.outliers(zscores)

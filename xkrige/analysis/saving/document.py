@@ -29,6 +29,7 @@ def write_record(record: Kind, codec: Codec[Kind], path: PathLike) -> None:
         "samples": encode_samples(record.samples),
         "neighborhood": dataclasses.asdict(rules.neighborhood),
         "automatic_neighborhood": rules.automatic,
+        "exact": rules.exact,
         "known_coefficients": known,
         "notes": record.notes,
         "model": codec.encode(record),
@@ -43,7 +44,8 @@ def _decode(content: Entry) -> Record:
         expect(known.ndim == 1 and np.isfinite(known).all(), "the known mean")
         known = np.linalg.solve(samples.trend.to_raw, known)
     neighborhood = choose_neighborhood(Neighborhood(**content["neighborhood"]), samples.steps)
-    rules = Rules(neighborhood, known, bool(content["automatic_neighborhood"]))
+    automatic, exact = bool(content["automatic_neighborhood"]), bool(content.get("exact", True))
+    rules = Rules(neighborhood, known, automatic, exact=exact)
     common = Record(samples, rules, tuple(map(str, content["notes"])))
     codec = {each.name: each for each in CODECS}[content["kind"]]
     return codec.decode(content["model"], common)
