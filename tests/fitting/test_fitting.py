@@ -256,3 +256,11 @@ def test_samples_on_a_line():
         z=np.sin(np.arange(60) / 4) + data["z"] / 50,
     ).krige.fit("z")
     close(model.predict(points((20.5, 0)))["prediction"], np.sin(20.5 / 4), 0.05)
+
+
+def test_the_misfit_is_gstats(meuse):
+    sample = meuse.krige.variogram("zinc", transform="log")
+    close(sample.fit("spherical", return_misfit=True)[1], 9.011194e-06, 1e-11)
+    table, model = sample.table, xk.Nugget(0.04) + xk.Spherical(partial_sill=0.59, range=874)
+    expected = table["pairs"] @ (table["semivariance"] / model(table["distance"]) - 1) ** 2
+    close(sample.misfit(model, weights="cressie"), expected)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Literal, get_args
+from typing import TYPE_CHECKING, Literal, get_args, overload
 
 import numpy as np
 import pandas as pd
@@ -12,11 +12,11 @@ from xkrige.analysis.building.preparation import learn_transform, prepare
 from xkrige.analysis.options import Settings
 from xkrige.analysis.record import transformed
 from xkrige.analysis.summary import Summarized, Summary
-from xkrige.errors import FitWarning, check_choice, warn
+from xkrige.errors import FitWarning, InputError, check_choice, warn
 from xkrige.fitting import empirical
 from xkrige.fitting.diagnostics import structure_notes
 from xkrige.fitting.empirical import Binning, Empirical
-from xkrige.fitting.least_squares import Weights, fit_least_squares, penalized
+from xkrige.fitting.least_squares import Weights, fit_least_squares, penalized, squared_misfit
 from xkrige.fitting.recipe import Fixed, SomeFamilies
 from xkrige.fitting.template import check_fixed, parse_candidates, templates
 from xkrige.geo.crs import distance_unit
@@ -56,6 +56,7 @@ class SampleVariogram(Summarized):
         """Whether some bins use a random part of their pairs."""
         return self._bins.sampled
 
+    @overload
     def fit(
         self,
         variogram: SomeFamilies = ("spherical", "exponential"),
@@ -63,7 +64,27 @@ class SampleVariogram(Summarized):
         weights: Weights = "pairs/distance2",
         anisotropy: bool | None = None,
         fixed: Fixed | None = None,
-    ) -> Variogram:
+        return_misfit: Literal[False] = False,
+    ) -> Variogram: ...
+    @overload
+    def fit(
+        self,
+        variogram: SomeFamilies = ("spherical", "exponential"),
+        *,
+        weights: Weights = "pairs/distance2",
+        anisotropy: bool | None = None,
+        fixed: Fixed | None = None,
+        return_misfit: Literal[True],
+    ) -> tuple[Variogram, float]: ...
+    def fit(
+        self,
+        variogram: SomeFamilies = ("spherical", "exponential"),
+        *,
+        weights: Weights = "pairs/distance2",
+        anisotropy: bool | None = None,
+        fixed: Fixed | None = None,
+        return_misfit: bool = False,
+    ) -> Variogram | tuple[Variogram, float]:
         """Fit a nugget and structures by weighted least squares; no starting values are needed.
 
         Args:
@@ -72,7 +93,9 @@ class SampleVariogram(Summarized):
             weights: "pairs/distance2", "pairs", "cressie" (pairs over the squared model) or "none".
             anisotropy: By default it is fitted if there are three or more directions.
             fixed: Parameters to hold, such as {"nugget": 0}.
+            return_misfit: Return the variogram and its `misfit`.
         """
+        check_choice("return_misfit", return_misfit, (True, False))
         rivals = parse_candidates(variogram)
         if anisotropy is None and len(set(self._bins.azimuth % 180)) > 2:
             anisotropy = True
@@ -81,7 +104,14 @@ class SampleVariogram(Summarized):
         best = min(fits, key=lambda fit: penalized(fit[0], fit[2]))[1]
         for note in structure_notes(best, self._bins.extent):
             warn(note, FitWarning)
-        return best
+        return (best, self.misfit(best, weights=weights)) if return_misfit else best
+
+    def misfit(self, variogram: Variogram, *, weights: Weights = "pairs/distance2") -> float:
+        """The weighted sum of squares between the bins and a variogram, which `fit` makes least.
+        It is gstat's `SSErr`, and compares only fits to the same bins with the same weights."""
+        if not isinstance(variogram, Variogram):
+            raise InputError(f"misfit takes a variogram, such as fit returns, not {variogram!r}.")
+        return squared_misfit(self._bins, variogram, weights)
 
     def plot(self, variogram: Variogram | None = None, ax: "Axes | None" = None) -> "Axes":
         """The bins with their pair counts, and a variogram through them. Returns the axes."""

@@ -43,6 +43,32 @@ def _check_enough(sample: Empirical, template: Template) -> None:
         )
 
 
+def _apart(sample: Empirical) -> Empirical:
+    apart = sample.distance > 0
+    return sample._replace(
+        distance=sample.distance[apart],
+        semivariance=sample.semivariance[apart],
+        pairs=sample.pairs[apart],
+        azimuth=sample.azimuth[apart],
+    )
+
+
+def _bin_weights(sample: Empirical, weights: Weights) -> Array:
+    """Cressie's are yet to be divided by the squared model."""
+    check_choice("weights", weights, get_args(Weights))
+    if weights == "none":
+        return np.ones(len(sample.pairs))
+    return sample.pairs / (sample.distance**2 if weights == "pairs/distance2" else 1.0)
+
+
+def squared_misfit(sample: Empirical, variogram: Variogram, weights: Weights) -> float:
+    """The weighted sum of squares, in the data's units."""
+    sample, structures = _apart(sample), list(variogram.structures)
+    model = _curves(structures, sample) @ [variogram.nugget, *np.ones(len(structures))]
+    weight = _bin_weights(sample, weights) / (model**2 if weights == "cressie" else 1.0)
+    return float(weight @ (sample.semivariance - model) ** 2)
+
+
 def fit_least_squares(
     sample: Empirical, template: Template, weights: Weights = "pairs/distance2", error: float = 0.0
 ) -> tuple[Variogram, float]:
@@ -51,19 +77,10 @@ def fit_least_squares(
     The variances are solved for directly, so only the geometry is searched. `error` is the mean
     measurement error, which the sample variogram includes and the model does not.
     """
-    check_choice("weights", weights, get_args(Weights))
-    apart = sample.distance > 0
-    sample = sample._replace(
-        distance=sample.distance[apart],
-        semivariance=sample.semivariance[apart],
-        pairs=sample.pairs[apart],
-        azimuth=sample.azimuth[apart],
-    )
+    sample = _apart(sample)
+    weight = _bin_weights(sample, weights)
     _check_enough(sample, template)
     unit = sample.semivariance.mean() or 1.0
-    weight = np.ones(len(sample.pairs)) if weights == "none" else sample.pairs.astype(float)
-    if weights == "pairs/distance2":
-        weight /= sample.distance**2
 
     def solve(geometry: Array, root: Array) -> tuple[Array, Array]:
         structures = template.structures(geometry)
