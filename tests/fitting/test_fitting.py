@@ -264,3 +264,32 @@ def test_the_misfit_is_gstats(meuse):
     table, model = sample.table, xk.Nugget(0.04) + xk.Spherical(partial_sill=0.59, range=874)
     expected = table["pairs"] @ (table["semivariance"] / model(table["distance"]) - 1) ** 2
     close(sample.misfit(model, weights="cressie"), expected)
+
+
+def test_a_table_of_lags_is_fitted(meuse):
+    table = meuse.krige.variogram("zinc", transform="log").table
+    as_in_gstat = table.set_axis(["dist", "gamma", "np"], axis=1).assign(**{"dir.hor": 0})
+    found = xk.SampleVariogram.from_table(as_in_gstat).fit("spherical")
+    close(
+        [found.nugget, found.sill, found.structures[0].range / 1e4],
+        [0.05066, 0.64127, 0.0897],
+        1e-4,
+    )
+    truth = xk.Nugget(1) + xk.Spherical(partial_sill=2, range=60, azimuth=30, ratio=0.4)
+    distance, azimuth = (a.ravel() for a in np.meshgrid(np.arange(5, 80, 5), [0, 60, 120]))
+    lags = {"distance": distance, "semivariance": truth(distance, azimuth), "azimuth": azimuth}
+    found = xk.SampleVariogram.from_table(lags, tolerance=0).fit("spherical")
+    close(found(distance, azimuth + 20), truth(distance, azimuth + 20), 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ({"lag": [1, 2], "semivariance": [1, 2]}, "This one has 'lag'"),
+        ({"distance": [1, 2], "semivariance": [1, None]}, "semivariance needs a number.*rows 1"),
+        ({"distance": [1, 2], "semivariance": [1]}, "mapping of columns"),
+    ],
+)
+def test_a_bad_table_of_lags(table, message):
+    with pytest.raises(xk.InputError, match=message):
+        xk.SampleVariogram.from_table(table)

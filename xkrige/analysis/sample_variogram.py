@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from xkrige.analysis.building.preparation import learn_transform, prepare
+from xkrige.analysis.lag_table import SomeTable, bins_of
 from xkrige.analysis.options import Settings
 from xkrige.analysis.record import transformed
 from xkrige.analysis.summary import Summarized, Summary
@@ -35,12 +36,25 @@ CloudKind = Literal["semivariance", "covariance"]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class SampleVariogram(Summarized):
-    """Semivariance by distance, and perhaps by direction. Made by `.krige.variogram`."""
+    """Semivariance by distance, and perhaps by direction. Made by `.krige.variogram`, or by
+    `from_table`."""
 
     _bins: Empirical
     _name: str
     _unit: str | None
     _estimator: str = "matheron"
+
+    @classmethod
+    def from_table(cls, table: SomeTable, *, tolerance: float = 22.5) -> "SampleVariogram":
+        """Lags from a book or another program, to fit and to plot.
+
+        Args:
+            table: With the columns `distance` and `semivariance`, and perhaps `pairs` (else each
+                row counts as one) and `azimuth`; or gstat's `dist`, `gamma`, `np` and `dir.hor`.
+                If every azimuth is 0, the lags are taken to be in all directions.
+            tolerance: How many degrees to either side each azimuth stands for.
+        """
+        return cls(bins_of(table, tolerance), "the table", None, "given")
 
     @property
     def table(self) -> pd.DataFrame:
