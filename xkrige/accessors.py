@@ -140,12 +140,13 @@ class KrigeAccessor:
             variogram (SomeVariogram): "auto" weighs several families and anisotropy. A variogram
                 is used as it is. A family's name is fitted with a nugget: "spherical",
                 "exponential", "gaussian", "matern", "powered_exponential", "wave", "linear",
-                "power", or nested as in "exponential+spherical". Of a list of names, the best is
-                kept.
+                "power", or nested as in "exponential+spherical". "zonal" before a name makes it
+                depend on one direction alone. Of a list of names, the best is kept.
             method (str): "auto" (which is "reml"), "reml", "ml", "wls" or "bayes".
             anisotropy (bool | None): True fits it and False forbids it; by default only "auto"
                 weighs it.
-            fixed (Mapping): Parameters held during the fit, such as {"nugget": 0}.
+            fixed (Mapping): Parameters held during the fit, such as {"nugget": 0}. A zonal
+                structure's direction is its "zonal_azimuth".
             pooled (bool): For a series, True shares the variogram's shape and gives each step its
                 own sill; False fits every step.
             priors (Mapping): For "bayes", SciPy distributions or density functions under the keys

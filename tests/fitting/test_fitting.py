@@ -293,3 +293,27 @@ def test_a_table_of_lags_is_fitted(meuse):
 def test_a_bad_table_of_lags(table, message):
     with pytest.raises(xk.InputError, match=message):
         xk.SampleVariogram.from_table(table)
+
+
+ZONAL = xk.Nugget(0.1) + xk.Exponential(partial_sill=1, range=20)
+ZONAL += xk.Spherical(partial_sill=2, range=35).along(70)
+
+
+@pytest.mark.parametrize("fixed", [None, {"zonal_azimuth": 70}])
+def test_least_squares_finds_a_zonal_structure(fixed):
+    distance, azimuth = (a.ravel() for a in np.meshgrid(np.arange(3, 80, 4), [0, 45, 90, 135]))
+    lags = {"distance": distance, "semivariance": ZONAL(distance, azimuth), "azimuth": azimuth}
+    sample = xk.SampleVariogram.from_table(lags, tolerance=0)
+    found = sample.fit("exponential + zonal spherical", fixed=fixed)
+    assert [structure.zonal for structure in found.structures] == [False, True]
+    close(found(distance, azimuth + 20), ZONAL(distance, azimuth + 20), 1e-4)
+
+
+@pytest.mark.parametrize(("method", "degrees"), [("reml", 3), ("wls", 15)])
+def test_a_zonal_structure_is_recovered(method, degrees):
+    data = scattered(250, 1, ZONAL)
+    with quiet():
+        model = data.krige.fit("z", variogram="exponential+zonal spherical", method=method)
+    close(model.variogram.structures[1].azimuth, 70, degrees)
+    with pytest.raises(xk.FitError, match="azimuth="):
+        data.krige.variogram("z").fit("zonal spherical")

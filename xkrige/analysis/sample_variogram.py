@@ -19,7 +19,7 @@ from xkrige.fitting.diagnostics import structure_notes
 from xkrige.fitting.empirical import Binning, Empirical
 from xkrige.fitting.least_squares import Weights, fit_least_squares, penalized, squared_misfit
 from xkrige.fitting.recipe import Fixed, SomeFamilies
-from xkrige.fitting.template import check_fixed, parse_candidates, templates
+from xkrige.fitting.template import check_fixed, is_zonal, parse_candidates, templates
 from xkrige.geo.crs import distance_unit
 from xkrige.methods.transforms import Transform
 from xkrige.plot.variograms import plot_cloud, plot_variogram
@@ -102,16 +102,19 @@ class SampleVariogram(Summarized):
         """Fit a nugget and structures by weighted least squares; no starting values are needed.
 
         Args:
-            variogram: A family such as "spherical"; nested ones as in "exponential+spherical";
-                or a list of these, of which the best fit is returned.
+            variogram: A family such as "spherical"; nested ones as in "exponential+spherical"
+                or "spherical+zonal spherical"; or a list of these, of which the best fit is
+                returned.
             weights: "pairs/distance2", "pairs", "cressie" (pairs over the squared model) or "none".
-            anisotropy: By default it is fitted if there are three or more directions.
+            anisotropy: By default it is fitted if there are three or more directions, and no
+                zonal structure.
             fixed: Parameters to hold, such as {"nugget": 0}.
             return_misfit: Return the variogram and its `misfit`.
         """
         check_choice("return_misfit", return_misfit, (True, False))
         rivals = parse_candidates(variogram)
-        if anisotropy is None and len(set(self._bins.azimuth % 180)) > 2:
+        zonal = any(is_zonal(name) for families in rivals for name in families)
+        if anisotropy is None and len(set(self._bins.azimuth % 180)) > 2 and not zonal:
             anisotropy = True
         options = templates(rivals, self._bins.extent, anisotropy, check_fixed(fixed, rivals))
         fits = [(option, *fit_least_squares(self._bins, option, weights)) for option in options]

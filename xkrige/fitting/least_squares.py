@@ -35,10 +35,15 @@ def _check_enough(sample: Empirical, template: Template) -> None:
             f'{len(sample.distance)} bins hold pairs. Use more bins, fixed=, or method="reml".'
         )
     if len(set(sample.azimuth % 180)) < 3 and any(
-        p.key[0] in ("elongation", "azimuth") for p in template.parameters
+        p.key[0] in ("elongation", "azimuth", "zonal_azimuth") for p in template.parameters
     ):
         raise FitError(
             "Fitting anisotropy needs three or more directions: compute the sample variogram with "
+            "azimuth=[0, 45, 90, 135]."
+        )
+    if template.zonal and sample.tolerance == 90:
+        raise FitError(
+            "A zonal structure shows only by direction: compute the sample variogram with "
             "azimuth=[0, 45, 90, 135]."
         )
 

@@ -14,6 +14,7 @@ from xkrige.fitting.template import (
     check_anisotropy,
     check_fixed,
     family_class,
+    is_zonal,
     parse_candidates,
 )
 from xkrige.variogram.model import Variogram
@@ -100,7 +101,8 @@ class Recipe:
             raise InputError(
                 'A variogram without a sill has no plain likelihood; use method="reml".'
             )
-        if self.method == "bayes" and (unbounded or any(len(families) != 1 for families in rivals)):
+        single = all(len(families) == 1 and not is_zonal(families[0]) for families in rivals)
+        if self.method == "bayes" and (unbounded or not single):
             raise InputError(
                 'method="bayes" needs one structure with a sill, such as "exponential".'
             )

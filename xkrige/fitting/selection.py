@@ -126,7 +126,7 @@ def by_least_squares(
     """Fit to the sample variogram of the residuals, which are updated by generalized least
     squares until the trend settles. Rivals are compared by their misfit."""
     error = float(np.mean([step.error.mean() for step in steps]))
-    directional = any(template.anisotropic for template in rivals)
+    directional = any(template.anisotropic or template.zonal for template in rivals)
 
     def fit(rest: list[Observations], templates: Sequence[Template], turned: bool) -> list[_Fitted]:
         sample = sample_variogram(rest, Binning(azimuth=[0, 45, 90, 135] if turned else None))

@@ -21,6 +21,8 @@ Held = Mapping[str, float | list[float | None]]
 # What variogram="auto" weighs: families, each with the smoothness to hold if it has one.
 AUTOMATIC = [("exponential", None), ("spherical", None), ("matern", 1.5), ("matern", 2.5)]
 LONGEST_RANGE = 10.0  # in extents of the samples
+_ZONAL = "zonal_"
+_MOST_STARTS = 450
 _SHORTEST_RANGE = 1e-5
 _MOST_ELONGATION = math.log(20)
 _SHAPES = {
@@ -38,7 +40,11 @@ class Parameter(NamedTuple):
 
 
 def family_class(family: str | type[Family]) -> type[Structure]:
-    return FAMILIES[family] if isinstance(family, str) else family
+    return FAMILIES[family.removeprefix(_ZONAL)] if isinstance(family, str) else family
+
+
+def is_zonal(family: str | type[Family]) -> bool:
+    return isinstance(family, str) and family.startswith(_ZONAL)
 
 
 def parse_families(name: object) -> Families:
@@ -56,7 +62,8 @@ def parse_families(name: object) -> Families:
         )
     parts = [p.strip().lower().replace("é", "e").replace(" ", "_") for p in name.split("+")]
     for part in parts:
-        check_choice("variogram", part, [*FAMILIES, "nugget"])
+        if part != "nugget":
+            check_choice("variogram", part.removeprefix(_ZONAL), FAMILIES)
     return tuple(part for part in parts if part != "nugget")
 
 
@@ -82,6 +89,8 @@ def check_fixed(fixed: object, rivals: Sequence[Families]) -> Held:
         known.update(family.shape_names())
         if family.bounded:
             known |= {"range", "scale"}
+    if any(map(is_zonal, itertools.chain(*rivals))):
+        known.add("zonal_azimuth")
     for name in fixed or {}:
         if name not in known:
             raise InputError(
@@ -93,7 +102,7 @@ def check_fixed(fixed: object, rivals: Sequence[Families]) -> Held:
 
 @dataclass(frozen=True, eq=False)
 class Template:
-    """A nugget and some structures that share one anisotropy.
+    """A nugget and some structures that share one anisotropy, but for zonal ones.
 
     The geometry (ranges, shapes, anisotropy) is a vector of `parameters`. The variances enter
     linearly and are handled apart, as `amounts`: the nugget, then one for each structure.
@@ -107,15 +116,25 @@ class Template:
 
     @property
     def name(self) -> str:
-        name = "+".join(family_class(name).family for name in self.families) or "nugget"
+        names = [each if isinstance(each, str) else each.family for each in self.families]
+        name = "+".join(names) or "nugget"
         if self.families == ("matern",) and self.fixed.get("smoothness"):
             return f"{name} {self.fixed['smoothness']}"
         return name
 
     @property
+    def zonal(self) -> bool:
+        return any(map(is_zonal, self.families))
+
+    @property
+    def turnable(self) -> bool:
+        """Whether any structure can have a geometric anisotropy."""
+        return not all(map(is_zonal, self.families))
+
+    @property
     def bumpy(self) -> bool:
         """Whether the likelihood tends to have several peaks."""
-        if len(self.families) > 1:
+        if len(self.families) > 1 or self.zonal:
             return True
         return any(
             name in ("spherical", "wave") or isinstance(name, type) for name in self.families
@@ -146,9 +165,12 @@ class Template:
                 and family.shape_name
                 and self._held(family.shape_name, i) is None
             ):
-                low, start, high = np.log(_SHAPES[name])
+                low, start, high = np.log(_SHAPES[family.family])
                 found.append(Parameter(("shape", i), low, high, (start,)))
-        if self.anisotropic and self.families:
+            if is_zonal(name) and self._held("zonal_azimuth", i) is None:
+                starts = np.arange(12) * math.pi / 12
+                found.append(Parameter(("zonal_azimuth", i), -math.tau, math.tau, tuple(starts)))
+        if self.anisotropic and self.turnable:
             free = [name for name in ("azimuth", "ratio") if self._held(name) is None]
             if len(free) == 2:  # in Cartesian form, which is smooth through isotropy
                 ends = -_MOST_ELONGATION, _MOST_ELONGATION
@@ -164,6 +186,8 @@ class Template:
         """A coarse grid of geometries; nested structures start at different ranges."""
         ranges = [i for i, p in enumerate(self.parameters) if p.key[0] == "range"]
         grid = [np.array(s) for s in itertools.product(*(p.starts for p in self.parameters))]
+        if self.zonal:
+            return grid[:: len(grid) // _MOST_STARTS | 1]
         distinct = [start for start in grid if len(set(start[ranges])) == len(ranges)]
         if len(set(self.families)) == 1:
             distinct = [start for start in distinct if (np.diff(start[ranges]) > 0).all()]
@@ -205,13 +229,18 @@ class Template:
         for i, name in enumerate(self.families):
             family = family_class(name)
             given = {"azimuth": azimuth, "ratio": ratio}
+            if is_zonal(name):
+                along = self._held("zonal_azimuth", i)
+                if along is None:
+                    along = math.degrees(free["zonal_azimuth", i]) % 180
+                given = {"azimuth": along, "ratio": 1.0, "zonal": True}
             if not isinstance(name, str):
                 given |= self._held_shapes(name, i)
             elif family.shape_name:
                 held = self._held(family.shape_name, i)
                 given[family.shape_name] = math.exp(free["shape", i]) if held is None else held
             if ("range", i) in free:  # the free parameter is the mean of both axes
-                stretch = math.sqrt(check_number("ratio", ratio, 0, 1, strict=True))
+                stretch = math.sqrt(check_number("ratio", given["ratio"], 0, 1, strict=True))
                 given["range"] = self.extent * math.exp(free["range", i]) / stretch
             elif family.bounded:
                 given |= {"range": self._held("range", i), "scale": self._held("scale", i)}
