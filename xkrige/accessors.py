@@ -27,7 +27,7 @@ from xkrige.analysis.options import (
 from xkrige.analysis.prediction import Result
 from xkrige.errors import InputError, check_choice
 from xkrige.fitting.empirical import MAX_PAIRS, Binning, Estimator, Spacing
-from xkrige.fitting.recipe import Fixed, PointMethod, Recipe, SomeVariogram
+from xkrige.fitting.recipe import Fixed, LeastSquaresOptions, PointMethod, Recipe, SomeVariogram
 from xkrige.geo.grid import Labeled
 from xkrige.geo.rasters import Resampling, SomeCovariates
 from xkrige.io.write.geotiff import FloatType, write_geotiff
@@ -149,6 +149,9 @@ class KrigeAccessor:
                 structure's direction is its "zonal_azimuth".
             pooled (bool): For a series, True shares the variogram's shape and gives each step its
                 own sill; False fits every step.
+            bins (int | Sequence): For "wls", as in `variogram`; so are `max_distance`, `spacing`
+                and `estimator`.
+            weights (str): For "wls", as in `SampleVariogram.fit`.
             priors (Mapping): For "bayes", SciPy distributions or density functions under the keys
                 "range", "nugget_share" and "sill".
             trend (str): "linear", "quadratic", or a formula over `x`, `y` and covariates, such as
@@ -225,6 +228,7 @@ class KrigeAccessor:
         neighbors: SomeNeighbors = "auto",
         duplicates: Duplicates = "mean",
         by: Name | None = None,
+        **options: Unpack[LeastSquaresOptions],
     ) -> IndicatorModel:
         """Build an indicator kriging model. The options not listed are as in `fit`.
 
@@ -235,10 +239,11 @@ class KrigeAccessor:
             shared: Fit one shape to all indicators, which then share their weights.
         """
         check_choice("method", method, get_args(PointMethod))
+        check_keywords(options, LeastSquaresOptions, "fit_indicator")
         first, given = split_variograms(variogram)
         selection = Selection(value, trend, covariates, 0.0, duplicates, by, resampling)
         settings = Settings(
-            selection, Recipe(first, method, anisotropy, fixed), neighbors=neighbors
+            selection, Recipe(first, method, anisotropy, fixed, wls=options), neighbors=neighbors
         )
         levels = None if thresholds is None else distinct_numbers("thresholds", thresholds)
         return IndicatorModel(fit_indicator(self._data, settings, levels, shared, given))
@@ -257,6 +262,7 @@ class KrigeAccessor:
         neighbors: SomeNeighbors = "auto",
         duplicates: Duplicates = "mean",
         by: Name | None = None,
+        **options: Unpack[LeastSquaresOptions],
     ) -> DisjunctiveModel:
         """Build a disjunctive kriging model. The options not listed are as in `fit`.
 
@@ -270,8 +276,9 @@ class KrigeAccessor:
             mean: Of the transformed values; by default it is estimated.
         """
         check_choice("method", method, get_args(PointMethod))
+        check_keywords(options, LeastSquaresOptions, "fit_disjunctive")
         selection = Selection(value, duplicates=duplicates, by=by)
-        recipe = Recipe(variogram, method, anisotropy, fixed)
+        recipe = Recipe(variogram, method, anisotropy, fixed, wls=options)
         settings = Settings(selection, recipe, transform, mean, neighbors)
         return DisjunctiveModel(fit_disjunctive(self._data, settings, terms))
 

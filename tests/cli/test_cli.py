@@ -294,3 +294,14 @@ def test_the_error_of_the_map_stands_beside_leave_one_out():
 def test_weighted_points(model, meuse):
     run(f"predict meuse.csv a.csv {ZINC} --points meuse.csv --block-weights zinc")
     close(pair(pd.read_csv("a.csv")), pair(model.predict(meuse, block_weights="zinc")), 1e-3)
+
+
+def test_least_squares_options_and_noise(meuse):
+    line = "meuse.csv --value zinc --transform log --variogram spherical --bins 9 --json"
+    found = json.loads(run(f"variogram {line} --method wls --weights pairs --no-exact").stdout)
+    expected = meuse.krige.variogram("zinc", transform="log", bins=9).fit(
+        "spherical", weights="pairs"
+    )
+    close(found["model"]["sill"], expected.sill)
+    assert "nugget" in found["model"]["filtered"]
+    assert '--bins can only steer --method "wls"' in run(f"validate {line}", 1).stderr

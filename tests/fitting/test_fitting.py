@@ -317,3 +317,17 @@ def test_a_zonal_structure_is_recovered(method, degrees):
     close(model.variogram.structures[1].azimuth, 70, degrees)
     with pytest.raises(xk.FitError, match="azimuth="):
         data.krige.variogram("z").fit("zonal spherical")
+
+
+@pytest.mark.parametrize("bins", [{"bins": [0, 100, 200, 400, 800, 1200]}, {"max_distance": 1200}])
+def test_least_squares_takes_bins_an_estimator_and_weights(meuse, bins, tmp_path):
+    options = bins | {"transform": "log", "estimator": "cressie"}
+    expected = meuse.krige.variogram("zinc", **options).fit("spherical", weights="cressie")
+    model = meuse.krige.fit(
+        "zinc", variogram="spherical", method="wls", weights="cressie", **options
+    )
+    close(model.variogram([50, 300, 900]), expected([50, 300, 900]))
+    model.save(tmp_path / "a")
+    close(*(each.cross_validate(2, refit=True).scores for each in (model, xk.load(tmp_path / "a"))))
+    with pytest.raises(xk.InputError, match='estimator= can only steer method="wls"'):
+        meuse.krige.fit("zinc", **options)

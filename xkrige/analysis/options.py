@@ -9,7 +9,7 @@ import pandas as pd
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice, check_number, suggestion
-from xkrige.fitting.recipe import Fixed, Method, Priors, Recipe, SomeVariogram
+from xkrige.fitting.recipe import Fixed, LeastSquaresOptions, Method, Priors, Recipe, SomeVariogram
 from xkrige.geo.rasters import Resampling, SomeCovariates
 from xkrige.methods.predictor import Request
 from xkrige.methods.transforms import BoxCox, SomeTransform
@@ -34,7 +34,7 @@ class SampleOptions(TypedDict, total=False):
     by: Name | None
 
 
-class FitOptions(SampleOptions, total=False):
+class FitOptions(SampleOptions, LeastSquaresOptions, total=False):
     """How to build a model. `KrigeAccessor.fit` describes each."""
 
     variogram: SomeVariogram
@@ -96,9 +96,12 @@ def _build(kind: type[Value], options: Mapping[str, object]) -> Value:
 
 def make_settings(value: Name | None, options: SampleOptions) -> Settings:
     given = cast(FitOptions, options)  # which may have none of the further keys
+    wls = {
+        name: own for name, own in options.items() if name in LeastSquaresOptions.__annotations__
+    }
     return Settings(
         _build(Selection, {"value": value, **options}),
-        _build(Recipe, options),
+        _build(Recipe, {**options, "wls": wls}),
         options.get("transform"),
         given.get("mean"),
         given.get("neighbors", "auto"),

@@ -78,14 +78,6 @@ def predict(**given: object) -> None:
 @click.argument("out", type=flags.PATH, required=False)
 @flags.reading
 @flags.fitting
-@click.option("--bins", type=int, help="How many. [default: 15]")
-@click.option("--max-distance", type=float, help="[default: a third of the samples' extent]")
-@click.option(
-    "--spacing", type=click.Choice(["width", "count"]), help="Bins of equal width or count."
-)
-@click.option(
-    "--estimator", type=click.Choice(["matheron", "cressie"]), help="cressie resists outliers."
-)
 @click.option("--azimuth", multiple=True, type=float, help="A direction, clockwise from north.")
 @click.option("--tolerance", type=float, help="Degrees to either side of it. [default: 22.5]")
 @flags.reporting

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from xkrige.cli.flag_values import Flags, Keywords, number_or_text, pairs
+from xkrige.cli.flag_values import BINNING, Flags, Keywords, number_or_text, pairs
 from xkrige.cli.input_data import column
 from xkrige.cli.variogram_text import parse_variogram
 from xkrige.io.read.raster_files import open_layer
@@ -18,6 +18,7 @@ def fit_options(data: Data, flags: Flags) -> Keywords:
     options = flags.given(
         "trend", "resampling", "method", "anisotropy", "pooled", "mean", "exact", "duplicates"
     )
+    options |= flags.given(*BINNING, "weights")
     if flags.by:
         options["by"] = column(data, flags.by)
     if flags.transform:

@@ -75,6 +75,7 @@ class Flags:
     max_distance: float | None = None
     spacing: str | None = None
     estimator: str | None = None
+    weights: str | None = None
     azimuth: tuple[float, ...] = ()
     tolerance: float | None = None
     # Validation and simulation
@@ -100,6 +101,9 @@ class Flags:
         """Those of the named flags that were set, so that the others keep Python's defaults."""
         values = {name: getattr(self, name) for name in names}
         return {name: value for name, value in values.items() if value not in (None, ())}
+
+
+BINNING = "bins", "max_distance", "spacing", "estimator"
 
 
 def number_or_text(text: str) -> int | float | str:

@@ -90,6 +90,19 @@ fitting = _group(
         type=click.Choice(["auto", "reml", "ml", "wls", "bayes"]),
         help="How to fit. [default: auto]",
     ),
+    option("--bins", type=int, help="Of the sample variogram, which wls fits. [default: 15]"),
+    option("--max-distance", type=float, help="Its longest lag. [default: a third of the extent]"),
+    option(
+        "--spacing", type=click.Choice(["width", "count"]), help="Bins of equal width or count."
+    ),
+    option(
+        "--estimator", type=click.Choice(["matheron", "cressie"]), help="cressie resists outliers."
+    ),
+    option(
+        "--weights",
+        type=click.Choice(["pairs/distance2", "pairs", "cressie", "none"]),
+        help="Of the bins, for wls. [default: pairs/distance2]",
+    ),
     option("--anisotropy/--no-anisotropy", default=None, help="Fit or forbid anisotropy."),
     option(
         "--fixed",

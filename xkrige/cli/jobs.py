@@ -4,6 +4,7 @@ import contextlib
 import math
 import warnings
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import TextIO, cast
 
@@ -21,7 +22,7 @@ from xkrige.analysis.record import KrigingRecord
 from xkrige.analysis.sample_variogram import binning_for, model_sample_variogram
 from xkrige.analysis.saving.document import read_record
 from xkrige.cli.fit_options import covariates, fit_options
-from xkrige.cli.flag_values import Flags, Keywords, number_or_text
+from xkrige.cli.flag_values import BINNING, Flags, Keywords, number_or_text
 from xkrige.cli.input_data import column, read_data, read_raster, value_of
 from xkrige.cli.outcome import FIGURES, Outcome, print_outcome, write_report
 from xkrige.cli.rewording import in_flags
@@ -46,6 +47,8 @@ _MODEL_FLAGS = (
     "resampling",
     "variogram",
     "method",
+    *BINNING,
+    "weights",
     "anisotropy",
     "fixed",
     "pooled",
@@ -214,10 +217,11 @@ def _simulate(outcome: Outcome, flags: Flags) -> None:
 
 def _variogram(outcome: Outcome, flags: Flags) -> None:
     outcome.claim(flags.out, (".csv", *FIGURES))
-    record, _ = _fit(flags)
+    # Unless they are fitted, the bins are only shown.
+    record, _ = _fit(flags if flags.method == "wls" else replace(flags, **dict.fromkeys(BINNING)))
     outcome.record = record
     model = KrigingModel(record)
-    binning = flags.given("bins", "max_distance", "spacing", "estimator", "azimuth", "tolerance")
+    binning = flags.given(*BINNING, "azimuth", "tolerance")
     bins = Binning(**binning) if binning else binning_for(model.variogram)
     sample = model_sample_variogram(record.samples, record.steps, record.transform, bins)
     outcome.sample_variogram = sample

@@ -5,10 +5,12 @@ import re
 _OPTIONS = (
     "x|y|crs|layer|encoding|decimal|nodata|below_detection|by|duplicates|transform|trend|method"
     "|mean|neighbors|resolution|bounds|border|buffer|chunks|discretization|fixed|covariates|dtype"
+    "|bins|spacing|estimator|weights"
 )
 _PHRASES = {
     "as_map=True": "--as-map",
     "exact=False": "--no-exact",
+    "max_distance=": "--max-distance",
     "nodata=[]": "--nodata none",
     "dayfirst=True or dayfirst=False": "--dayfirst or --monthfirst",
     "read_points has below_detection=": "there is --below-detection",

@@ -97,7 +97,7 @@ def _fit(steps: Sequence[Observations], recipe: Recipe, boxcox: bool) -> Fit:
         )
     with serial_blas():  # small factorizations run faster so, and round alike on any machine size
         weigh = recipe.automatic and recipe.anisotropy is None and not recipe.rivals.anisotropic
-        contest = Contest(method, weigh, boxcox, recipe.draft)
+        contest = Contest(method, weigh, boxcox, recipe.draft, recipe.least_squares)
         choice = _choose(_spread_out([steps[i] for i in useful]), rivals, contest)
         if boxcox:
             steps = [s.with_values(special.boxcox(s.values, choice.exponent)) for s in steps]
@@ -143,8 +143,8 @@ def _spread_out(steps: list[Observations]) -> list[Observations]:
 
 
 def _choose(steps: list[Observations], rivals: list[Template], contest: Contest) -> Choice:
-    method, weigh, boxcox, _ = contest
-    if method == "wls":
+    boxcox = contest.boxcox
+    if contest.method == "wls":
         exponent = independent_exponent(steps) if boxcox else None
         if boxcox:
             steps = [step.with_values(special.boxcox(step.values, exponent)) for step in steps]
@@ -152,7 +152,7 @@ def _choose(steps: list[Observations], rivals: list[Template], contest: Contest)
             spreads = np.array([residuals(step).values.std() for step in steps])
             ratios = np.sqrt(np.mean(spreads**2)) / spreads
             steps = [s.with_values(s.values * r) for s, r in zip(steps, ratios, strict=True)]
-        return selection.by_least_squares(steps, rivals, weigh)._replace(exponent=exponent)
+        return selection.by_least_squares(steps, rivals, contest)._replace(exponent=exponent)
     if not boxcox:
         return selection.by_likelihood(steps, rivals, contest)
     if not rivals[0].scalable:
@@ -178,7 +178,8 @@ def _each_step(
 
         def refit(step: Observations) -> Scaled:
             # The template has settled the anisotropy.
-            own = _choose([step], [choice.template], Contest(method))
+            contest = Contest(method, least_squares=recipe.least_squares)
+            own = _choose([step], [choice.template], contest)
             return Scaled(own.variogram)
 
         return thread_map(refit, steps, "auto", "fitting")

@@ -3,10 +3,12 @@
 import functools
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Protocol, get_args, runtime_checkable
+from typing import Literal, NamedTuple, Protocol, TypedDict, get_args, runtime_checkable
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice
+from xkrige.fitting.empirical import Binning, Estimator, Spacing
+from xkrige.fitting.least_squares import Weights
 from xkrige.fitting.template import (
     AUTOMATIC,
     Families,
@@ -50,6 +52,23 @@ Prior = Distribution | Callable[[Array], Array]
 Priors = Mapping[PriorName, Prior]
 
 
+class LeastSquaresOptions(TypedDict, total=False):
+    """The options of method="wls"."""
+
+    bins: int | Sequence[float] | Array
+    max_distance: float | None
+    spacing: Spacing
+    estimator: Estimator
+    weights: Weights
+
+
+class LeastSquares(NamedTuple):
+    """How a variogram is fitted to a sample variogram."""
+
+    binning: Binning = Binning()
+    weights: Weights = "pairs/distance2"
+
+
 class Rivals(NamedTuple):
     """What a recipe fits, checked and parsed."""
 
@@ -68,6 +87,7 @@ class Recipe:
     fixed: Fixed | None = None
     pooled: bool = True
     priors: Priors | None = None
+    wls: LeastSquaresOptions | None = None
     priors_lost: bool = False  # they are code, which a saved model does not hold
     sill: float | None = None  # to hold
     draft: bool = False  # the caller will judge the candidates, so none is refined
@@ -77,6 +97,12 @@ class Recipe:
         check_choice("pooled", self.pooled, (True, False))
         if self.priors is not None and self.method != "bayes":
             raise InputError('priors belong to method="bayes"; add that, or leave them out.')
+        if self.wls and self.method != "wls":
+            raise InputError(
+                f'{" and ".join(f"{name}=" for name in self.wls)} can only steer method="wls"; add '
+                "that, or do without."
+            )
+        check_choice("weights", self.least_squares.weights, get_args(Weights))
         idle = self.method != "auto" or self.anisotropy is not None or self.fixed or not self.pooled
         if self.given and idle:
             raise InputError(
@@ -94,6 +120,17 @@ class Recipe:
         families = parse_candidates(names)
         held = check_fixed(self.fixed, families)
         return Rivals(families, held, check_anisotropy(self.anisotropy, held))
+
+    @functools.cached_property
+    def least_squares(self) -> LeastSquares:
+        given = self.wls or {}
+        binning = Binning(
+            given.get("bins", 15),
+            given.get("max_distance"),
+            given.get("spacing", "width"),
+            given.get("estimator", "matheron"),
+        )
+        return LeastSquares(binning, given.get("weights", "pairs/distance2"))
 
     def _check_method(self, rivals: list[Families]) -> None:
         unbounded = any(not family_class(name).bounded for families in rivals for name in families)

@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from xkrige.errors import IllConditionedError
-from xkrige.fitting.empirical import Binning, residuals, sample_variogram
+from xkrige.fitting.empirical import residuals, sample_variogram
 from xkrige.fitting.least_squares import fit_least_squares, penalized
 from xkrige.fitting.likelihood import Likelihood, Objective, Optimum
+from xkrige.fitting.recipe import LeastSquares
 from xkrige.fitting.template import AUTOMATIC, Template
 from xkrige.parallel import thread_map
 from xkrige.solve.observations import Observations
@@ -47,6 +48,7 @@ class Contest(NamedTuple):
     weigh_anisotropy: bool = False  # each rival is tried with anisotropy too
     boxcox: bool = False  # the values are on the data's scale, and the exponent is fitted too
     draft: bool = False  # the winner is not refined
+    least_squares: LeastSquares = LeastSquares()
 
 
 class _Fitted(NamedTuple):
@@ -79,7 +81,7 @@ def by_likelihood(
     contest: Contest,
 ) -> Choice:
     """Compare the rivals on a cheap likelihood, then refine the winner on an accurate one."""
-    method, weigh_anisotropy, boxcox, draft = contest
+    method, weigh_anisotropy, boxcox, draft, _ = contest
     restricted = method != "ml"
     screen = Likelihood(steps, restricted, _SCREEN_EXACT_UP_TO, _SCREEN_TERMS)
 
@@ -121,21 +123,23 @@ def by_likelihood(
 
 
 def by_least_squares(
-    steps: Sequence[Observations], rivals: Sequence[Template], weigh_anisotropy: bool
+    steps: Sequence[Observations], rivals: Sequence[Template], contest: Contest
 ) -> Choice:
     """Fit to the sample variogram of the residuals, which are updated by generalized least
     squares until the trend settles. Rivals are compared by their misfit."""
+    binning, weights = contest.least_squares
     error = float(np.mean([step.error.mean() for step in steps]))
     directional = any(template.anisotropic or template.zonal for template in rivals)
 
     def fit(rest: list[Observations], templates: Sequence[Template], turned: bool) -> list[_Fitted]:
-        sample = sample_variogram(rest, Binning(azimuth=[0, 45, 90, 135] if turned else None))
-        found = [_Fitted(t, *fit_least_squares(sample, t, error=error)) for t in templates]
+        bins = dataclasses.replace(binning, azimuth=[0, 45, 90, 135] if turned else None)
+        sample = sample_variogram(rest, bins)
+        found = [_Fitted(t, *fit_least_squares(sample, t, weights, error)) for t in templates]
         return sorted(found, key=lambda f: penalized(f.template, f.misfit))
 
     rest = [residuals(step) for step in steps]
     found = fit(rest, rivals, directional)
-    if weigh_anisotropy and found[0].template.families:
+    if contest.weigh_anisotropy and found[0].template.families:
         turned = fit(rest, [found[0].template, _with_anisotropy(found[0].template)], True)
         directional = turned[0].template.anisotropic
         if directional:

@@ -40,6 +40,7 @@ def _encode_recipe(recipe: Recipe) -> Entry:
         "anisotropy": recipe.anisotropy,
         "fixed": {name: encode_label(value) for name, value in (recipe.fixed or {}).items()},
         "pooled": recipe.pooled,
+        "wls": {name: np.asarray(value).tolist() for name, value in (recipe.wls or {}).items()},
         "priors_lost": recipe.priors_lost or bool(recipe.priors),
     }
 
