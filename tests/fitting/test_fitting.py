@@ -331,3 +331,13 @@ def test_least_squares_takes_bins_an_estimator_and_weights(meuse, bins, tmp_path
     close(*(each.cross_validate(2, refit=True).scores for each in (model, xk.load(tmp_path / "a"))))
     with pytest.raises(xk.InputError, match='estimator= can only steer method="wls"'):
         meuse.krige.fit("zinc", **options)
+
+
+def test_distances_have_a_unit_and_plain_digits():
+    data = points(xy(scattered()) * 1e4, 32632)
+    data["z"] = np.sin(xy(data)[:, 0] / 2e6) + xy(data)[:, 1] / 1e6
+    with pytest.warns(xk.FitWarning, match=r"range, [\d,]+ m, is beyond .* data, 1,\d\d\d,000 m"):
+        model = data.krige.fit("z", variogram="exponential", neighbors=xk.Neighborhood(radius=2e6))
+    assert "e+" not in str(model.variogram)
+    with pytest.warns(xk.DataWarning, match="within 2,000,000 m"):
+        model.predict((9e6, 0))

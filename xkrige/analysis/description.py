@@ -7,6 +7,7 @@ from xkrige.analysis import statistics
 from xkrige.analysis.record import DisjunctiveRecord, IndicatorRecord, KrigingRecord, Record
 from xkrige.analysis.summary import Facts, Summary
 from xkrige.geo.crs import parsed
+from xkrige.search.neighborhood import in_words
 
 
 def sample_facts(record: Record) -> Facts:
@@ -19,7 +20,9 @@ def sample_facts(record: Record) -> Facts:
 
 
 def _common_facts(record: Record) -> Facts:
-    return sample_facts(record) | {"neighbors": str(record.rules.neighborhood)}
+    return sample_facts(record) | {
+        "neighbors": in_words(record.rules.neighborhood, record.samples.unit)
+    }
 
 
 def kriging_attributes(record: KrigingRecord) -> Facts:

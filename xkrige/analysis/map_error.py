@@ -10,7 +10,6 @@ from xkrige.analysis.scores import Assessment, assess_columns, score
 from xkrige.compiled.jit import Array
 from xkrige.errors import length
 from xkrige.fitting.map_trial import MapTrial, cell_count, hull_cells, map_trials, spacings
-from xkrige.geo.crs import distance_unit
 from xkrige.samples.arrangement import Samples
 from xkrige.targets.even_cells import even_cells
 from xkrige.targets.where import Where
@@ -58,7 +57,7 @@ def area_weights(trials: list[MapTrial]) -> Array:
 def _distances(samples: Samples, where: Where | None) -> tuple[float, str]:
     """How many times farther from a sample cells are than samples are, and that in words."""
     cells, apart = spacings(max(samples.steps, key=len), _cells(samples, where, 2_000))
-    unit = distance_unit(samples.frame.crs)
+    unit = samples.unit
     words = (
         f"A cell of the map is typically {length(cells, unit, 2)} from the nearest sample, but a "
         f"sample {length(apart, unit, 2)} from the next"

@@ -20,7 +20,6 @@ from xkrige.fitting.empirical import Binning, Empirical
 from xkrige.fitting.least_squares import Weights, fit_least_squares, penalized, squared_misfit
 from xkrige.fitting.recipe import Fixed, SomeFamilies
 from xkrige.fitting.template import check_fixed, is_zonal, parse_candidates, templates
-from xkrige.geo.crs import distance_unit
 from xkrige.methods.transforms import Transform
 from xkrige.plot.variograms import plot_cloud, plot_variogram
 from xkrige.samples.arrangement import Samples
@@ -119,7 +118,7 @@ class SampleVariogram(Summarized):
         options = templates(rivals, self._bins.extent, anisotropy, check_fixed(fixed, rivals))
         fits = [(option, *fit_least_squares(self._bins, option, weights)) for option in options]
         best = min(fits, key=lambda fit: penalized(fit[0], fit[2]))[1]
-        for note in structure_notes(best, self._bins.extent):
+        for note in structure_notes(best, self._bins.extent, self._unit):
             warn(note, FitWarning)
         return (best, self.misfit(best, weights=weights)) if return_misfit else best
 
@@ -173,7 +172,7 @@ def _residuals(data: Data, settings: Settings) -> tuple[Samples, list[Observatio
 def sample_variogram(data: Data, settings: Settings, binning: Binning) -> SampleVariogram:
     samples, steps, name = _residuals(data, settings)
     bins = empirical.sample_variogram(steps, binning)
-    return SampleVariogram(bins, name, distance_unit(samples.frame.crs), binning.estimator)
+    return SampleVariogram(bins, name, samples.unit, binning.estimator)
 
 
 def binning_for(variogram: Variogram) -> Binning:
@@ -187,7 +186,7 @@ def model_sample_variogram(
 ) -> SampleVariogram:
     """Of the values that a model kriges, which are `steps` on the named `scale`."""
     bins = empirical.sample_variogram([empirical.residuals(step) for step in steps], binning)
-    unit = distance_unit(samples.frame.crs)
+    unit = samples.unit
     return SampleVariogram(bins, _name(samples, scale), unit, binning.estimator)
 
 
@@ -223,7 +222,7 @@ def variogram_cloud(data: Data, settings: Settings, max_distance: float | None) 
             columns["step"] = [source.steps.index[number]] * len(pairs)
         tables.append(pd.DataFrame(columns).iloc[np.lexsort((second, first))])
     cloud = VariogramCloud(pd.concat(tables, ignore_index=True))
-    cloud.attrs.update(of=name, unit=distance_unit(samples.frame.crs))
+    cloud.attrs.update(of=name, unit=samples.unit)
     return cloud
 
 
@@ -231,7 +230,7 @@ def variogram_map(data: Data, settings: Settings, binning: Binning) -> xr.DataAr
     samples, steps, name = _residuals(data, settings)
     lags, semivariance, pairs, sampled = empirical.variogram_map(steps, binning)
     dims = "lag_y", "lag_x"
-    unit = distance_unit(samples.frame.crs)
+    unit = samples.unit
     coords = {dim: xr.Variable([dim], lags, {"units": unit} if unit else {}) for dim in dims}
     coords["pairs"] = xr.Variable(dims, pairs)
     attrs = {"long_name": f"semivariance of {name}", "sampled": int(sampled)}

@@ -14,7 +14,7 @@ from xkrige.analysis.building.preparation import prepare
 from xkrige.analysis.options import Settings, check_keywords, make_where
 from xkrige.analysis.prediction import Draws, Result
 from xkrige.analysis.record import KrigingRecord
-from xkrige.errors import InputError, check_number
+from xkrige.errors import InputError, check_number, length
 from xkrige.fitting.recipe import Recipe
 from xkrige.geo.crs import SomeCRS
 from xkrige.geo.grid import Grid, Labeled
@@ -163,7 +163,7 @@ def grid_spacing(
         if low == floor:
             raise InputError(
                 f"No practical spacing reaches a variance of {wanted:g}: at a spacing of "
-                f"{math.exp(low):.4g} it is still {least:.4g}. The nugget sets a floor for points; "
+                f"{length(math.exp(low))} it is still {least:.4g}. The nugget sets a floor for points; "
                 "ask for more, or for the mean of a block."
             )
         high = low

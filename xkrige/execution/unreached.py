@@ -6,6 +6,7 @@ import numpy as np
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import DataWarning, counted, warn
+from xkrige.search.neighborhood import in_words
 from xkrige.solve.columns import Columns
 
 
@@ -28,9 +29,9 @@ def explain_unreached(count: int, columns: Columns) -> str:
             "there. Lower min_count, or simplify the trend."
         )
     return (
-        f"{found} among {neighborhood}. Widen the radius, or keep to the sampled area with "
-        "border=. Under anisotropy the radius is that along the major axis, and under a transform "
-        "every part of a block needs neighbors."
+        f"{found} among {in_words(neighborhood, columns.rules.unit)}. Widen the radius, or keep to "
+        "the sampled area with border=. Under anisotropy the radius is that along the major axis, "
+        "and under a transform every part of a block needs neighbors."
     )
 
 

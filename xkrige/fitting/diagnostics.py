@@ -6,6 +6,7 @@ import numpy as np
 from scipy import special
 
 from xkrige.compiled.jit import Array
+from xkrige.errors import length
 from xkrige.fitting.empirical import residuals
 from xkrige.solve.observations import Observations
 from xkrige.variogram.model import Variogram
@@ -14,7 +15,7 @@ _SKEW = 1.25
 _TREND_SHARE = 0.5
 
 
-def structure_notes(variogram: Variogram, extent: float) -> list[str]:
+def structure_notes(variogram: Variogram, extent: float, unit: str | None) -> list[str]:
     """Faults of the variogram itself."""
     if variogram.sill == 0:
         return [
@@ -30,9 +31,10 @@ def structure_notes(variogram: Variogram, extent: float) -> list[str]:
     longest = max(getattr(structure, "range", 0) for structure in variogram.structures)
     if longest > extent:
         return [
-            f"The fitted range, {longest:.4g}, is beyond the extent of the data, {extent:.4g}. The "
-            "map between samples is sound, but the range and sill are poorly known, and so is the "
-            "variance far from samples. A trend or a covariate may explain the large scale."
+            f"The fitted range, {length(longest, unit)}, is beyond the extent of the data, "
+            f"{length(extent, unit)}. The map between samples is sound, but the range and sill are "
+            "poorly known, and so is the variance far from samples. A trend or a covariate may "
+            "explain the large scale."
         ]
     return []
 

@@ -10,7 +10,7 @@ from scipy.spatial.distance import pdist
 
 from xkrige import limits
 from xkrige.compiled.jit import Array
-from xkrige.errors import FitError, InputError, check_choice, check_count, check_number
+from xkrige.errors import FitError, InputError, check_choice, check_count, check_number, length
 from xkrige.fitting.pairs import binned_sums, lag_grid_sums
 from xkrige.solve.observations import Observations
 
@@ -148,7 +148,8 @@ def sample_variogram(steps: Sequence[Observations], options: Binning) -> Empiric
     filled = sums[0] > 0
     if not filled.any():
         raise FitError(
-            f"No two samples are between {edges[0]:g} and {edges[-1]:g} apart. Raise max_distance."
+            f"No two samples are between {length(edges[0])} and {length(edges[-1])} apart, in the "
+            "units of distance. Raise max_distance."
         )
     pairs, distance, values = sums[:, filled]
     semivariance = values / pairs / 2

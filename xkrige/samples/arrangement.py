@@ -12,7 +12,7 @@ import xarray as xr
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, counted, listing, warn
-from xkrige.geo.crs import Frame
+from xkrige.geo.crs import Frame, distance_unit
 from xkrige.geo.grid import raster_dims
 from xkrige.geo.rasters import Raster, as_rasters, covariate_layers, layers_of
 from xkrige.samples.extraction import Data, attributes_of, column_names, read_source
@@ -41,6 +41,11 @@ class Samples:
     @property
     def extent(self) -> float:
         return max(step.extent for step in self.steps if len(step))
+
+    @property
+    def unit(self) -> str | None:
+        """Of distances."""
+        return distance_unit(self.frame.crs)
 
     @functools.cached_property
     def token(self) -> str:

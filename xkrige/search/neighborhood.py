@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from xkrige import limits
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, check_choice, check_count, check_number
+from xkrige.errors import InputError, check_choice, check_count, check_number, length
 from xkrige.search.nearest import Neighbors, Skip, find_neighbors
 from xkrige.search.tree import build_tree
 from xkrige.variogram.model import Variogram, search_metric
@@ -59,16 +59,20 @@ class Neighborhood:
             )
 
     def __str__(self) -> str:
-        text = "all samples" if self.max_count is None else f"the {self.max_count} nearest"
-        if self.smooth:
-            text = "smooth patches of the samples"
-        if self.radius:
-            text += f" within {self.radius:g}"
-        if self.sectors > 1:
-            text += f" in {self.sectors} sectors"
-        if self.min_count > 1:
-            text += f", at least {self.min_count}"
-        return text
+        return in_words(self, None)
+
+
+def in_words(search: Neighborhood, unit: str | None) -> str:
+    text = "all samples" if search.max_count is None else f"the {search.max_count} nearest"
+    if search.smooth:
+        text = "smooth patches of the samples"
+    if search.radius:
+        text += f" within {length(search.radius, unit, 6)}"
+    if search.sectors > 1:
+        text += f" in {search.sectors} sectors"
+    if search.min_count > 1:
+        text += f", at least {search.min_count}"
+    return text
 
 
 def takes_all(neighborhood: Neighborhood, count: int) -> bool:

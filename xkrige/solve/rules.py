@@ -24,6 +24,7 @@ class Rules:
     automatic: bool = False  # the neighborhood is xkrige's choice, and may be adapted
     trend_from: Observations | None = None  # where the samples at hand are a window on more
     exact: bool = True  # else the nugget is noise, and the signal is kriged
+    unit: str | None = None  # of distances, for messages
 
 
 def checked_neighbors(neighbors: SomeNeighbors) -> Literal["auto"] | Neighborhood:

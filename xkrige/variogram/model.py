@@ -22,6 +22,11 @@ _COMMON = {"partial_sill", "slope", "range", "scale", "azimuth", "ratio", "zonal
 _PROBES = 2.0 ** np.linspace(-24, 24, 2048).reshape(32, 64)
 
 
+def _digits(value: float) -> str:
+    """Five of them, without an exponent for a distance that fits on Earth."""
+    return f"{float(f'{value:.5g}'):.0f}" if 1e4 < value < 1e9 else f"{value:.5g}"
+
+
 class Variogram:
     """What every variogram offers. Build one from structures, added with `+`.
 
@@ -90,10 +95,10 @@ class Variogram:
     __rmul__ = __mul__
 
     def __str__(self) -> str:
-        parts = [f"nugget {self.nugget:.5g}"] if self.nugget or not self.structures else []
+        parts = [f"nugget {_digits(self.nugget)}"] if self.nugget or not self.structures else []
         for structure in self.structures:
             shown = structure.parameters().items()
-            details = ", ".join(f"{key.replace('_', ' ')} {value:.5g}" for key, value in shown)
+            details = ", ".join(f"{key.replace('_', ' ')} {_digits(value)}" for key, value in shown)
             zonal = "zonal " if structure.zonal else ""
             parts.append(f"{zonal}{structure.family.replace('_', ' ')} ({details})")
         return " + ".join(parts)

@@ -63,7 +63,7 @@ def fit_indicator(
         f"At {level_name(level)}: {note}"
         for level, variogram in zip(levels, variograms, strict=True)
         if not recipe.given
-        for note in structure_notes(variogram, samples.extent)
+        for note in structure_notes(variogram, samples.extent, samples.unit)
     ]
     for note in notes:
         warn(note, FitWarning)

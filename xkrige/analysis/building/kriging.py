@@ -43,7 +43,7 @@ def variogram_notes(fit: Fit, samples: Samples) -> list[str]:
     if fit.method == "bayes":
         return []
     if fit.method != "given":
-        return diagnostics.structure_notes(fit.variogram, samples.extent)
+        return diagnostics.structure_notes(fit.variogram, samples.extent, samples.unit)
     steps = [step for step in samples.steps if len(step)]
     if all(len(step) > 1 and step.stationary and is_flat(step) for step in steps):
         return ["The values are all equal, so the map is flat. Check the column."]

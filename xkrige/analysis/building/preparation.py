@@ -90,7 +90,8 @@ def make_rules(samples: Samples, neighbors: SomeNeighbors, mean: SomeMean | None
         samples.trend.check_rank(np.concatenate([step.trend for step in samples.steps]))
     else:
         known = _known_coefficients(mean, samples)
-    return Rules(choose_neighborhood(neighbors, samples.steps), known, neighbors == "auto")
+    neighborhood = choose_neighborhood(neighbors, samples.steps)
+    return Rules(neighborhood, known, neighbors == "auto", unit=samples.unit)
 
 
 def _known_coefficients(mean: SomeMean, samples: Samples) -> Array:

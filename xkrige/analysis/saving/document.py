@@ -45,7 +45,7 @@ def _decode(content: Entry) -> Record:
         known = np.linalg.solve(samples.trend.to_raw, known)
     neighborhood = choose_neighborhood(Neighborhood(**content["neighborhood"]), samples.steps)
     automatic, exact = bool(content["automatic_neighborhood"]), bool(content.get("exact", True))
-    rules = Rules(neighborhood, known, automatic, exact=exact)
+    rules = Rules(neighborhood, known, automatic, exact=exact, unit=samples.unit)
     common = Record(samples, rules, tuple(map(str, content["notes"])))
     codec = {each.name: each for each in CODECS}[content["kind"]]
     return codec.decode(content["model"], common)
