@@ -88,3 +88,24 @@ def test_a_series_needs_a_step():
     with pytest.raises(xk.InputError, match="select it along 'time'"):
         result.krige.plot()
     assert len(result.isel(time=0).krige.plot()) == 2
+
+
+def test_an_exceedance_map_says_above_what(meuse):
+    model = meuse.krige.fit("zinc", variogram=MEUSE, transform="log")
+    grid = model.predict(resolution=200, thresholds=[500])
+    assert grid.krige.plot("exceedance").get_title() == "above 500 ppm"
+    places = model.predict(meuse, thresholds=[500])
+    assert places.krige.plot("exceedance_500").get_title() == "above 500 ppm"
+
+
+def test_long_names_stay_within_the_figure(meuse):
+    name = "Zinc_in_the_topsoil_by_aqua_regia_digestion " * 4
+    model = meuse.rename(columns={"zinc": name}).krige.fit(name, variogram=MEUSE, transform="log")
+    for axes in (
+        model.plot(),
+        model.predict(resolution=200).krige.plot(),
+        model.cross_validate().plot(),
+    ):
+        figure = np.ravel(axes)[0].figure
+        figure.draw_without_rendering()
+        assert (figure.get_tightbbox().size <= figure.get_size_inches() + 0.05).all()

@@ -33,7 +33,9 @@ _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 62rem; margin: 2rem auto;
   padding: 0 1rem; overflow-wrap: anywhere; }
 h2 { border-bottom: 1px solid #ddd; margin-top: 2rem; }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums; overflow-wrap: normal; }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; }
+td, th { overflow-wrap: break-word; max-width: 36rem; }
+.xkrige { overflow-x: auto; }
 tr + tr { border-top: 1px solid #eee; }
 img { max-width: 100%; max-height: 30rem; display: block; margin: 1rem 0; }
 pre { background: #f4f4f4; padding: 1rem; white-space: pre-wrap; }

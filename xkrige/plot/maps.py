@@ -106,6 +106,10 @@ def _unit(data: xr.Dataset | gpd.GeoDataFrame, name: Hashable) -> str | None:
     return None
 
 
+def _above(data: xr.Dataset | gpd.GeoDataFrame, threshold: str) -> str:
+    return f"above {threshold} {_unit(data, 'prediction') or ''}".rstrip()
+
+
 def _whole_layer(data: xr.Dataset | gpd.GeoDataFrame, name: Hashable) -> _Panel:
     title = str(name).replace("_", " ")
     if name == "standard_error":
@@ -116,6 +120,8 @@ def _whole_layer(data: xr.Dataset | gpd.GeoDataFrame, name: Hashable) -> _Panel:
         unit = _unit(data, name)
         if isinstance(values, xr.DataArray):
             title = values.attrs.get("long_name", title)
+    if str(name).startswith("exceedance_"):
+        title = _above(data, str(name).removeprefix("exceedance_"))
     if str(name).startswith(("exceedance", "class_probability")):
         return _Panel(title, values, "probability", {"cmap": "magma_r", "vmin": 0, "vmax": 1})
     cmap = "YlOrBr" if name in ("standard_error", "variance") else "viridis"
@@ -133,7 +139,8 @@ def _panels(data: Labeled | gpd.GeoDataFrame, layer: str | None) -> list[_Panel]
             found.append(whole)
             continue
         for level in whole.values[extra].values[:_MOST_PANELS]:
-            title = f"{extra} {level_name(level)}"
+            shown = level_name(level)
+            title = _above(data, shown) if extra == "threshold" else f"{extra} {shown}"
             found.append(_Panel(title, whole.values.sel({extra: level}), whole.unit, whole.colors))
     if not found:
         raise InputError("There is no numeric layer to draw.")

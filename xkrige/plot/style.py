@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Sequence
 from pathlib import Path
 from typing import IO, TYPE_CHECKING, Literal, TypeAlias
@@ -48,17 +49,23 @@ def literal(text: object) -> str:
     return str(text).replace("$", r"\$")
 
 
+def wrapped(text: object, width: int = 36) -> str:
+    """A title or a label in at most three lines, so that a long name stays within its panel."""
+    return textwrap.fill(str(text), width, max_lines=3, placeholder="…")
+
+
 def with_unit(text: str, unit: str | None) -> str:
     return literal(f"{text} ({unit})" if unit else text)
 
 
 def label(ax: Axes, title: str, x: str, y: str) -> None:
-    ax.set(title=literal(title), xlabel=x, ylabel=y)
+    ax.set(title=literal(wrapped(title, 44)), xlabel=wrapped(x, 44), ylabel=wrapped(y, 44))
     ax.spines[["top", "right"]].set_visible(False)
 
 
 def as_map(ax: Axes, title: str, unit: str | None, latitude: float | None) -> None:
     """`latitude` is given for a map in degrees."""
+    title = wrapped(title)
     if latitude is None:
         ax.set(title=literal(title), xlabel=with_unit("x", unit), ylabel=with_unit("y", unit))
         ax.set_aspect(1)
@@ -72,7 +79,9 @@ def as_map(ax: Axes, title: str, unit: str | None, latitude: float | None) -> No
 
 def colorbar(ax: Axes, artist: ScalarMappable, text: str, extend: Extend = "neither") -> None:
     """As tall as the map, whatever its shape."""
-    ax.figure.colorbar(artist, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=text, extend=extend)
+    ax.figure.colorbar(
+        artist, cax=ax.inset_axes((1.03, 0, 0.04, 1)), label=wrapped(text, 44), extend=extend
+    )
 
 
 def save_figure(axes: SomeAxes, file: Path | IO[bytes], format: str = "png") -> None:
