@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from xkrige.compiled.jit import Array, kernel, routine
-from xkrige.compiled.lanes import WIDTH, load, padded, pointer, shifted, store
+from xkrige.compiled.lanes import WIDTH, Pointer, load, padded, pointer, shifted, store
 from xkrige.compiled.panels import ROWS, product, solve_backward, solve_forward
 from xkrige.search.groups import Groups
 from xkrige.search.patches import Reach, Walk, blend, choose_members, next_patch
 from xkrige.solve.dense import SMALLEST_PIVOT
 from xkrige.solve.patch_refinement import refine
-from xkrige.solve.patch_system import Problem, Work, add_to_row, times_rows
+from xkrige.solve.patch_system import Others, Problem, Work, add_to_row, others, times_rows
 from xkrige.solve.solver import ILL_CONDITIONED, SOLVED, TOO_WIDE
 from xkrige.variogram.packed import embed_rows
 
@@ -70,30 +70,47 @@ def _find_duals(problem: Problem, members: Array, count: int, work: Work) -> flo
     return doubt
 
 
+class _Rows(NamedTuple):
+    """What `_fill_rows` needs, as bare pointers, like `Others`."""
+
+    members: Others
+    count: int
+    sill: float
+    order: Pointer
+    targets: Pointer
+    weights: Pointer
+    parts: int
+    axes: int
+    block: bool
+    points: Pointer
+
+
 @routine
-def _fill_rows(
-    problem: Problem, asked: Asked, walk: Walk, first: int, last: int, count: int, work: Work
-) -> None:
-    """Some targets' covariances with the members; for one left out, the unit vector at itself."""
-    model, rows, size = pointer(problem.model), pointer(work.rows), padded(count)
-    points = pointer(work.points)
-    given, order, (_, parts, axes) = pointer(asked.points), pointer(walk.order), asked.points.shape
-    if len(asked.left_out):
-        for i in range(last - first):
-            for j in range(size):
-                own = j < count and walk.members[j] == asked.left_out[order[first + i]]
-                rows[i * size + j] = 1.0 if own else 0.0
-        return
+def _fill_rows(task: _Rows, first: int, last: int, rows: Pointer) -> None:
+    """A few targets' covariances with the members."""
+    points, axes, size = task.points, task.axes, padded(task.count)
     for at in range(0, ROWS * size, WIDTH):
-        store(rows, at, problem.sill)
-    for part in range(parts):
+        store(rows, at, task.sill)
+    for part in range(task.parts):
         for i in range(last - first):
+            start = (task.order[first + i] * task.parts + part) * axes
             for axis in range(axes):
-                points[axis * WIDTH + i] = given[(order[first + i] * parts + part) * axes + axis]
-        embed_rows(model, points, WIDTH, WIDTH)
+                points[axis * WIDTH + i] = task.targets[start + axis]
+        embed_rows(task.members.model, points, WIDTH, WIDTH)
         for i in range(last - first):
-            point, row, weight = shifted(points, i), shifted(rows, i * size), -asked.weights[part]
-            add_to_row(problem, point, work.members, count, weight, asked.block, work, row)
+            point, row = shifted(points, i), shifted(rows, i * size)
+            add_to_row(point, task.members, task.count, -task.weights[part], task.block, row)
+
+
+@routine
+def _mark_rows(
+    task: _Rows, first: int, last: int, members: Array, own: Array, rows: Pointer
+) -> None:
+    """For targets that are left out, the unit vectors at their `own` leaves."""
+    size = padded(task.count)
+    for i in range(last - first):
+        for j in range(size):
+            rows[i * size + j] = j < task.count and members[j] == own[task.order[first + i]]
 
 
 @routine
@@ -112,13 +129,29 @@ def _add_patch(
     doubt, columns = _find_duals(problem, walk.members, count, work), len(problem.columns)
     leaving = len(asked.left_out) > 0
     weights, scales = pointer(work.points), shifted(pointer(work.points), ROWS)
+    centers, cell, weighed = pointer(asked.projected), pointer(walk.cell), pointer(sums.weight)
+    task = _Rows(
+        others(problem, work, work.members),
+        count,
+        problem.sill,
+        order,
+        pointer(asked.points),
+        pointer(asked.weights),
+        len(asked.weights),
+        axes,
+        asked.block,
+        pointer(work.points),
+    )
     for first in range(0, targets, ROWS):
         last = min(first + ROWS, targets)
-        _fill_rows(problem, asked, walk, first, last, count, work)
+        if leaving:
+            _mark_rows(task, first, last, walk.members, asked.left_out, rows)
+        else:
+            _fill_rows(task, first, last, rows)
         for i in range(last - first):
-            center = shifted(pointer(asked.projected), order[first + i] * axes)
-            weights[i] = scales[i] = blend(center, pointer(walk.cell), axes)
-            sums.weight[order[first + i]] += weights[i]
+            center = shifted(centers, order[first + i] * axes)
+            weights[i] = scales[i] = blend(center, cell, axes)
+            weighed[order[first + i]] += weights[i]
         if problem.variance:
             fitted = times_rows(duals, rows, size)
             for at in range(0, ROWS * size, WIDTH):

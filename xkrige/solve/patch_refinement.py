@@ -5,18 +5,21 @@ and those behind them hardly. So each group is asked how much the difference bet
 would lower the kriging variance at a few probes on the cell's edge.
 """
 
+import math
+
 import numpy as np
 
 from xkrige.compiled.jit import Array, floats, routine
 from xkrige.compiled.lanes import (
     WIDTH,
     Lanes,
-    Pointer,
     load,
     maximum,
+    minimum,
     padded,
     pointer,
     shifted,
+    splat,
     store,
     total,
 )
@@ -24,11 +27,13 @@ from xkrige.compiled.panels import ROWS, product, solve_backward, solve_forward
 from xkrige.search.groups import Groups
 from xkrige.search.patches import MOST_GROUPS, Walk, split_members
 from xkrige.solve.dense import SMALLEST_PIVOT
-from xkrige.solve.patch_system import Problem, Work, add_to_row, factor_members, times_rows
+from xkrige.solve.patch_system import Problem, Work, add_to_row, factor_members, others, times_rows
 from xkrige.variogram.packed import embed_rows
 
 _TOLERANCE = 8e-4  # of the variance; its root is about how many standard errors a map is off
 _SURE_UP_TO = 4 * _TOLERANCE  # so small a gain is had in one round, without a second look
+_NO_GAP, _GAP = 0.16, 0.28  # a probe's distance from the members, over the cell's diagonal
+_STRICTER = 50.0
 _ROUNDS = 4
 _NEGLIGIBLE = _TOLERANCE / 50
 
@@ -67,16 +72,21 @@ def _place_probes(problem: Problem, cell: Array, work: Work) -> None:
 
 
 @routine
-def _add(
-    problem: Problem,
-    point: Pointer,
-    others: Array,
-    count: int,
-    weight: float,
-    work: Work,
-    row: Pointer,
-) -> None:
-    add_to_row(problem, point, others, count, weight, np.True_, work, row)
+def _strictness(problem: Problem, variances: Lanes, count: int, work: Work) -> Lanes:
+    """In a gap between noisy samples the map is so flat that a hillshade shows what is small beside
+    the variance. So a probe counts more as it is far from all members, and they are noisy."""
+    axes, probes = problem.centers.shape[1], work.probes
+    nearest, diagonal = splat(math.inf), 1e-300
+    for j in range(count):
+        squared = splat(0.0)
+        for axis in range(axes):
+            lag = load(pointer(probes), axis * WIDTH) - work.members[axis, j]
+            squared += lag * lag
+        nearest = minimum(nearest, squared)
+    for axis in range(axes):
+        diagonal += (probes[axis, 3] - probes[axis, 0]) ** 2
+    gap = minimum(maximum((nearest / diagonal - _NO_GAP**2) / (_GAP**2 - _NO_GAP**2), 0.0), 1.0)
+    return 1.0 + _STRICTER * gap * problem.noise / (problem.noise + variances)
 
 
 @routine
@@ -87,9 +97,10 @@ def _solve_probes(problem: Problem, count: int, work: Work) -> tuple[Lanes, floa
     ones, variances = shifted(weights, WIDTH * size), pointer(work.duals)
     for at in range(0, (WIDTH + ROWS) * size, WIDTH):
         store(weights, at, problem.sill if at < WIDTH * size else 0.0)
+    members = others(problem, work, work.members)
     for i in range(WIDTH):
         probe = shifted(pointer(work.probes), i)
-        _add(problem, probe, work.members, count, -1.0, work, shifted(weights, i * size))
+        add_to_row(probe, members, count, -1.0, np.True_, shifted(weights, i * size))
     for j in range(count):
         ones[j] = 1.0
     for first in range(0, WIDTH + ROWS, ROWS):
@@ -103,7 +114,8 @@ def _solve_probes(problem: Problem, count: int, work: Work) -> tuple[Lanes, floa
             store(row, j, load(row, j) + doubt * missing * load(ones, j))
         solve_backward(panels, pointer(work.matrix), size, row)
     # The nugget is beyond any sample's help, and beside a large one all gains would look small.
-    return maximum(load(variances, 0) - problem.nugget, 1e-12 * problem.sill), doubt
+    signal = maximum(load(variances, 0) - problem.nugget, 1e-12 * problem.sill)
+    return signal / _strictness(problem, signal, count, work), doubt
 
 
 @routine
@@ -118,11 +130,12 @@ def _compare_halves(
         store(row, at, 0.0)
     store(small, 0, 0.0)
     store(small, WIDTH, 0.0)
+    members, probes = others(problem, work, work.members), others(problem, work, work.probes)
     for half in range(2):
         point, sign = shifted(one, half * ROWS), 2.0 * half - 1.0
-        _add(problem, point, work.members, count, sign, work, row)
-        _add(problem, point, work.probes, lanes, sign, work, small)
-    _add(problem, one, work.points, lanes, 1.0, work, shifted(small, WIDTH))
+        add_to_row(point, members, count, sign, np.True_, row)
+        add_to_row(point, probes, lanes, sign, np.True_, small)
+    add_to_row(one, others(problem, work, work.points), lanes, 1.0, np.True_, shifted(small, WIDTH))
     for first in range(0, WIDTH, ROWS):
         kriged = times_rows(row, shifted(pointer(work.weights), first * size), size)
         for probe in range(ROWS):

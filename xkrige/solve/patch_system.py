@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xkrige.compiled.jit import Array, aligned, routine
+from xkrige.compiled.jit import Array, aligned, inline, routine
 from xkrige.compiled.lanes import (
     WIDTH,
     Pointer,
@@ -31,6 +31,7 @@ class Problem(NamedTuple):
     columns: Array
     variance: bool
     nugget: float
+    noise: float  # the nugget and the mean measurement error
     probes: Array  # (8, axes): places in a cell, as shares of its sides
     to_frame: Array  # from the space of the groups
     surface: Array  # as in `Observations`
@@ -66,22 +67,34 @@ def make_work(model: Packed, columns: int) -> Work:
     )
 
 
+class Others(NamedTuple):
+    """Embedded points, and what it takes to compare one with them. These are bare pointers, since
+    handing on a tuple of arrays costs as much as a row's work."""
+
+    model: Pointer
+    scratch: Pointer
+    points: Pointer
+    stride: int
+
+
+@inline
+def others(problem: Problem, work: Work, points: Array) -> Others:
+    return Others(pointer(problem.model), pointer(work.scratch), pointer(points), points.shape[1])
+
+
 @routine
 def add_to_row(
-    problem: Problem,
     point: Pointer,
-    others: Array,
+    to: Others,
     count: int,
     weight: float,
     apart: bool | np.bool_,  # for a plain True or False it would be compiled anew
-    work: Work,
     row: Pointer,
 ) -> None:
-    """Add weight · γ between a point of `work.points` or `work.probes` and `count` embedded others.
-    The rest of the last vector becomes 0, as the covariance with a dummy is."""
-    model, scratch, stride = pointer(problem.model), pointer(work.scratch), others.shape[1]
+    """Add weight · γ between a point of `work.points` or `work.probes` and `count` others. The rest
+    of the last vector becomes 0, as the covariance with a dummy is."""
     add_row(
-        model, point, WIDTH, pointer(others), stride, 0, count, weight, bool(apart), scratch, row
+        to.model, point, WIDTH, to.points, to.stride, 0, count, weight, bool(apart), to.scratch, row
     )
     for j in range(count, padded(count)):
         row[j] = 0.0
@@ -95,6 +108,7 @@ def factor_members(problem: Problem, members: Array, count: int, work: Work) -> 
         for axis in range(problem.centers.shape[1]):
             work.members[axis, i] = problem.centers[members[i], axis]
     embed_rows(pointer(problem.model), pointer(work.members), work.members.shape[1], count)
+    to = others(problem, work, work.members)
     for i in range(size):
         row, end = shifted(matrix, i * size), padded(i + 1)
         for j in range(0, end, WIDTH):
@@ -102,7 +116,7 @@ def factor_members(problem: Problem, members: Array, count: int, work: Work) -> 
         if i < count:
             for k in range(len(work.members)):
                 point[k * WIDTH] = work.members[k, i]
-            add_to_row(problem, point, work.members, min(end, count), -1.0, np.False_, work, row)
+            add_to_row(point, to, min(end, count), -1.0, np.False_, row)
         row[i] = problem.sill + problem.error[members[i]] if i < count else problem.sill
     return factor_panels(matrix, size, pointer(work.panels))
 

@@ -45,6 +45,7 @@ class SmoothSolver:
         self._search = search
         self._trend = trend
         self._sill = model.ceiling(0.0 if model.bounded else largest_semivariance(model, samples))
+        self._noise = float(model.nugget + samples.error.mean())
         self._means = GroupMeans(search.groups, samples, model, search.diagonals())
         centers = self._means.of(samples.coordinates)
         centers[search.groups.leaves] = samples.coordinates  # to the bit
@@ -81,6 +82,7 @@ class SmoothSolver:
             columns,
             bool(variance),
             float(self._model.nugget),
+            self._noise,
             probe_shares(self.pool.coordinates.shape[1]),
             floats(search.to_frame),
             floats(self._samples.surface),
