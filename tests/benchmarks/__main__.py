@@ -5,12 +5,15 @@ import os
 import platform
 import sys
 import warnings
+from pathlib import Path
 
 import harness
 
 import xkrige as xk
 
-NAMES = ["speed", "options", "fitting", "calibration", "gaps", "scale", "startup"]
+sys.path.append(str(Path(__file__).parent.parent))  # for the layouts that the tests use too
+
+NAMES = ["speed", "seams", "options", "fitting", "calibration", "gaps", "scale", "startup"]
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or NAMES

@@ -5,7 +5,12 @@ import pickle
 import tempfile
 from pathlib import Path
 
+import geopandas as gpd
+import layouts
+import numpy as np
 from harness import BOUNDS, MODEL, SIDE, isolated, samples, target, timed
+
+import xkrige as xk
 
 
 def to_cog(data, side, folder):
@@ -15,23 +20,42 @@ def to_cog(data, side, folder):
     return fitting, timed(lambda: result.krige.to_raster(Path(folder, "map.tif"), cog=True))[0]
 
 
-def large():
+def on_tracks(count):
+    """Winding tracks, ten times as far apart as the readings along them."""
+    tracks = round(math.sqrt(count / 10))
+    x, y = SIDE * layouts.lines(None, count, tracks).T
+    y = y + 0.2 * SIDE / tracks * np.sin(x / 3_000 + y)
+    points = gpd.GeoSeries.from_xy(x, y, crs="EPSG:32632")
+    return gpd.GeoDataFrame(
+        {"z": xk.simulate(MODEL, points, seed=0)[0].to_numpy()}, geometry=points
+    )
+
+
+def job(name, data, side):
+    """The time after the fit, and the peak memory."""
     from rio_cogeo import cog_validate
 
-    data, runs = samples(1_000_000), []
-    for side in round(10_000 / math.sqrt(10)), 10_000:
-        with tempfile.TemporaryDirectory() as folder:
-            (fitting, mapping), memory = isolated(to_cog, data, side, folder)
-            valid = cog_validate(Path(folder, "map.tif"), strict=True)[0]
-        print(
-            f"  1,000,000 samples onto {side:,}² cells: fit {fitting:.0f} s, COG {mapping:.0f} s, "
-            f"{memory:.0f} MB"
-        )
-        runs.append((mapping, memory))
-    target("a valid COG", valid, 1)
-    target("peak memory", runs[1][1], high=2000, unit=" MB")
-    target("time for ten times the cells, less the fit", runs[1][0] / runs[0][0], high=11, unit="×")
-    target("memory for ten times the cells", runs[1][1] / runs[0][1], high=1.3, unit="×")
+    with tempfile.TemporaryDirectory() as folder:
+        (fitting, mapping), memory = isolated(to_cog, data, side, folder)
+        assert cog_validate(Path(folder, "map.tif"), strict=True)[0]
+    print(
+        f"  {len(data):,} samples {name} onto {side:,}² cells: fit {fitting:.0f} s, valid COG "
+        f"{mapping:.0f} s, {memory:.0f} MB",
+        flush=True,
+    )
+    return np.array([mapping, memory])
+
+
+def large():
+    small = round(10_000 / math.sqrt(10))
+    for name, survey in {"on tracks": on_tracks, "uniform": samples}.items():
+        data = survey(1_000_000)
+        fewer = job(name, survey(100_000), small)
+        coarser, full = job(name, data, small), job(name, data, 10_000)
+        target("peak memory", full[1], high=2000, unit=" MB")
+        target("time for ten times the samples", coarser[0] / fewer[0], high=11, unit="×")
+        target("time for ten times the cells", full[0] / coarser[0], high=11, unit="×")
+        target("memory for ten times the cells", full[1] / coarser[1], high=1.3, unit="×")
     model = data.krige.fit("z", variogram=MODEL)
     for chunks in 1024, 256:
         seconds, result = timed(

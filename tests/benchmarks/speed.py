@@ -36,6 +36,36 @@ def ours(data, side, neighbors):
     return timed(lambda: data.krige.predict("z", resolution=SIDE / side, **options), 3)
 
 
+def smooth_and_nearest(data, side, variance):
+    """The best times of both, taken in turns, since a machine's speed drifts."""
+    options = {
+        "variogram": MODEL,
+        "bounds": BOUNDS,
+        "resolution": SIDE / side,
+        "variance": variance,
+    }
+    rounds = [
+        [
+            timed(lambda n=n: data.krige.predict("z", neighbors=n, **options))[0]
+            for n in ("smooth", 32)
+        ]
+        for _ in range(5)
+    ]
+    return np.min(rounds, axis=0)
+
+
+def smooth(name, data, side):
+    """Returns the time with variance."""
+    (seconds, nearest), memory = isolated(smooth_and_nearest, data, side, True)
+    print(f"    smooth   {seconds / side**2 * 1e6:8.2f} µs a cell {memory:6.0f} MB")
+    if name != "global":
+        target(f"{name}, smooth over the 32 nearest", seconds / nearest, high=5, unit="×")
+    if name == "local":
+        (bare, nearest), _ = isolated(smooth_and_nearest, data, side, False)
+        target(f"the same without variance ({bare:.2f} s)", bare / nearest, high=2, unit="×")
+    return seconds
+
+
 def kriging(name, count, side, neighbors, strides, lead):
     data = samples(count)
     (seconds, result), memory = isolated(ours, data, side, neighbors)
@@ -46,6 +76,7 @@ def kriging(name, count, side, neighbors, strides, lead):
         triangle, block = (np.asfortranarray(rng.normal(size=(count, n))) for n in (count, side**2))
         bare = timed(lambda: dtrmm(1e-2, triangle, block, lower=True, overwrite_b=True), 3)[0]
         target("global, over its bare triangular product", seconds / bare, high=1.3, unit="×")
+    blended = smooth(name, data, side)
     ratios, differences = [], []
     for peer in filter(available, strides):
         part = result.isel(x=slice(None, None, strides[peer]), y=slice(None, None, strides[peer]))
@@ -61,6 +92,8 @@ def kriging(name, count, side, neighbors, strides, lead):
     if ratios:
         target(f"{name}, lead over the fastest peer", min(ratios), lead, unit="×")
         target(f"{name}, largest difference from a peer", max(differences), high=1e-5)
+    if ratios and name == "global":
+        target("global, smooth's lead", min(ratios) * seconds / blended, 40, unit="×")
     if name == "local":
         target("local, peak memory", memory, high=600, unit=" MB")
 
