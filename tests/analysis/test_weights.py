@@ -81,7 +81,7 @@ def test_the_multipliers_solve_the_system(neighbors):
 @pytest.mark.parametrize(
     ("place", "options", "message"),
     [
-        ((1, 2, 3), {}, "The point is"),
+        ((1, 2, 3), {}, r"\(x, y\) or rows"),
         (points([(1, 2), (3, 4)]), {}, "exactly one"),
         (shapely.Point(), {}, "exactly one"),
         (shapely.box(0, 0, 9, 9), {"block": (1, 1)}, "their own blocks"),

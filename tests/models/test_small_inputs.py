@@ -255,7 +255,7 @@ def test_plain_dataframe():
         ({"variogram": M, "block": 5}, "width, height"),
         ({"variogram": M, "chunks": 0}, "chunk size"),
         ({"variogram": M, "target": points((1, 1)), "resolution": 1}, "leave out"),
-        ({"variogram": M, "target": np.zeros((3, 2))}, "ndarray"),
+        ({"variogram": M, "target": np.zeros((3, 4))}, "ndarray"),
         ({"variogram": M, "target": points((1, 1)), "block": True}, "no cell"),
     ],
 )

@@ -196,8 +196,8 @@ def test_weighted_points_as_one_block(neighbors):
     close(found["total"], 6 * found["prediction"])
     assert found.geometry[0] == shapely.MultiPoint(xy(target)[:3])
     close(model.weights(target, block_weights=[3, 1, 2, 0])["weight"], weights)
-    fields = model.simulate(target, block_weights="people", realizations=400, seed=0)
-    close([fields.mean(), fields.var()], pair(found)[:, 0], 0.07)
+    fields = model.simulate(target, block_weights="people", realizations=3000, seed=0)
+    close([fields.mean(), fields.var()], pair(found)[:, 0], 0.04)
     with pytest.raises(xk.InputError, match="positions 3 lack"):
         model.predict(target, block_weights=[1, 1, 1, 1])
 

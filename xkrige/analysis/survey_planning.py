@@ -163,8 +163,8 @@ def grid_spacing(
         if low == floor:
             raise InputError(
                 f"No practical spacing reaches a variance of {wanted:g}: at a spacing of "
-                f"{length(math.exp(low))} it is still {least:.4g}. The nugget sets a floor for points; "
-                "ask for more, or for the mean of a block."
+                f"{length(math.exp(low))} it is still {least:.4g}. The nugget sets a floor for "
+                "points; ask for more, or for the mean of a block."
             )
         high = low
     return math.exp(brentq(lambda spacing: worst(spacing) - wanted, low, high, xtol=1e-6))

@@ -218,7 +218,8 @@ def _simulate(outcome: Outcome, flags: Flags) -> None:
 def _variogram(outcome: Outcome, flags: Flags) -> None:
     outcome.claim(flags.out, (".csv", *FIGURES))
     # Unless they are fitted, the bins are only shown.
-    record, _ = _fit(flags if flags.method == "wls" else replace(flags, **dict.fromkeys(BINNING)))
+    unset: Keywords = {} if flags.method == "wls" else dict.fromkeys(BINNING)
+    record, _ = _fit(replace(flags, **unset))
     outcome.record = record
     model = KrigingModel(record)
     binning = flags.given(*BINNING, "azimuth", "tolerance")

@@ -34,7 +34,8 @@ def on_geometries(
     if where.block_weights is not None:
         whole = weighted_block(placer, geometries, where.block_weights, covariates)
         points = geometries[where.block_weights > 0]
-        check_nearby(samples, *shapely.get_coordinates(points).T, crs)
+        x, y = shapely.get_coordinates(points).T
+        check_nearby(samples, x, y, crs)
         total = float(where.block_weights.sum()) if where.total else None
         layers = over_block(predictor, whole, len(labels.steps), total)
         together = gpd.GeoSeries([shapely.multipoints(shapely.get_parts(points))], crs=target.crs)

@@ -199,8 +199,8 @@ class Trend:
         self.terms = [self._rename(name) for name in self._spec.column_names]
         if not 0 < len(self.terms) <= formulas.MOST_TERMS or "Intercept" in self.terms[1:]:
             raise InputError(
-                f"The trend {self.text!r} must have from 1 to {formulas.MOST_TERMS} terms, with any "
-                "intercept first. For a mean of 0, give mean=0."
+                f"The trend {self.text!r} must have from 1 to {formulas.MOST_TERMS} terms, with "
+                "any intercept first. For a mean of 0, give mean=0."
             )
         return values
 

@@ -18,7 +18,7 @@ from xkrige.search.heap import pop, push
 MOST_GROUPS = 768
 MARGIN = 0.2  # of a cell's side: its weight falls from 1 to 0 between its edge less and plus this
 _PLACES = 112  # in a cell with its margin
-_FEWEST = 136  # groups of a patch
+_FEWEST = 144  # groups of a patch
 _FEWEST_UNSCREENED = 352  # where near samples do not stand in for far ones
 _RING = 56  # the fewest of them beyond those places
 _COVERED_UP_TO = 384  # places under a patch's blocks; larger blocks are solved on their own

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from xkrige.compiled.jit import Array, floats, kernel
+from xkrige.compiled.jit import Array, floats, kernel, routine
 from xkrige.compiled.lanes import pointer
 from xkrige.search.groups import Groups
 from xkrige.search.heap import pop, push
@@ -31,7 +31,7 @@ def surroundings(
     return found
 
 
-@kernel
+@routine
 def _look(box: Array, point: Array, metric: Array) -> tuple[float, float, float, float]:
     """A box's distance and half its diagonal: plain, and then in the metric."""
     distance = half = seen = seen_half = 0.0
@@ -61,7 +61,8 @@ def _surround(
         point, hole, members = points[target], holes[target], found.rows[target]
         singles = waiting = node = 0
         while groups.second[node]:
-            for child in (node + 1, np.int64(groups.second[node])):
+            for later in range(2):
+                child = groups.second[node] if later else node + 1
                 distance, half, seen, size = _look(groups.boxes[child], point, metric)
                 if distance + half < hole or seen - size > radius:
                     continue

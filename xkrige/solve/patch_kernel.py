@@ -74,7 +74,7 @@ class _Rows(NamedTuple):
     """What `_fill_rows` needs, as bare pointers, like `Others`."""
 
     members: Others
-    count: int
+    listed: int  # members
     sill: float
     order: Pointer
     targets: Pointer
@@ -88,7 +88,7 @@ class _Rows(NamedTuple):
 @routine
 def _fill_rows(task: _Rows, first: int, last: int, rows: Pointer) -> None:
     """A few targets' covariances with the members."""
-    points, axes, size = task.points, task.axes, padded(task.count)
+    points, axes, size = task.points, task.axes, padded(task.listed)
     for at in range(0, ROWS * size, WIDTH):
         store(rows, at, task.sill)
     for part in range(task.parts):
@@ -99,7 +99,7 @@ def _fill_rows(task: _Rows, first: int, last: int, rows: Pointer) -> None:
         embed_rows(task.members.model, points, WIDTH, WIDTH)
         for i in range(last - first):
             point, row = shifted(points, i), shifted(rows, i * size)
-            add_to_row(point, task.members, task.count, -task.weights[part], task.block, row)
+            add_to_row(point, task.members, task.listed, -task.weights[part], task.block, row)
 
 
 @routine
@@ -107,10 +107,10 @@ def _mark_rows(
     task: _Rows, first: int, last: int, members: Array, own: Array, rows: Pointer
 ) -> None:
     """For targets that are left out, the unit vectors at their `own` leaves."""
-    size = padded(task.count)
+    size = padded(task.listed)
     for i in range(last - first):
         for j in range(size):
-            rows[i * size + j] = j < task.count and members[j] == own[task.order[first + i]]
+            rows[i * size + j] = j < task.listed and members[j] == own[task.order[first + i]]
 
 
 @routine

@@ -37,7 +37,7 @@ def grid_of(
     samples: Samples, where: Where, border: Border | None, masks: Mapping[str, Raster]
 ) -> Grid:
     own = samples.frame.crs
-    if where.target is not None:
+    if isinstance(where.target, Labeled):
         grid = Grid.of(where.target, "the target")
         crss.check_both_or_neither(own, grid.crs, "the target")
         return grid
