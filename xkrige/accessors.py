@@ -142,7 +142,8 @@ class KrigeAccessor:
                 "exponential", "gaussian", "matern", "powered_exponential", "wave", "linear",
                 "power", or nested as in "exponential+spherical". "zonal" before a name makes it
                 depend on one direction alone. Of a list of names, the best is kept.
-            method (str): "auto" (which is "reml"), "reml", "ml", "wls" or "bayes".
+            method (str): "reml", "ml", "wls" or "bayes". "auto" is REML on the mean of each
+                repeated site, with further rivals for variogram="auto".
             anisotropy (bool | None): True fits it and False forbids it; by default only "auto"
                 weighs it.
             fixed (Mapping): Parameters held during the fit, such as {"nugget": 0}. A zonal

@@ -1,5 +1,6 @@
 """xkrige's errors and warnings, and the helpers that word them."""
 
+import contextlib
 import decimal
 import difflib
 import importlib
@@ -8,7 +9,7 @@ import math
 import numbers
 import os
 import warnings
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
 from contextvars import ContextVar
 from types import ModuleType
 
@@ -67,6 +68,16 @@ _held: ContextVar[dict[str, type[XkrigeWarning]] | None] = ContextVar("held", de
 def hold_warnings(held: dict[str, type[XkrigeWarning]]) -> None:
     """Have this thread put its warnings aside, for the thread that has the caller's line."""
     _held.set(held)
+
+
+@contextlib.contextmanager
+def unheard() -> Iterator[None]:
+    """Drop this thread's warnings, which are about something that is only being tried."""
+    token = _held.set({})
+    try:
+        yield
+    finally:
+        _held.reset(token)
 
 
 def warn(message: str, category: type[XkrigeWarning] = DataWarning) -> None:

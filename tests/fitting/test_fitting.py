@@ -208,7 +208,7 @@ def test_vecchia():
 def test_automatic_fit_shows_its_work_and_ignores_row_order():
     data = scattered(250, 3, TURNED)
     model = data.krige.fit("z")
-    assert len(model.candidates) == 9
+    assert len(model.candidates) == 13
     assert model.candidates["score"].is_monotonic_increasing
     assert model.candidates["anisotropic"][0]
     assert data.sample(frac=1, random_state=0).krige.fit("z").variogram == model.variogram

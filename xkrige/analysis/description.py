@@ -49,6 +49,8 @@ def kriging_summary(record: KrigingRecord) -> Summary:
         one_shape = record.recipe.pooled and fit.method != "bayes"
         facts["steps"] = f"each has its own {'sill' if one_shape else 'variogram'}"
     facts |= {key: value for key, value in attributes.items() if key != "variogram"}
+    if fit.candidates and fit.candidates[0].score > min(each.score for each in fit.candidates):
+        facts["method"] = f"{fit.candidates[0].method}, chosen by validation over the likelihood"
     facts |= _common_facts(record)
     if fit.method != "given":
         likelihood, aic = statistics.log_likelihood(record), statistics.aic(record)
@@ -63,7 +65,9 @@ def kriging_summary(record: KrigingRecord) -> Summary:
     if len(fit.candidates) > 1:
         rivals = statistics.candidates(record)
         rivals["variogram"] = rivals["variogram"].map(str)
-        tables["Candidates"] = rivals[["score", "aic", "variogram"]].dropna(axis=1)
+        tables["Candidates"] = rivals[
+            ["score", "map_rmse", "line_rmse", "method", "variogram"]
+        ].dropna(axis=1, how="all")
     title = f"{_kind(record)} kriging of {record.samples.source.name}"
     return Summary(title, facts, tables, record.notes)
 

@@ -29,6 +29,10 @@ from xkrige.samples.extraction import Data
 
 _MARKED_UP_TO = 50_000  # samples on the maps
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
+_CONTEST = (
+    "The first was chosen. The lowest score is the most likely, and wins unless another has a "
+    "clearly lower error as a map (map_rmse) or from other lines (line_rmse)."
+)
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 62rem; margin: 2rem auto;
   padding: 0 1rem; overflow-wrap: anywhere; }
@@ -134,7 +138,7 @@ def render_report(
     sections["Data"] = _data(record)
     sections["Variogram"] = replace(summary, tables=tables, notes=()).html() + _variogram(record)
     if candidates is not None:
-        contest = Summary("The lowest score wins", {}, {"Candidates": candidates})
+        contest = Summary(_CONTEST, {}, {"Candidates": candidates})
         sections["Candidates"] = contest.html()
     if validation is not None:
         sections["Validation"] = _validation(validation, map_error)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from xkrige.analysis.record import KrigingRecord
 from xkrige.compiled.jit import Array
+from xkrige.fitting.selection import Candidate
 from xkrige.methods.transforms import BoxCox, Log
 
 
@@ -39,8 +40,7 @@ def aic(record: KrigingRecord) -> float:
 
 
 def candidates(record: KrigingRecord) -> pd.DataFrame:
-    names = ["family", "anisotropic", "variogram", "log_likelihood", "aic", "score"]
-    table = pd.DataFrame([tuple(each) for each in record.fit.candidates], columns=names)
+    table = pd.DataFrame(record.fit.candidates, columns=list(Candidate._fields))
     if table["aic"].notna().any():
         table["log_likelihood"] += log_likelihood(record) - table["log_likelihood"][0]
         table[["aic", "score"]] += aic(record) - table["aic"][0]

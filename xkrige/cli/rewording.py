@@ -11,6 +11,8 @@ _PHRASES = {
     "as_map=True": "--as-map",
     "exact=False": "--no-exact",
     "max_distance=": "--max-distance",
+    "anisotropy=True": "--anisotropy",
+    "anisotropy=False": "--no-anisotropy",
     "nodata=[]": "--nodata none",
     "dayfirst=True or dayfirst=False": "--dayfirst or --monthfirst",
     "read_points has below_detection=": "there is --below-detection",

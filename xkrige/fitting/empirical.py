@@ -80,6 +80,15 @@ def residuals(step: Observations, coefficients: Array | None = None) -> Observat
     return step.with_values(step.values - step.trend @ coefficients)
 
 
+def equalized(steps: Sequence[Observations]) -> list[Observations]:
+    """The steps scaled to one spread, or the wildest would set a pooled shape."""
+    if len(steps) == 1:
+        return list(steps)
+    spreads = np.array([residuals(step).values.std() for step in steps])
+    ratios = np.sqrt(np.mean(spreads**2)) / spreads
+    return [step.with_values(step.values * r) for step, r in zip(steps, ratios, strict=True)]
+
+
 def usable(steps: Sequence[Observations]) -> list[Observations]:
     """The steps that hold a pair."""
     if kept := [step for step in steps if len(step) > 1 and step.extent > 0]:

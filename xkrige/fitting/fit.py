@@ -5,16 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import special
-from scipy.optimize import minimize_scalar
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import FitError, InputError
-from xkrige.fitting import bayes, selection
-from xkrige.fitting.empirical import residuals
-from xkrige.fitting.likelihood import Likelihood, independent_exponent
+from xkrige.fitting import automatic, bayes, selection
+from xkrige.fitting.each_step import each_step
+from xkrige.fitting.empirical import equalized, residuals
+from xkrige.fitting.likelihood import box_cox, independent_exponent
 from xkrige.fitting.recipe import Recipe
 from xkrige.fitting.selection import Candidate, Choice, Contest
+from xkrige.fitting.sites import Repeats
 from xkrige.fitting.template import Template
 from xkrige.parallel import serial_blas, thread_map
 from xkrige.solve.columns import Scaled
@@ -60,8 +60,8 @@ def fit_variogram(steps: Sequence[Observations], recipe: Recipe, boxcox: bool = 
     """With `boxcox`, the values are on the data's scale and the exponent is fitted too."""
     if boxcox and not steps[0].intercept:
         raise InputError(
-            'transform="boxcox" moves the values\' zero, so the trend needs its intercept. Keep that, '
-            "or give the exponent, as in xk.BoxCox(0.5)."
+            'transform="boxcox" moves the values\' zero, so the trend needs its intercept. Keep '
+            "that, or give the exponent, as in xk.BoxCox(0.5)."
         )
     fit = _fit(steps, recipe, boxcox)
     if not steps[0].intercept:
@@ -96,24 +96,52 @@ def _fit(steps: Sequence[Observations], recipe: Recipe, boxcox: bool) -> Fit:
             f"{len(largest)}. Add samples, or give the variogram: variogram=xk.Spherical(...)."
         )
     with serial_blas():  # small factorizations run faster so, and round alike on any machine size
-        weigh = recipe.automatic and recipe.anisotropy is None and not recipe.rivals.anisotropic
-        contest = Contest(method, weigh, boxcox, recipe.draft, recipe.least_squares)
-        choice = _choose(_spread_out([steps[i] for i in useful]), rivals, contest)
-        if boxcox:
-            steps = [s.with_values(special.boxcox(s.values, choice.exponent)) for s in steps]
-        scaled = [Scaled(choice.variogram, 0.0 if is_constant else 1.0) for is_constant in flat]
-        fitted = [steps[i] for i in useful]
-        for index, own in zip(useful, _each_step(fitted, recipe, choice, method), strict=True):
-            scaled[index] = own
-        count = _parameter_count(choice.template, len(useful), recipe.pooled, boxcox)
-        variogram = choice.variogram
+        choice, own = _fit_useful([steps[i] for i in useful], rivals, recipe, boxcox)
+        variogram = own[0].shape if recipe.pooled else choice.variogram
         if recipe.pooled:
-            variogram *= float(np.mean([scaled[i].factor for i in useful]))
-        for index in set(range(len(steps))) - set(useful):
-            if not flat[index]:  # too few samples for a sill of its own
-                scaled[index] = Scaled(variogram)
-        fit = Fit(variogram, [scaled], method, count, choice.exponent, choice.candidates)
-        return _with_posterior(fit, steps, useful, recipe, choice) if method == "bayes" else fit
+            variogram *= float(np.mean([each.factor for each in own]))
+        # A step with too few samples has no sill of its own, and a constant one none at all.
+        scaled = [Scaled(variogram, 0.0 if is_constant else 1.0) for is_constant in flat]
+        for index, each in zip(useful, own, strict=True):
+            scaled[index] = each
+        count = _parameter_count(choice.template, len(useful), recipe.pooled, boxcox)
+        found = choice.rival.method.split()[-1] if choice.rival else method
+        fit = Fit(variogram, [scaled], found, count, choice.exponent, choice.candidates)
+        if method != "bayes":
+            return fit
+        steps = steps if choice.exponent is None else box_cox(steps, choice.exponent)
+        return _with_posterior(fit, steps, useful, recipe, choice)
+
+
+def _fit_useful(
+    steps: list[Observations], rivals: list[Template], recipe: Recipe, boxcox: bool
+) -> tuple[Choice, list[Scaled]]:
+    method = "reml" if recipe.method == "auto" else recipe.method
+    weigh = recipe.automatic and recipe.anisotropy is None and not recipe.rivals.anisotropic
+    contest = Contest(method, weigh, boxcox, recipe.draft, recipe.least_squares, recipe.automatic)
+    repeats = Repeats.among(steps) if recipe.thins_repeats else Repeats({})
+    judged = recipe.automatic and recipe.method == "auto" and not recipe.draft
+    choice = _choose(_spread_out(steps), rivals, contest, repeats, judged)
+    if choice.exponent is not None:
+        steps = box_cox(steps, choice.exponent)
+
+    def refit(step: Observations) -> Variogram:
+        plain = Contest(method, least_squares=recipe.least_squares)  # the anisotropy is settled
+        return _choose([step], [choice.template], plain, Repeats({}), False).variogram
+
+    own = each_step(repeats.thinned(steps), recipe, choice, refit)
+    if not repeats.sites:
+        return choice, own
+    if not recipe.pooled:
+        pairs = zip(own, steps, strict=True)
+        return choice, [
+            Scaled(repeats.with_site_effect(o.variogram, [s], np.ones(1), recipe.automatic))
+            for o, s in pairs
+        ]
+    shape = repeats.with_site_effect(
+        own[0].shape, steps, np.array([each.factor for each in own]), recipe.automatic
+    )
+    return choice, [Scaled(shape, each.factor) for each in own]
 
 
 def _parameter_count(template: Template, steps: int, pooled: bool, boxcox: bool) -> int:
@@ -142,65 +170,45 @@ def _spread_out(steps: list[Observations]) -> list[Observations]:
     return [steps[i] for i in np.linspace(0, len(steps) - 1, _POOLED_LAYOUTS).round().astype(int)]
 
 
-def _choose(steps: list[Observations], rivals: list[Template], contest: Contest) -> Choice:
-    boxcox = contest.boxcox
+def _choose(
+    steps: list[Observations],
+    rivals: list[Template],
+    contest: Contest,
+    repeats: Repeats,
+    judged: bool,
+) -> Choice:
     if contest.method == "wls":
-        exponent = independent_exponent(steps) if boxcox else None
-        if boxcox:
-            steps = [step.with_values(special.boxcox(step.values, exponent)) for step in steps]
-        if len(steps) > 1 and rivals[0].scalable:  # or the wildest step would set the shape
-            spreads = np.array([residuals(step).values.std() for step in steps])
-            ratios = np.sqrt(np.mean(spreads**2)) / spreads
-            steps = [s.with_values(s.values * r) for s, r in zip(steps, ratios, strict=True)]
+        exponent = independent_exponent(steps) if contest.boxcox else None
+        steps = steps if exponent is None else box_cox(steps, exponent)
+        steps = equalized(steps) if rivals[0].scalable else steps
         return selection.by_least_squares(steps, rivals, contest)._replace(exponent=exponent)
-    if not boxcox:
-        return selection.by_likelihood(steps, rivals, contest)
-    if not rivals[0].scalable:
-        raise InputError(
-            'Variances cannot be held while transform="boxcox" changes their scale. Give the '
-            "exponent, as in xk.BoxCox(0.5)."
-        )
-    middle = math.exp(np.log(np.concatenate([step.values for step in steps])).mean())
-    relative = [step.with_values(step.values / middle) for step in steps]
-    choice = selection.by_likelihood(relative, rivals, contest)
-    assert choice.exponent is not None
-    factor = middle ** (2 * choice.exponent)
-    candidates = [c._replace(variogram=c.variogram * factor) for c in choice.candidates]
-    return choice._replace(variogram=choice.variogram * factor, candidates=candidates)
-
-
-def _each_step(
-    steps: list[Observations], recipe: Recipe, choice: Choice, method: str
-) -> list[Scaled]:
-    """Each step's own sill, or without pooling its own parameters for the chosen family."""
-    shape = choice.variogram
-    if not recipe.pooled:
-
-        def refit(step: Observations) -> Scaled:
-            # The template has settled the anisotropy.
-            contest = Contest(method, least_squares=recipe.least_squares)
-            own = _choose([step], [choice.template], contest)
-            return Scaled(own.variogram)
-
-        return thread_map(refit, steps, "auto", "fitting")
-    alone = len(steps) == 1 and (
-        method == "wls" or recipe.draft or len(steps[0]) <= selection.POLISH_TERMS
+    middle = 1.0
+    if contest.boxcox:
+        if not rivals[0].scalable:
+            raise InputError(
+                'Variances cannot be held while transform="boxcox" changes their scale. Give the '
+                "exponent, as in xk.BoxCox(0.5)."
+            )
+        middle = math.exp(np.log(np.concatenate([s.values for s in repeats.thinned(steps)])).mean())
+        steps = [step.with_values(step.values / middle) for step in steps]
+    heat = selection.by_likelihood(repeats.thinned(steps), rivals, contest)
+    choice = (
+        automatic.choose(heat, rivals[0], steps, repeats)
+        if judged
+        else heat.refined(heat.optima[0])
     )
-    if alone or recipe.sill or not choice.template.scalable or not shape.sill:
-        return [Scaled(shape)] * len(steps)
-    if not any(step.error.any() for step in steps):
-        return [Scaled(shape, f) for f in Likelihood(steps, method != "ml")(shape).factor.tolist()]
-
-    def rescale(step: Observations) -> Scaled:
-        likelihood = Likelihood([step], method != "ml", terms=selection.POLISH_TERMS)
-        found = minimize_scalar(
-            lambda log: -likelihood(shape * math.exp(log)).log_likelihood()[0],
-            bounds=(-9, 6),
-            options={"xatol": 1e-3},
+    if choice.exponent is None:
+        return choice
+    factor = middle**choice.exponent
+    candidates = [
+        c._replace(
+            variogram=c.variogram * factor**2,
+            map_rmse=c.map_rmse * factor,
+            line_rmse=c.line_rmse * factor,
         )
-        return Scaled(shape, math.exp(found.x))
-
-    return thread_map(rescale, steps, "auto", "fitting")
+        for c in choice.candidates
+    ]
+    return choice._replace(variogram=choice.variogram * factor**2, candidates=candidates)
 
 
 def _with_posterior(

@@ -19,6 +19,9 @@ from xkrige.variogram.packed import Packed
 
 _KNEE = 0.01  # variances are searched on a scale that is linear below this share, and log above
 _REFUSED = 1e10
+_MOST_VARIANCE = math.log1p(1e4 / _KNEE)
+_SCREEN_EXACT_UP_TO, _SCREEN_TERMS = 500, 4_000
+_STRETCHES = np.geomspace(1 / 6, 6, 37)
 
 
 class Terms(NamedTuple):
@@ -96,6 +99,29 @@ class Likelihood:
     def __call__(self, variogram: Variogram, exponent: float | None = None) -> Terms:
         return self.regressions(variogram, exponent)[0]
 
+    def dispersion(self, variogram: Variogram, exponent: float | None = None) -> float:
+        """How many times more a difference in likelihood varies by chance than if the errors were
+        Gaussian. A few wild values can make it hundreds."""
+        model = Packed(variogram, self.steps[0].coordinates.shape[1])
+        squares = []
+        for whitener, _, values in self._groups:
+            trend = whitener.samples.trend
+            values = values if exponent is None else special.boxcox(values, exponent)
+            columns = whitener(model, np.hstack([trend, values])).columns
+            trend, values = np.hsplit(columns, [trend.shape[1]])
+            own = (values - trend @ np.linalg.lstsq(trend, values)[0]) ** 2
+            squares.append(np.ravel(own / np.maximum(own.mean(axis=0), 1e-300)))
+        return max(float(np.concatenate(squares).var()) / 2, 1.0)
+
+
+def screening(steps: Sequence[Observations], restricted: bool = True) -> Likelihood:
+    """A likelihood that is cheap enough to compare rivals on."""
+    return Likelihood(steps, restricted, _SCREEN_EXACT_UP_TO, _SCREEN_TERMS)
+
+
+def box_cox(steps: Sequence[Observations], exponent: float) -> list[Observations]:
+    return [step.with_values(special.boxcox(step.values, exponent)) for step in steps]
+
 
 class Optimum(NamedTuple):
     """`position` holds the geometry, the variances, and the Box-Cox exponent if there is one."""
@@ -152,10 +178,50 @@ class Objective:
             starts += [np.append(geometry, tail) for geometry in self.template.starts()]
         return starts
 
-    def maximize(self, starts: Sequence[Array] | None = None, tolerance: float = 1e-7) -> Optimum:
-        """Climb from the best start; from the best two where the likelihood is bumpy."""
+    def _stretched(self, position: Array, index: int, stretch: float, growth: float) -> Array:
+        """With a range stretched, and the sill grown beside the nugget."""
+        moved, size = position.copy(), len(self.template.parameters)
+        parameter = self.template.parameters[index]
+        moved[index] = np.clip(moved[index] + math.log(stretch), parameter.low, parameter.high)
+        if self.template.free.all() and len(self.template.families) == 1:
+            which, factor = (size, 1 / growth) if self.profiled else (size + 1, growth)
+            moved[which] = min(math.log1p(math.expm1(moved[which]) * factor), _MOST_VARIANCE)
+        return moved
+
+    def highest_peak(self, optimum: Optimum) -> Optimum:
+        """A spherical likelihood has a peak wherever the range passes a common distance, as on a
+        grid. Walk along the ridge through one, and climb the highest others."""
+        for index, parameter in enumerate(self.template.parameters):
+            if parameter.key[0] != "range" or not self.template.kinked(parameter.key[1]):
+                continue
+            ridge = [
+                min(
+                    (
+                        (self(place), place)
+                        for place in (
+                            self._stretched(optimum.position, index, s, s**power)
+                            for power in (0, 0.5, 1)
+                        )
+                    ),
+                    key=lambda point: round(point[0], 6),
+                )
+                for s in _STRETCHES
+            ]
+            depths = np.round([math.inf, *(depth for depth, _ in ridge), math.inf], 6)
+            peaks = (depths[1:-1] < depths[:-2]) & (depths[1:-1] <= depths[2:])
+            starts = [ridge[i][1] for i in np.flatnonzero(peaks).tolist()]
+            optimum = self.maximize(starts, 1e-4, climbs=4)
+        return optimum
+
+    def maximize(
+        self,
+        starts: Sequence[Array] | None = None,
+        tolerance: float = 1e-7,
+        climbs: int | None = None,
+    ) -> Optimum:
+        """Climb from the best start; by default from the best two where the likelihood is bumpy."""
         bounds = [(p.low, p.high) for p in self.template.parameters]
-        bounds += [(0.0, math.log1p(1e4 / _KNEE))] * self._variances
+        bounds += [(0.0, _MOST_VARIANCE)] * self._variances
         if self.boxcox:
             bounds.append((-3.0, 3.0))
         ranked = sorted(
@@ -168,7 +234,7 @@ class Objective:
         options = {"ftol": tolerance / 1000, "gtol": 1e-4, "eps": 1e-6, "maxiter": 100}
         runs = [
             minimize(self, start, method="L-BFGS-B", bounds=bounds, options=options)
-            for _, start in ranked[: 2 if self.template.bumpy else 1]
+            for _, start in ranked[: climbs or (2 if self.template.bumpy else 1)]
         ]
         return self.evaluate(min(runs, key=lambda run: round(run.fun, 4)).x)
 

@@ -161,6 +161,11 @@ class Recipe:
                 )
 
     @property
+    def thins_repeats(self) -> bool:
+        """Whether the fit may take the mean of samples that all but coincide."""
+        return self.method == "auto" and not self.draft and "nugget" not in self.rivals.held
+
+    @property
     def given(self) -> bool:
         return isinstance(self.variogram, Variogram)
 

@@ -1,6 +1,7 @@
 """Fitting rival variograms and choosing among them."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,8 +10,9 @@ import numpy as np
 from xkrige.errors import IllConditionedError
 from xkrige.fitting.empirical import residuals, sample_variogram
 from xkrige.fitting.least_squares import fit_least_squares, penalized
-from xkrige.fitting.likelihood import Likelihood, Objective, Optimum
+from xkrige.fitting.likelihood import Likelihood, Objective, Optimum, screening
 from xkrige.fitting.recipe import LeastSquares
+from xkrige.fitting.rivals import Rival
 from xkrige.fitting.template import AUTOMATIC, Template
 from xkrige.parallel import thread_map
 from xkrige.solve.observations import Observations
@@ -18,13 +20,14 @@ from xkrige.solve.whitening import EXACT_UP_TO
 from xkrige.variogram.model import Variogram
 
 # Added to the AIC. Being the best of several tries, these win by chance more often than AIC allows.
-STRUCTURE_MARGIN = 4.0
-ANISOTROPY_MARGIN = 4.0
-_SCREEN_EXACT_UP_TO, _SCREEN_TERMS, POLISH_TERMS = 500, 4_000, 50_000
+STRUCTURE_MARGIN = 2.0
+_ANISOTROPY_MARGIN = 4.0
+_USUAL_DISPERSION = 8.0  # of skewed data, where wider margins did more harm than good
+POLISH_TERMS = 50_000
 
 
 class Candidate(NamedTuple):
-    """A fitted rival. The lowest score wins."""
+    """A fitted rival. The lowest score wins, unless a trial overrules it."""
 
     family: str
     anisotropic: bool
@@ -32,6 +35,9 @@ class Candidate(NamedTuple):
     log_likelihood: float
     aic: float
     score: float
+    method: str = "reml"
+    map_rmse: float = math.nan
+    line_rmse: float = math.nan
 
 
 class Choice(NamedTuple):
@@ -39,6 +45,8 @@ class Choice(NamedTuple):
     variogram: Variogram
     exponent: float | None
     candidates: list[Candidate]
+    rival: Rival | None = None  # if it is not the contest's own method that won
+    inflation: float = 1.0  # then, its honest sill over the most likely one
 
 
 class Contest(NamedTuple):
@@ -49,6 +57,7 @@ class Contest(NamedTuple):
     boxcox: bool = False  # the values are on the data's scale, and the exponent is fitted too
     draft: bool = False  # the winner is not refined
     least_squares: LeastSquares = LeastSquares()
+    automatic: bool = False  # the families are xkrige's own
 
 
 class _Fitted(NamedTuple):
@@ -75,24 +84,58 @@ def _with_anisotropy(template: Template) -> Template:
     return dataclasses.replace(template, anisotropic=True)
 
 
+class Heat(NamedTuple):
+    """The rivals as fitted on a cheap likelihood, the lowest score first."""
+
+    likelihood: Likelihood
+    contest: Contest
+    optima: list[Optimum]
+    candidates: list[Candidate]
+
+    def refined(self, best: Optimum) -> Choice:
+        """One of them, on an accurate likelihood."""
+        screen, boxcox = self.likelihood, self.contest.boxcox
+        if not self.contest.draft:
+            best = Objective(screen, best.template, boxcox).highest_peak(best)
+        if screen.exact:
+            best = Objective(screen, best.template, boxcox).maximize([best.position], 1e-10)
+        elif not self.contest.draft:  # to a thousandth, since large fits pay for each step
+            accurate = Likelihood(screen.steps, screen.restricted, EXACT_UP_TO, POLISH_TERMS)
+            best = Objective(accurate, best.template, boxcox).maximize([best.position], 1e-3)
+        return Choice(best.template, best.variogram, best.exponent, self.candidates)
+
+
+def _margin(template: Template, contest: Contest, dispersion: float) -> float:
+    """What is added to a rival's AIC."""
+    if not template.families:
+        return 0.0
+    margin = STRUCTURE_MARGIN
+    dispersion = max(dispersion - _USUAL_DISPERSION, 1.0)
+    if contest.automatic and template.families == ("matern",):
+        # Too smooth a model overshoots around a wild value; too rough a one loses little.
+        margin += 3 * dispersion - 2
+    if template.anisotropic and contest.weigh_anisotropy:
+        margin += dispersion * (_ANISOTROPY_MARGIN + 4) - 4  # the AIC has counted 4
+    return margin
+
+
 def by_likelihood(
-    steps: Sequence[Observations],
-    rivals: Sequence[Template],
-    contest: Contest,
-) -> Choice:
-    """Compare the rivals on a cheap likelihood, then refine the winner on an accurate one."""
-    method, weigh_anisotropy, boxcox, draft, _ = contest
-    restricted = method != "ml"
-    screen = Likelihood(steps, restricted, _SCREEN_EXACT_UP_TO, _SCREEN_TERMS)
+    steps: Sequence[Observations], rivals: Sequence[Template], contest: Contest
+) -> Heat:
+    boxcox = contest.boxcox
+    screen = screening(steps, contest.method != "ml")
 
     def climb(template: Template) -> list[Optimum]:
+        objective = Objective(screen, template, boxcox)
         try:
-            found = [Objective(screen, template, boxcox).maximize(tolerance=1e-4)]
+            found = [objective.maximize(tolerance=1e-4)]
         except IllConditionedError:
             if template is rivals[0]:
                 raise
             return []  # too smooth for these samples with the nugget held
-        if weigh_anisotropy and template.families:
+        if len(rivals) > 1 and not contest.automatic:
+            return [objective.highest_peak(found[0])]
+        if contest.weigh_anisotropy and template.families:
             start = np.insert(found[0].position, len(template.parameters), [0, 0])
             found.append(
                 Objective(screen, _with_anisotropy(template), boxcox).maximize([start], 1e-4)
@@ -102,24 +145,21 @@ def by_likelihood(
     optima = [
         optimum for found in thread_map(climb, rivals, "auto", "fitting") for optimum in found
     ]
+    dispersion = (
+        screen.dispersion(optima[0].variogram, optima[0].exponent) if contest.automatic else 1.0
+    )
     candidates = []
     for template, _, variogram, _, value in optima:
         count = template.count + 1 if boxcox else template.count
         aic = 2 * count - 2 * value
-        margin = STRUCTURE_MARGIN if template.families else 0.0
-        if template.anisotropic and weigh_anisotropy:
-            margin += ANISOTROPY_MARGIN
+        score = aic + _margin(template, contest, dispersion)
         candidates.append(
-            Candidate(template.name, template.anisotropic, variogram, value, aic, aic + margin)
+            Candidate(
+                template.name, template.anisotropic, variogram, value, aic, score, contest.method
+            )
         )
     order = sorted(range(len(optima)), key=lambda i: candidates[i].score)
-    best = optima[order[0]]
-    if screen.exact:
-        best = Objective(screen, best.template, boxcox).maximize([best.position], 1e-10)
-    elif not draft:  # to a thousandth in log-likelihood, since large fits pay for each step
-        accurate = Likelihood(steps, restricted, EXACT_UP_TO, POLISH_TERMS)
-        best = Objective(accurate, best.template, boxcox).maximize([best.position], 1e-3)
-    return Choice(best.template, best.variogram, best.exponent, [candidates[i] for i in order])
+    return Heat(screen, contest, [optima[i] for i in order], [candidates[i] for i in order])
 
 
 def by_least_squares(
@@ -156,7 +196,7 @@ def by_least_squares(
             if np.abs(change).max() < 1e-5 * previous.std():
                 break
     candidates = [
-        Candidate(t.name, t.anisotropic, v, np.nan, np.nan, penalized(t, misfit))
+        Candidate(t.name, t.anisotropic, v, np.nan, np.nan, penalized(t, misfit), "wls")
         for t, v, misfit in found
     ]
     return Choice(template, variogram, None, candidates)

@@ -24,7 +24,8 @@ LONGEST_RANGE = 10.0  # in extents of the samples
 _ZONAL = "zonal_"
 _MOST_STARTS = 450
 _SHORTEST_RANGE = 1e-5
-_MOST_ELONGATION = math.log(20)
+SMALLEST_RATIO = 0.05
+_MOST_ELONGATION = -math.log(SMALLEST_RATIO)
 _SHAPES = {
     "matern": (0.1, 1.0, 8.0),
     "powered_exponential": (0.2, 1.0, 2.0),
@@ -134,11 +135,12 @@ class Template:
     @property
     def bumpy(self) -> bool:
         """Whether the likelihood tends to have several peaks."""
-        if len(self.families) > 1 or self.zonal:
-            return True
-        return any(
-            name in ("spherical", "wave") or isinstance(name, type) for name in self.families
-        )
+        return len(self.families) > 1 or self.zonal or (bool(self.families) and self.kinked(0))
+
+    def kinked(self, index: int) -> bool:
+        """Whether a structure may have a corner or a crest for the distances to pass."""
+        name = self.families[index]
+        return isinstance(name, type) or family_class(name).family in ("spherical", "wave")
 
     def _held(self, name: str, index: int = 0) -> float | None:
         value = self.fixed.get(name)
@@ -267,6 +269,11 @@ class Template:
     def scalable(self) -> bool:
         """Whether all variances may be multiplied by one factor."""
         return bool(self.free.any() and not np.nansum(self._held_amounts))
+
+    @property
+    def free_sill(self) -> bool:
+        """Whether that factor is for the data to say."""
+        return self.scalable and not self.sill
 
     @property
     def count(self) -> int:

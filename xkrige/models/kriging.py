@@ -81,10 +81,12 @@ class KrigingModel(Model[KrigingRecord]):
 
     @property
     def candidates(self) -> pd.DataFrame:
-        """The variograms that the fit weighed, best first: the lowest `score` won.
+        """The variograms that the fit weighed, the chosen one first, and the `method` of each.
 
-        Likelihoods are the model's own plus each rival's difference in the contest, which for many
-        samples is held on a part of them. For least squares the score is the penalized misfit.
+        The lowest `score` wins, unless under "auto" another has a clearly lower `map_rmse`, as in
+        `cross_validate(as_map=True)` but on the transformed scale, or `line_rmse`, with whole lines
+        left out. Likelihoods are the model's own plus each rival's difference in the contest, which
+        for many samples is held on a part of them. After "wls" the score is the penalized misfit.
         """
         return statistics.candidates(self._record)
 

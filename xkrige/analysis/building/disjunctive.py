@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from xkrige.analysis.building.kriging import fit_samples, variogram_notes
+from xkrige.analysis.building.layout_notes import anisotropy_notes, repeat_notes
 from xkrige.analysis.building.preparation import learn_transform, prepare
 from xkrige.analysis.options import Settings
 from xkrige.analysis.record import DisjunctiveRecord, transformed
@@ -40,7 +41,8 @@ def fit_disjunctive(data: Data, settings: Settings, terms: int) -> DisjunctiveRe
     variogram = gaussian.fit.variogram
     if not variogram.sill:
         raise FitError("The values are all equal, so they have no distribution to expand.")
-    notes = variogram_notes(gaussian.fit, samples)
+    notes = variogram_notes(gaussian.fit, samples) + repeat_notes(samples, settings.recipe)
+    notes += anisotropy_notes(gaussian.fit, samples, settings.recipe)
     if scores and not math.isclose(variogram.sill, 1, rel_tol=1e-3):
         notes.append(
             f"Normal scores have a variance of 1, so the sill of {variogram.sill:.4g} is scaled "

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from xkrige.analysis.building.layout_notes import repeat_notes
 from xkrige.analysis.building.preparation import make_rules
 from xkrige.analysis.options import Settings
 from xkrige.analysis.record import IndicatorRecord, indicator_steps
@@ -65,6 +66,7 @@ def fit_indicator(
         if not recipe.given
         for note in structure_notes(variogram, samples.extent, samples.unit)
     ]
+    notes += repeat_notes(samples, recipe)
     for note in notes:
         warn(note, FitWarning)
     return IndicatorRecord(samples, rules, tuple(notes), levels, categorical, variograms, members)

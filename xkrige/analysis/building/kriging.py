@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from xkrige.analysis.building.layout_notes import anisotropy_notes, repeat_notes
 from xkrige.analysis.building.preparation import fit_steps, make_rules, prepare
 from xkrige.analysis.options import Settings
 from xkrige.analysis.record import KrigingRecord
@@ -52,6 +53,8 @@ def variogram_notes(fit: Fit, samples: Samples) -> list[str]:
 
 def _notes(record: KrigingRecord) -> list[str]:
     notes = variogram_notes(record.fit, record.samples)
+    notes += repeat_notes(record.samples, record.recipe)
+    notes += anisotropy_notes(record.fit, record.samples, record.recipe)
     if not record.recipe.automatic or not record.fit.variogram.sill:
         return notes
     notes += diagnostics.data_notes(record.steps, record.transform is not None)

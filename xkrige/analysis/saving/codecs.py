@@ -60,6 +60,9 @@ def _encode_fit(fit: Fit) -> Entry:
         "method": fit.method,
         "parameters": fit.parameters,
         "candidates": candidates,
+        "trials": [
+            [each.method, np.array([each.map_rmse, each.line_rmse])] for each in fit.candidates
+        ],
         "posterior": posterior,
     }
 
@@ -67,8 +70,13 @@ def _encode_fit(fit: Fit) -> Entry:
 def _decode_fit(entry: Entry, samples: Samples) -> Fit:
     check_choice("method", entry["method"], ("given", "wls", "ml", "reml", "bayes"))
     candidates = [
-        Candidate(str(family), bool(anisotropic), decode_variogram(variogram), *scores.tolist())
-        for family, anisotropic, variogram, scores in entry["candidates"]
+        Candidate(str(family), bool(turned), decode_variogram(variogram), *scores.tolist())
+        for family, turned, variogram, scores in entry["candidates"]
+    ]
+    trials = entry.get("trials") or [[entry["method"], np.full(2, np.nan)]] * len(candidates)
+    candidates = [
+        each._replace(method=str(method), map_rmse=float(errors[0]), line_rmse=float(errors[1]))
+        for each, (method, errors) in zip(candidates, trials, strict=True)
     ]
     posterior = None
     if entry["posterior"]:

@@ -1,0 +1,61 @@
+"""What a fit has to say of where the samples lie, and of what that may have done to it."""
+
+import numpy as np
+
+from xkrige.errors import length
+from xkrige.fitting.doubts import along_lines, at_bound
+from xkrige.fitting.fit import Fit
+from xkrige.fitting.judging import parts_of
+from xkrige.fitting.lines import find_lines
+from xkrige.fitting.recipe import Recipe
+from xkrige.fitting.sites import find_sites
+from xkrige.samples.arrangement import Samples
+
+
+def repeat_notes(samples: Samples, recipe: Recipe) -> list[str]:
+    """Of the step with the most samples."""
+    fullest = max(range(len(samples.steps)), key=lambda number: len(samples.steps[number]))
+    if recipe.given or not (sites := find_sites(samples.steps[fullest])):
+        return []
+    rows = samples.source.rows(np.sort(samples.rows[fullest][sites.repeated]))
+    effect = (
+        "The variogram is fitted to the mean of each site, and the map uses all."
+        if recipe.thins_repeats
+        else 'They rule this fit and may collapse its range; merge them, or use method="auto" with '
+        "a free nugget."
+    )
+    return [
+        f"{len(sites.repeated):,} samples are near duplicates: within "
+        f"{length(sites.within, samples.unit, 2)} of another, where sites are typically "
+        f"{length(sites.spacing, samples.unit, 2)} apart (rows {rows}). {effect} Leave-one-out "
+        "predicts them from each other, so validate with as_map=True."
+    ]
+
+
+def anisotropy_notes(fit: Fit, samples: Samples, recipe: Recipe) -> list[str]:
+    """Of the variogram that was chosen, or else of the likelihood's favorite."""
+    if recipe.given or recipe.rivals.held.keys() & {"azimuth", "ratio"} or not fit.candidates:
+        return []
+    favorite = min(fit.candidates, key=lambda candidate: candidate.score).variogram
+    turned = [
+        each for each in (fit.variogram, favorite) if any(s.ratio < 1 for s in each.structures)
+    ]
+    lines = find_lines(parts_of([max(samples.steps, key=len)])[0].samples) if turned else None
+    for variogram in turned:
+        structure = min(variogram.structures, key=lambda each: each.ratio)
+        found = f"an anisotropy of {1 / structure.ratio:.2g} to 1 toward {structure.azimuth:.0f}°"
+        if along_lines(variogram, lines):
+            doubt = "along the sampling lines, as errors that each line's samples share would make"
+        elif at_bound(variogram):
+            doubt = (
+                "at the bound of its search, as a trend, a few odd values or the layout can make"
+            )
+        else:
+            continue
+        outcome = (
+            "The map may be striped; compare anisotropy=False."
+            if variogram is fit.variogram
+            else "That was set aside, since it made no better map; anisotropy=True insists on it."
+        )
+        return [f"The fit found {found}: {doubt}. {outcome}"]
+    return []
