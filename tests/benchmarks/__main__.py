@@ -13,7 +13,17 @@ import xkrige as xk
 
 sys.path.append(str(Path(__file__).parent.parent))  # for the layouts that the tests use too
 
-NAMES = ["speed", "seams", "options", "fitting", "calibration", "gaps", "scale", "startup"]
+NAMES = [
+    "speed",
+    "seams",
+    "options",
+    "fitting",
+    "surveys",
+    "calibration",
+    "gaps",
+    "scale",
+    "startup",
+]
 
 if __name__ == "__main__":
     chosen = sys.argv[1:] or NAMES
