@@ -290,3 +290,14 @@ def test_bayes_on_a_series():
     both = days.krige.predict("z", TARGETS, by="day", **options)
     second = days[20:].krige.predict("z", TARGETS, **options)
     close(pair(both.sel(day=2)), pair(second))
+
+
+def test_one_model_has_one_aic(meuse):
+    log, power, fitted = (
+        meuse.krige.fit(
+            "zinc", transform=each, variogram="exponential", method="ml", trend="sqrt(dist)"
+        ).aic
+        for each in ("log", xk.BoxCox(0), "boxcox")
+    )
+    close([log, power], 2 * (74.920466 + np.log(meuse["zinc"]).sum()) + 2 * 5, 1e-3)
+    assert fitted < log

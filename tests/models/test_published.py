@@ -171,7 +171,10 @@ def test_meuse_likelihood(meuse, method, transform, parameters, coefficients, lo
     if coefficients:
         close(model.coefficients, coefficients, 1e-5)
     if log_likelihood:
-        close(model.log_likelihood, log_likelihood, 1e-4)
+        jacobian = (
+            np.log(meuse["zinc"]).sum() if transform == "log" else 0
+        )  # published for the logs
+        close(model.log_likelihood + jacobian, log_likelihood, 1e-4)
     if transform == "boxcox":
         close(model.transform.exponent, -0.2197, 1e-4)
         close(model.aic, 2 * 985.1236 + 2 * 6, 1e-3)

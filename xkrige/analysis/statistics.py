@@ -8,7 +8,7 @@ import pandas as pd
 from xkrige.analysis.record import KrigingRecord
 from xkrige.compiled.jit import Array
 from xkrige.fitting.selection import Candidate
-from xkrige.methods.transforms import BoxCox, Log
+from xkrige.methods.transforms import BoxCox
 
 
 def _by_term(record: KrigingRecord, values: Array, name: str) -> pd.Series:
@@ -27,7 +27,7 @@ def standard_errors(record: KrigingRecord) -> pd.Series:
 
 def log_likelihood(record: KrigingRecord) -> float:
     value, transform = record.statistics.log_likelihood, record.transform
-    if not isinstance(transform, BoxCox) or isinstance(transform, Log) or transform.exponent == 1:
+    if not isinstance(transform, BoxCox) or transform.exponent == 1:
         return value
     values = np.concatenate([step.values for step in record.samples.steps])
     if not values.all():

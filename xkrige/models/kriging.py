@@ -69,8 +69,8 @@ class KrigingModel(Model[KrigingRecord]):
 
     @property
     def log_likelihood(self) -> float:
-        """Restricted after REML, else plain. Under a Box-Cox transform it is that of the data;
-        under "log" or "normal_score", that of the transformed values."""
+        """Restricted after REML, else plain. Under the log or Box-Cox it is that of the data;
+        under "normal_score", that of the scores, which compares with no other."""
         return statistics.log_likelihood(self._record)
 
     @property
