@@ -167,6 +167,9 @@ class KrigeAccessor:
                 the mean and the error variance are then those of the transformed values.
             error_variance (float | str): Measurement error, a number or a column. It is filtered
                 out, where a nugget is honored.
+            censored (str): A boolean column: where it is true the value is a limit, and the truth
+                is at or below it. By default the value's name with "_censored" added, if there is
+                such a column; False ignores that.
             exact (bool): False takes the nugget, fitted or given, for noise too. The map and its
                 variance are then those of the signal, also at a sample.
             neighbors (SomeNeighbors): "auto" (all of up to 1,000 samples, else "smooth"), "all",

@@ -33,6 +33,9 @@ def kriging_attributes(record: KrigingRecord) -> Facts:
         "trend": trend if record.rules.known is None else f"{trend}, known",
         "transform": str(record.transform or "none"),
     }
+    if record.stand_ins:
+        count = sum(len(own.rows) for own in record.stand_ins)
+        facts["intervals"] = f"{count:,} tied or censored samples"
     return facts if record.rules.exact else facts | {"filtered": "the nugget, as noise"}
 
 

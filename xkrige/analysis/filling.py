@@ -13,7 +13,7 @@ from xkrige.analysis.gap_trials import Study, fit_for_gaps, study_windows
 from xkrige.analysis.options import Settings
 from xkrige.analysis.prediction import request_levels
 from xkrige.analysis.record import KrigingRecord
-from xkrige.errors import InputError, check_number, listing
+from xkrige.errors import FitWarning, InputError, check_number, listing, warn
 from xkrige.execution.evaluation import run_job
 from xkrige.execution.fill_job import IMAGE, FillJob, cell_size
 from xkrige.execution.results import Labels
@@ -21,6 +21,7 @@ from xkrige.fitting.fit import Fit
 from xkrige.geo.crs import Frame
 from xkrige.geo.grid import Grid, outline, raster_dims
 from xkrige.geo.rasters import Raster, as_rasters, decoded
+from xkrige.methods.intervals import intervals_of
 from xkrige.methods.predictor import Request
 from xkrige.samples.arrangement import arrange, trend_covariates, with_covariates
 from xkrige.samples.extraction import Data, array_of, described, without_lone_band
@@ -119,6 +120,8 @@ def fill(data: Data, settings: Settings, request: Request, running: TargetOption
             "smooth a raster, use predict with itself as the target."
         )
     selection = settings.selection
+    if selection.censored:
+        raise InputError("fill takes every cell as measured; for censored=, use predict.")
     array = _array(data, selection)
     where = Where(array, **running)
     error = check_number("error_variance", selection.error_variance, 0)
@@ -140,6 +143,13 @@ def fill(data: Data, settings: Settings, request: Request, running: TargetOption
     samples = arrange(source, selection.trend, rasters, None, frame)
     record, trial = fit_for_gaps(samples, replace(settings, neighbors=search), grid, study)
 
+    if any(len(intervals_of(step, record.transform).rows) for step in samples.steps):
+        warn(
+            "Many cells share one value, such as 0, and fill takes them at a single score. Under "
+            "this transform its means may then be a third too low; leave the transform out, or use "
+            "predict with the raster as its own target.",
+            FitWarning,
+        )
     members = _members(record.fit, grid, study)
     placer = Placer(frame, samples.trend, grid.crs)
     job = FillJob(

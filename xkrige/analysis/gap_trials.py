@@ -90,10 +90,12 @@ def fit_for_gaps(
     plain fit where the user has had a say, or there are too few gaps to judge by."""
     recipe, verdicts = settings.recipe, []
     if recipe.automatic and recipe.pooled and not recipe.fixed and recipe.method != "bayes":
-        record = fit_samples(samples, replace(settings, recipe=replace(recipe, draft=True)))
+        record = fit_samples(
+            samples, replace(settings, recipe=replace(recipe, draft=True)), ties=False
+        )
         verdicts = _verdicts(record, grid, study)
     if not verdicts:
-        record = fit_samples(samples, settings)
+        record = fit_samples(samples, settings, ties=False)
         if not recipe.given:
             for note in variogram_notes(record.fit, samples):
                 warn(note, FitWarning)

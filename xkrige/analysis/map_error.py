@@ -39,7 +39,7 @@ def as_map(
     by_layout = map_trials(steps, cells, most)
     trials = [by_layout[step.layout] for step in steps]
     holes = {layout: trial.holes for layout, trial in by_layout.items()}
-    tested = steps if undo else record.steps
+    tested = steps if undo else record.scores
     found = assess_columns(
         record.exact_columns.leave_out(holes),
         [step[trial.holes.rows] for step, trial in zip(tested, trials, strict=True)],

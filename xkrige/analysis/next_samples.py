@@ -82,7 +82,9 @@ def suggest_samples(record: KrigingRecord, count: int, where: Where) -> gpd.GeoD
         raise InputError(
             f"There are only {len(usable)} places with all covariates to choose {count} from."
         )
-    rows, variances = choose_samples(_main_system(record), candidates[usable], count)
+    error = float(max(samples.steps, key=len).error.mean())
+    error += 0 if record.rules.exact else record.fit.variogram.nugget
+    rows, variances = choose_samples(_main_system(record), candidates[usable], count, error)
     chosen = target.geometry.iloc[usable[rows]]
     unlabeled = isinstance(target, gpd.GeoSeries) and target.name is None
     index = pd.RangeIndex(count) if unlabeled else chosen.index

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import TypeAlias, TypedDict, TypeVar, cast
+from typing import Literal, TypeAlias, TypedDict, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,7 @@ class FitOptions(SampleOptions, LeastSquaresOptions, total=False):
     priors: Priors | None
     mean: SomeMean | None
     error_variance: float | str
+    censored: str | Literal[False] | None
     exact: bool
     neighbors: SomeNeighbors
 

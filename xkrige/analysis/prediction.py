@@ -68,7 +68,7 @@ def _run(
         sorted(predictor.sizes),
         [(*column.scaled, column.order) for column in predictor.columns.columns],
         [] if rules.exact else [column.samples.layout for column in predictor.columns.columns],
-        (repr(rules.neighborhood), rules.known, rules.automatic),
+        (repr(rules.neighborhood), rules.known, rules.automatic, rules.pooled_trend),
         labels.levels,
         identity,
     )
@@ -79,7 +79,9 @@ def predict(
     record: KrigingRecord, where: Where, request: Request, back_transform: bool = True
 ) -> Result:
     transform = record.transform_to_undo(back_transform)
-    predictor = GaussianPredictor(record.columns, len(record.fit.members), transform, request)
+    predictor = GaussianPredictor(
+        record.columns, len(record.fit.members), transform, request, record.pins
+    )
     labels = _kriging_labels(record, request_levels(request), back_transform)
     return _run(record, predictor, labels, where, (repr(record.transform), back_transform))
 
@@ -101,7 +103,16 @@ def simulate(
     lengths = [structure.length for structure in record.fit.variogram.structures]
     extent = samples.extent or max(lengths, default=1)
     members = len(record.fit.members)
-    simulator = Simulator(record.columns, members, transform, count, seed, extent, means)
+    simulator = Simulator(
+        record.columns,
+        members,
+        transform,
+        count,
+        seed,
+        extent,
+        means,
+        record.pins if draws.conditional else None,
+    )
 
     labels = _kriging_labels(record, {}, back_transform)
     numbers = xr.Variable(["realization"], np.arange(count))

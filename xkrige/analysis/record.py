@@ -13,6 +13,8 @@ from xkrige.fitting.fit import Fit
 from xkrige.fitting.recipe import Recipe
 from xkrige.fitting.statistics import Statistics, describe_fit
 from xkrige.methods.disjunctive import Anamorphosis
+from xkrige.methods.intervals import StandIns, intervals_of
+from xkrige.methods.pins import Pins
 from xkrige.methods.predictor import member_columns
 from xkrige.methods.transforms import SomeTransform, Transform, hermite
 from xkrige.samples.arrangement import Samples, with_values
@@ -28,6 +30,14 @@ def transformed(steps: Sequence[Observations], transform: Transform | None) -> l
     if transform is None:
         return list(steps)
     return [step.with_values(transform.forward(step.values)) for step in steps]
+
+
+def with_stand_ins(
+    scores: Sequence[Observations], stand_ins: list[StandIns] | None
+) -> list[Observations]:
+    if stand_ins is None:
+        return list(scores)
+    return [own.applied(step) for own, step in zip(stand_ins, scores, strict=True)]
 
 
 def indicator_steps(samples: Samples, levels: Array, categorical: bool) -> list[list[Observations]]:
@@ -61,12 +71,24 @@ class KrigingRecord(Record):
     transform_option: SomeTransform | None
     transform: Transform | None
     fit: Fit
+    stand_ins: list[StandIns] | None = None  # for each step, if any sample is an interval
     attributes: pd.DataFrame | None = None  # the data's other columns, which are not saved
 
     @cached_property
-    def steps(self) -> list[Observations]:
+    def scores(self) -> list[Observations]:
         """The samples on the transformed scale."""
         return transformed(self.samples.steps, self.transform)
+
+    @cached_property
+    def steps(self) -> list[Observations]:
+        """What is kriged: the scores, with the stand-ins for intervals."""
+        return with_stand_ins(self.scores, self.stand_ins)
+
+    @cached_property
+    def pins(self) -> list[Pins] | None:
+        if self.stand_ins is None or not self.rules.exact:
+            return None
+        return [Pins.of(step, intervals_of(step, self.transform)) for step in self.samples.steps]
 
     @cached_property
     def columns(self) -> Columns:

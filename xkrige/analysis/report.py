@@ -99,7 +99,7 @@ def _maps(record: KrigingRecord, result: Data) -> str:
 
 def _variogram(record: KrigingRecord) -> str:
     try:
-        axes = plot_fit(record.samples, record.steps, record.transform, record.fit.variogram)
+        axes = plot_fit(record.samples, record.scores, record.transform, record.fit.variogram)
         section = _figure(axes, "The variogram")
     except FitError as error:
         section = f"<p>{escape(str(error))}</p>"

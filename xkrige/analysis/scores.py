@@ -55,20 +55,32 @@ class Assessment(NamedTuple):
 
 
 def assess(
-    estimate: Estimate, error: Array, transform: Transform | None, observed: Array
+    estimate: Estimate,
+    error: Array,
+    transform: Transform | None,
+    observed: Array,
+    censored: Array | None = None,
 ) -> Assessment:
-    """`estimate` (members, observations) is of the signal; the observations carry an `error`."""
+    """`estimate` (members, observations) is of the signal; the observations carry an `error`.
+    For a `censored` one, only what is predicted above its limit can be wrong."""
     mean, variance, deficit = estimate
     belief = Mixture(Estimate(mean, np.maximum(variance, 0) + error, deficit + error), transform)
     prediction, spread = belief.moments(True)
     low, high = belief.quantiles(np.array([0.025, 0.975]))
     slack = 1e-12 * np.abs(observed)
     covered = (low - slack <= observed) & (observed <= high + slack)
-    if transform is None and len(mean) == 1:
+    if transform is None and len(mean) == 1 and censored is None:
         crps = _normal_crps(observed - prediction, np.sqrt(np.maximum(spread, 1e-200)))
     else:  # twice the mean quantile loss
         levels, weights = special.ndtr(_SCORES), np.exp(-(_SCORES**2) / 2)
-        excess = belief.quantiles(levels) - observed
+        quantiles = belief.quantiles(levels)
+        excess = quantiles - observed
+        if censored is not None:
+            covered |= censored & (low <= observed)
+            below = weights[:, None] * (excess <= 0) + 1e-300
+            inside = np.average(np.minimum(quantiles, observed), axis=0, weights=below)
+            observed = np.where(censored, inside, observed)
+            excess = np.where(censored, np.maximum(excess, 0), excess)
         crps = 2 * np.average(((excess > 0) - levels[:, None]) * excess, axis=0, weights=weights)
     return Assessment(observed, prediction, spread, covered, crps)
 
@@ -79,12 +91,15 @@ def assess_columns(
     """`estimates` are those of the steps' samples; they run over the steps, then over members."""
     observed = np.concatenate([step.values for step in steps])
     error = np.concatenate([step.error for step in steps])
+    limits = [step.censored for step in steps if step.censored is not None]
+    censored = np.concatenate(limits) if limits else None
     by_field = zip(*estimates, strict=True)
     fields = [np.concatenate(parts).reshape(-1, len(observed)) for parts in by_field]
 
     def assess_batch(batch: slice) -> Assessment:
         estimate = Estimate(*(field[:, batch] for field in fields))
-        return assess(estimate, error[batch], transform, observed[batch])
+        own = None if censored is None else censored[batch]
+        return assess(estimate, error[batch], transform, observed[batch], own)
 
     return Assessment.joined(thread_map(assess_batch, batches(len(observed), AT_ONCE)))
 

@@ -27,9 +27,14 @@ def standard_errors(record: KrigingRecord) -> pd.Series:
 
 def log_likelihood(record: KrigingRecord) -> float:
     value, transform = record.statistics.log_likelihood, record.transform
+    measured = [step.values for step in record.samples.steps]
+    if record.stand_ins:
+        value += sum(own.correction for own in record.stand_ins)
+        pairs = zip(measured, record.stand_ins, strict=True)
+        measured = [np.delete(values, own.rows) for values, own in pairs]
     if not isinstance(transform, BoxCox) or transform.exponent == 1:
         return value
-    values = np.concatenate([step.values for step in record.samples.steps])
+    values = np.concatenate(measured) + transform.shift
     if not values.all():
         return math.nan
     return float(value + (transform.exponent - 1) * np.log(values).sum())

@@ -9,12 +9,14 @@ import pandas as pd
 
 from xkrige.analysis import map_error
 from xkrige.analysis.building.preparation import fit_steps
+from xkrige.analysis.building.ties import settle
 from xkrige.analysis.folds import Scheme, assign_folds
-from xkrige.analysis.record import KrigingRecord, transformed
+from xkrige.analysis.record import KrigingRecord, transformed, with_stand_ins
 from xkrige.analysis.scores import AT_ONCE, Assessment, assess, assess_columns, score
 from xkrige.analysis.summary import Summarized, Summary
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice
+from xkrige.methods.intervals import intervals_of
 from xkrige.methods.predictor import member_columns
 from xkrige.parallel import batches, thread_map
 from xkrige.plot.style import AxesArray, SomeAxes
@@ -36,7 +38,8 @@ class CrossValidation(Summarized):
         table: Under the samples' index and geometry: `observed`, `prediction`, `variance` (which
             includes the sample's measurement error), `residual` (observed less predicted),
             `zscore`, and the `fold` where there are folds. With `as_map`, the `radius` within which
-            samples were left out, and the `weight`: the share of the map that it stands for.
+            samples were left out, and the `weight`: the share of the map that it stands for. Where a
+            sample is `censored`, `observed` is the model's own mean below the limit.
         scores: `bias` (the mean residual), `mae`, `rmse`, `z_mean` and `z_rms` (near 0 and 1 for
             an honest variance), `coverage` (of 95% intervals), `crps` (lower is better) and `r2`
             (1 less the squared residuals over the observed values' variance).
@@ -77,11 +80,15 @@ def _hold_out(record: KrigingRecord, out: Array, refit: bool, undo: bool) -> Ass
     steps = record.samples.steps
     masks = np.split(out, np.cumsum([len(step) for step in steps])[:-1])
     kept = [step[~mask] for step, mask in zip(steps, masks, strict=True)]
-    transform, fit = record.transform, record.fit
+    transform, fit, known = record.transform, record.fit, record.rules.known
+    ties, stand_ins = record.stand_ins is not None, None
     if refit:
-        transform, fit = fit_steps(kept, record.recipe, record.transform_option, record.rules.known)
+        transform, fit, stand_ins = fit_steps(kept, record.recipe, record.transform_option, known)
+    scores = transformed(kept, transform)
+    if ties and not refit:
+        stand_ins = settle(scores, [intervals_of(step, transform) for step in kept], fit, known)
     rules = replace(record.rules, exact=True)
-    columns = member_columns(transformed(kept, transform), fit.members, rules)
+    columns = member_columns(with_stand_ins(scores, stand_ins), fit.members, rules)
     parts = []
     for number, (step, mask) in enumerate(zip(steps, masks, strict=True)):
         indices = np.arange(len(fit.members)) * len(steps) + number
@@ -89,7 +96,9 @@ def _hold_out(record: KrigingRecord, out: Array, refit: bool, undo: bool) -> Ass
             held = step[np.flatnonzero(mask)[batch]]
             estimate = columns.estimate(Targets.at(held.coordinates, held.trend), indices)
             observed = held.values if undo or not transform else transform.forward(held.values)
-            parts.append(assess(estimate, held.error, transform if undo else None, observed))
+            parts.append(
+                assess(estimate, held.error, transform if undo else None, observed, held.censored)
+            )
     return Assessment.joined(parts)
 
 
@@ -123,7 +132,7 @@ def cross_validate(
         extra["weight"] = map_error.area_weights(trials)
     elif scheme.leaves_one_out:
         how = "leave-one-out"
-        steps = samples.steps if undo else record.steps
+        steps = samples.steps if undo else record.scores
         found = assess_columns(record.exact_columns.leave_one_out(), steps, transform)
         notes = map_error.flattery_notes(samples)
     else:
@@ -131,6 +140,8 @@ def cross_validate(
         how = scheme.describe(len(pd.unique(folds)))
         found = _by_folds(record, folds, scheme.refit, undo)
     names = "observed", "prediction", "variance", "residual", "zscore"
+    if source.censored is not None:
+        extra["censored"] = np.concatenate([step.censored for step in samples.steps])
     table = samples.table({name: getattr(found, name) for name in names} | extra)
     unit = record.transform if record.transform and not undo else source.units
     label = f"{source.name} ({unit})" if unit else source.name

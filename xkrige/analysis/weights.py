@@ -72,7 +72,7 @@ def weights(record: KrigingRecord, where: Where) -> gpd.GeoDataFrame:
     multipliers, offset = {}, 0.0
     if known is None:
         factors = [member[0].factor for member in record.fit.members]
-        if step.error.any():  # then each system has its sill already
+        if record.steps[0].error.any():  # then each system has its sill already
             factors = [1.0] * len(factors)
         scaled = np.mean([own * f for (_, own), f in zip(draws, factors, strict=True)], axis=0)
         raw = (samples.trend.to_raw @ scaled).tolist()

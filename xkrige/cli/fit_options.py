@@ -19,6 +19,8 @@ def fit_options(data: Data, flags: Flags) -> Keywords:
         "trend", "resampling", "method", "anisotropy", "pooled", "mean", "exact", "duplicates"
     )
     options |= flags.given(*BINNING, "weights")
+    if flags.censored:
+        options["censored"] = column(data, flags.censored)
     if flags.by:
         options["by"] = column(data, flags.by)
     if flags.transform:

@@ -46,6 +46,7 @@ class Flags:
     pooled: bool | None = None
     mean: tuple[float, ...] = ()
     error_variance: str | None = None
+    censored: str | None = None
     exact: bool | None = None
     neighbors: str | None = None
     radius: float | None = None

@@ -48,7 +48,7 @@ reading = _group(
     ),
     option(
         "--below-detection",
-        type=click.Choice(["half", "limit", "missing"]),
+        type=click.Choice(["censored", "half", "limit", "missing"]),
         help="What a value such as <0.5 becomes.",
     ),
     option(
@@ -124,6 +124,7 @@ fitting = _group(
     option(
         "--error-variance", metavar="NUMBER|NAME", help="Measurement error: a number or a column."
     ),
+    option("--censored", metavar="NAME", help="A column that is true where the value is a limit."),
     option(
         "--exact/--no-exact",
         default=None,

@@ -54,6 +54,7 @@ _MODEL_FLAGS = (
     "pooled",
     "mean",
     "error_variance",
+    "censored",
     "exact",
     "neighbors",
     "radius",
@@ -224,7 +225,7 @@ def _variogram(outcome: Outcome, flags: Flags) -> None:
     model = KrigingModel(record)
     binning = flags.given(*BINNING, "azimuth", "tolerance")
     bins = Binning(**binning) if binning else binning_for(model.variogram)
-    sample = model_sample_variogram(record.samples, record.steps, record.transform, bins)
+    sample = model_sample_variogram(record.samples, record.scores, record.transform, bins)
     outcome.sample_variogram = sample
     _leave_one_out(outcome, record)
     if flags.out and flags.out.suffix.lower() in FIGURES:

@@ -5,7 +5,7 @@ import re
 _OPTIONS = (
     "x|y|crs|layer|encoding|decimal|nodata|below_detection|by|duplicates|transform|trend|method"
     "|mean|neighbors|resolution|bounds|border|buffer|chunks|discretization|fixed|covariates|dtype"
-    "|bins|spacing|estimator|weights"
+    "|bins|spacing|estimator|weights|censored"
 )
 _PHRASES = {
     "as_map=True": "--as-map",

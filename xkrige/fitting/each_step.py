@@ -15,7 +15,7 @@ from xkrige.solve.observations import Observations
 from xkrige.variogram.model import Variogram
 
 
-def _most_likely_factors(
+def most_likely_factors(
     steps: list[Observations], shape: Variogram, restricted: bool
 ) -> list[float]:
     if not any(step.error.any() for step in steps):
@@ -46,7 +46,7 @@ def each_step(
     def with_sills(steps: list[Observations], shape: Variogram) -> list[Scaled]:
         if not choice.template.free_sill or not shape.sill:
             return [Scaled(shape)] * len(steps)
-        factors = _most_likely_factors(steps, shape, recipe.method != "ml")
+        factors = most_likely_factors(steps, shape, recipe.method != "ml")
         return [Scaled(shape, choice.inflation * factor) for factor in factors]
 
     def on_its_own(step: Observations) -> Scaled:

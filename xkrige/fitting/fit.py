@@ -120,7 +120,7 @@ def _fit_useful(
     weigh = recipe.automatic and recipe.anisotropy is None and not recipe.rivals.anisotropic
     contest = Contest(method, weigh, boxcox, recipe.draft, recipe.least_squares, recipe.automatic)
     repeats = Repeats.among(steps) if recipe.thins_repeats else Repeats({})
-    judged = recipe.automatic and recipe.method == "auto" and not recipe.draft
+    judged = recipe.automatic and recipe.method == "auto" and recipe.judged and not recipe.draft
     choice = _choose(_spread_out(steps), rivals, contest, repeats, judged)
     if choice.exponent is not None:
         steps = box_cox(steps, choice.exponent)

@@ -91,6 +91,7 @@ class Recipe:
     priors_lost: bool = False  # they are code, which a saved model does not hold
     sill: float | None = None  # to hold
     draft: bool = False  # the caller will judge the candidates, so none is refined
+    judged: bool = True  # validation may overrule the likelihood
 
     def __post_init__(self) -> None:
         check_choice("method", self.method, get_args(Method))
@@ -163,7 +164,7 @@ class Recipe:
     @property
     def thins_repeats(self) -> bool:
         """Whether the fit may take the mean of samples that all but coincide."""
-        return self.method == "auto" and not self.draft and "nugget" not in self.rivals.held
+        return self.method == "auto" and "nugget" not in self.rivals.held
 
     @property
     def given(self) -> bool:

@@ -120,8 +120,18 @@ class Repeats(NamedTuple):
             if sites := self.sites.get(step.layout):
                 rest, counts = residuals(step).values, np.bincount(sites.site)
                 rest = rest - (np.bincount(sites.site, rest) / counts)[sites.site]
-                shares = (1 - 1 / counts[sites.site]) * sites.tight
-                squares += (rest**2 @ sites.tight - step.error @ shares) / factor
+                noise = (np.bincount(sites.site, step.error) / counts)[sites.site]
+                weights = (
+                    sites.tight
+                    / (
+                        1
+                        + noise
+                        / (noise.min() + factor * (shape.nugget + 1e-3 * shape(sites.spacing)))
+                    )
+                    ** 2
+                )
+                shares = (1 - 1 / counts[sites.site]) * weights
+                squares += (rest**2 @ weights - step.error @ shares) / factor
                 freedom += shares.sum()
                 averaged.append(np.mean(1 / counts))
                 ranges.append(2 * math.sqrt(max(sites.typical, sites.within / 100) * sites.spacing))

@@ -8,6 +8,7 @@ import numpy as np
 
 from xkrige.compiled.jit import Array
 from xkrige.methods.distribution import BlockMean, Distribution, Mixture
+from xkrige.methods.pins import Pins, within
 from xkrige.methods.transforms import Transform
 from xkrige.solve.columns import Column, Columns, Scaled
 from xkrige.solve.observations import Estimate, Observations, Targets
@@ -108,6 +109,7 @@ class GaussianPredictor:
     members: int
     transform: Transform | None
     request: Request
+    pins: Sequence[Pins] | None = None  # of each step
 
     @property
     def sizes(self) -> dict[str, tuple[int, ...]]:
@@ -126,13 +128,27 @@ class GaussianPredictor:
 
     def predict(self, targets: Targets, steps: Array) -> Layers:
         indices = layer_indices(self.members, self.columns, steps)
-        variance = self.transform is not None or len(self.sizes) > 1
+        variance = self.transform is not None or len(self.sizes) > 1 or bool(self.pins)
         estimate = self.columns.estimate(targets, indices, variance)
         if not (targets.block and self.transform):
-            return self.request.answer(Mixture(estimate, self.transform))
+            layers = self.request.answer(Mixture(estimate, self.transform))
+            return layers if targets.block else self._pinned(layers, estimate, targets, steps)
         points = self.columns.estimate(targets.scattered(), indices)
         points = Estimate(*(array.reshape(*estimate.mean.shape, -1) for array in points))
         nuggets = [self.columns.columns[index].scaled.variogram.nugget for index in indices.flat]
         nugget = np.reshape(nuggets, (*indices.shape, 1, 1))
         mean = BlockMean(points, nugget, targets.weights, estimate.variance, self.transform)
         return self.request.answer(mean)
+
+    def _pinned(self, layers: Layers, estimate: Estimate, targets: Targets, steps: Array) -> Layers:
+        if not self.pins:
+            return layers
+        layers = {name: np.array(layer) for name, layer in layers.items()}
+        for number, step in enumerate(steps):
+            rows, low, high = self.pins[step].at(targets.centers)
+            if len(rows):
+                mean, variance = (field[:, number, rows].mean(axis=0) for field in estimate[:2])
+                belief = within(mean, variance, low, high, self.transform)
+                for name, values in self.request.answer(belief).items():
+                    layers[name][..., number, rows] = values
+        return layers

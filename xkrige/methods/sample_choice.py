@@ -12,11 +12,14 @@ from xkrige.solve.system import System
 _PIECE = 3_000
 
 
-def choose_samples(system: System, candidates: Targets, count: int) -> tuple[Array, Array]:
+def choose_samples(
+    system: System, candidates: Targets, count: int, error: float
+) -> tuple[Array, Array]:
     """Pick candidates one by one, each lowering the mean variance over all of them most.
 
-    Returns their rows and the mean variance after each. The nugget that a new sample removes at
-    its own place earns it nothing: it is no gain for the area around.
+    New samples will have a measurement `error`. Returns their rows and the mean variance after
+    each. The nugget that a new sample removes at its own place earns it nothing: it is no gain for
+    the area around.
     """
     candidates = system.free(candidates)
     size = len(candidates)
@@ -35,7 +38,7 @@ def choose_samples(system: System, candidates: Targets, count: int) -> tuple[Arr
         covariance[np.ix_(part, part)] = solver.dense(rows).error_covariance(candidates[part])
     nugget = np.minimum(system.model.nugget, covariance.diagonal())
     covariance[np.diag_indices(size)] -= nugget
-    noise = system.model.nugget + system.samples.error.mean() + 1e-10 * covariance.max() + 1e-300
+    noise = system.model.nugget + error + 1e-10 * covariance.max() + 1e-300
     chosen: list[int] = []
     variances = []
     for _ in range(count):

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from xkrige.compiled.jit import Array
+from xkrige.methods.pins import Pins
 from xkrige.methods.predictor import Layers
 from xkrige.methods.random_field import Field, Places
 from xkrige.methods.spectra import strata
@@ -30,6 +31,7 @@ class Simulator:
     seed: int
     extent: float
     means: Array | None = None
+    pins: Sequence[Pins] | None = None  # of each step
     pointwise: bool = True
     depth: int = 2
     sizes: dict[str, tuple[int, ...]] = field(default_factory=lambda: {"simulation": ()})
@@ -85,6 +87,9 @@ class Simulator:
         for row, index in zip(values, steps, strict=True):
             column, realization, _ = self._draw(int(index))
             row += realization.smooth(places) if targets.block else realization(places)
+            if self.pins and not targets.block:
+                rows, low, high = self.pins[index % self._steps].at(points.centers)
+                row[rows] = np.clip(row[rows], low, high)
             if self.transform and targets.block:  # the nugget averages out, but raises the mean
                 row[:] = self.transform.expectation(row, column.scaled.variogram.nugget)
             elif self.transform:

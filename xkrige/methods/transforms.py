@@ -14,6 +14,9 @@ from xkrige.errors import check_number
 _NODES = np.linspace(-7, 7, 57)
 _WEIGHTS = np.exp(-(_NODES**2) / 2) / np.exp(-(_NODES**2) / 2).sum()
 
+# The shares of the samples from which a tie is wide enough to be treated as an interval
+_OUTER_TIE, _INNER_TIE, _SMALLEST_TIE = 0.055, 0.1, 4
+
 
 def hermite(x: Array, terms: int) -> Array:
     """The orthonormal Hermite polynomials of orders 0 to `terms`, along a new first axis."""
@@ -38,6 +41,11 @@ class Transform:
     def inverse(self, scores: Array) -> Array:
         """Back to the data's scale."""
         return scores
+
+    def bounds(self, values: Array) -> tuple[Array, Array]:
+        """The lowest and the highest score that each value may stand for."""
+        scores = self.forward(values)
+        return scores.copy(), scores.copy()
 
     def cutoff(self, thresholds: Array) -> Array:
         """The scores above which the data exceed the thresholds."""
@@ -68,25 +76,37 @@ class Transform:
         return self.expectation(mean, np.maximum(deficit, 0))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class BoxCox(Transform):
     """The power transform (zᵖ - 1) / p, which is log z at p = 0.
 
     Args:
         exponent: The power p, usually written λ.
+        shift: Added to z first, so that any power takes zeros. Results are never below 0.
     """
 
     exponent: float
     _largest: float = field(default=math.inf, compare=False, repr=False)
+    shift: float = field(default=0.0, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "shift", check_number("shift", self.shift, 0))
         object.__setattr__(self, "exponent", check_number("The exponent", self.exponent, -5, 5))
 
+    def __repr__(self) -> str:
+        shift = f", shift={self.shift!r}" if self.shift else ""
+        return f"BoxCox(exponent={self.exponent!r}{shift})"
+
     def __str__(self) -> str:
-        return f"Box-Cox, λ = {self.exponent:.4g}"
+        shift = f", shift {self.shift:.4g}" if self.shift else ""
+        return f"Box-Cox, λ = {self.exponent:.4g}{shift}"
+
+    def bounds(self, values: Array) -> tuple[Array, Array]:
+        low, high = super().bounds(values)
+        return np.where(values == 0, -np.inf, low), high
 
     def forward(self, values: Array) -> Array:
-        return special.boxcox(values, self.exponent)
+        return special.boxcox(values + self.shift, self.exponent)
 
     def inverse(self, scores: Array) -> Array:
         if self.exponent > 0:
@@ -94,7 +114,12 @@ class BoxCox(Transform):
         elif self.exponent < 0:
             # The inverse has a pole, and so no mean; it is held at ten times the largest sample.
             scores = np.minimum(scores, self.forward(np.asarray(10 * self._largest)))
-        return special.inv_boxcox(scores, self.exponent)
+        values = special.inv_boxcox(scores, self.exponent)
+        if self.shift:
+            return np.where(
+                scores <= self.forward(np.zeros(1))[0], 0, np.maximum(values - self.shift, 0)
+            )
+        return values
 
     def cutoff(self, thresholds: Array) -> Array:
         cutoffs = super().cutoff(thresholds)
@@ -103,7 +128,7 @@ class BoxCox(Transform):
         return cutoffs
 
     def expansion(self, mean: Array, variance: Array | float, terms: int) -> Array:
-        if self.exponent:
+        if self.exponent or self.shift:
             return super().expansion(mean, variance, terms)
         level = np.exp(mean + variance / 2)
         return np.array(
@@ -111,7 +136,7 @@ class BoxCox(Transform):
         )
 
     def squared_error(self, mean: Array, variance: Array, guess: Array) -> Array:
-        if self.exponent:
+        if self.exponent or self.shift:
             return super().squared_error(mean, variance, guess)
         level = np.exp(mean + variance / 2)
         return level**2 * np.expm1(variance) + (level - guess) ** 2
@@ -138,8 +163,8 @@ SomeTransform = Literal["log", "boxcox", "normal_score"] | BoxCox
 class NormalScore(Transform):
     """Ranks mapped to a standard normal variable.
 
-    Tied values own an interval of scores, and their samples get its mean. Beyond the extremes the
-    map continues along the slope of the outer twentieth of the data.
+    Tied values own an interval of scores, and `forward` gives its mean. Beyond the extremes the map
+    continues along the slope of the outer twentieth of the data, which a large tie makes flat.
     """
 
     def __init__(self, values: Array):
@@ -148,6 +173,12 @@ class NormalScore(Transform):
         low, high = (special.ndtri(e / len(values)) for e in (edges[:-1] + 0.5, edges[1:] - 0.5))
         density = np.exp(-(special.ndtri(edges / len(values)) ** 2) / 2) / math.sqrt(math.tau)
         self._scores = np.clip(-np.diff(density) * len(values) / counts, low, high)
+        least = np.full(len(counts), _INNER_TIE)
+        least[[0, -1]] = _OUTER_TIE
+        wide = (counts >= least * len(values)) & (counts >= _SMALLEST_TIE)
+        self._ties = self._levels[wide], low[wide], high[wide]
+        self._ties[1][self._ties[0] == self._levels[0]] = -np.inf
+        self._ties[2][self._ties[0] == self._levels[-1]] = np.inf
         knots, first = np.unique(np.column_stack([low, high]), return_index=True)
         heights = np.repeat(self._levels, 2)[first]
         inner = special.ndtri(max(0.05, min(0.5, 2.5 / len(values))))
@@ -175,6 +206,12 @@ class NormalScore(Transform):
             self._levels[nearest] == values[order], self._scores[nearest], between
         )
         return scores
+
+    def bounds(self, values: Array) -> tuple[Array, Array]:
+        low, high = super().bounds(values)
+        for level, bottom, top in zip(*self._ties, strict=True):
+            low[values == level], high[values == level] = bottom, top
+        return low, high
 
     def inverse(self, scores: Array) -> Array:
         values = np.interp(scores, self._knots, self._heights)

@@ -299,7 +299,7 @@ class KrigingModel(Model[KrigingRecord]):
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The variogram over the sample variogram of the residuals. Returns the axes."""
         record = self._record
-        return plot_fit(record.samples, record.steps, record.transform, self.variogram, ax)
+        return plot_fit(record.samples, record.scores, record.transform, self.variogram, ax)
 
     def _summary(self) -> Summary:
         return description.kriging_summary(self._record)

@@ -53,6 +53,7 @@ class Samples:
         digest = hashlib.sha256(repr((self.frame, self.trend.text, self.trend.bilinear)).encode())
         for step in self.steps:
             digest.update(step.layout.to_bytes(32) + step.values.tobytes())
+            digest.update(b"" if step.censored is None else step.censored.tobytes())
         return digest.hexdigest()
 
     def table(self, columns: Mapping[str, Array]) -> gpd.GeoDataFrame:
@@ -170,6 +171,8 @@ def arrange(
         )
     else:
         everything, rows, readings = _merge(source, place, coordinates, terms, duplicates)
+    if source.censored is not None and everything.censored is None:
+        everything = replace(everything, censored=source.censored[rows])
     everything = replace(
         everything, tolerance=frame.tolerance, surface=frame.surface, intercept=trend.intercept
     )
@@ -182,7 +185,7 @@ def arrange(
 
 def with_values(samples: Samples, values: Array) -> Samples:
     """The same rows of the source with other values, merged as before."""
-    source = replace(samples.source, values=values)
+    source = replace(samples.source, values=values, censored=None)
     return arrange(source, samples.trend, samples.covariates, None, samples.frame)
 
 
@@ -233,4 +236,10 @@ def _merge(
         np.add.reduceat(terms[order], starts) / counts[:, None],
         error[starts],
     )
+    if source.censored is not None:  # beside a measured value, a limit says little
+        limit = source.censored[order]
+        all_limits = np.logical_and.reduceat(limit, starts)
+        counted_in = ~limit | all_limits.repeat(counts)
+        sums, used = (np.add.reduceat(a * counted_in, starts) for a in (source.values[order], 1))
+        merged = replace(merged, values=sums / used, censored=all_limits)
     return merged, np.minimum.reduceat(order, starts), counts

@@ -45,6 +45,8 @@ def read_source(data: Data, selection: Selection, columns: Sequence[str], numeri
     """The values, and `columns` beside them. Without `numeric`, the values may be classes."""
     value, by, error_variance = selection.value, selection.by, selection.error_variance
     wanted = [*columns, error_variance] if isinstance(error_variance, str) else columns
+    flags = _censoring_column(data, selection) if numeric else None
+    wanted = [*wanted, flags] if flags else wanted
     if isinstance(data, pd.DataFrame):
         source = _from_frame(data, value, wanted, by)
     elif by is not None:
@@ -75,7 +77,33 @@ def read_source(data: Data, selection: Selection, columns: Sequence[str], numeri
             )
     else:
         error = np.full(len(source.x), error_variance)
-    return replace(source, error=error, columns={name: source.columns[name] for name in columns})
+    censored = _censored(source, flags) if flags else None
+    kept = {name: source.columns[name] for name in columns}
+    return replace(source, error=error, columns=kept, censored=censored)
+
+
+def censoring_name(value: object) -> str:
+    """Of the column that says where another holds limits."""
+    return f"{value}_censored"
+
+
+def _censoring_column(data: Data, selection: Selection) -> str | None:
+    if selection.censored is not None:
+        return selection.censored or None
+    name = censoring_name(data.name if isinstance(data, xr.DataArray) else selection.value)
+    return name if name in column_names(data) and data[name].dtype.kind == "b" else None
+
+
+def _censored(source: Source, name: str) -> Array | None:
+    flags = source.columns[name]
+    if (unclear := ~pd.Series(flags).isin([0, 1]).to_numpy()).any():
+        raise InputError(
+            f"{name!r} says which values are limits, so it must be True or False, but is not in "
+            f"rows {source.rows(unclear)}."
+        )
+    if flags.all():
+        raise InputError(f"Every value is censored, by {name!r}; some must have been measured.")
+    return flags.astype(bool) if flags.any() else None
 
 
 def nodata_codes(values: Array) -> Array:

@@ -67,12 +67,15 @@ class Source:
     position: Array
     columns: Mapping[str, Array]
     bilinear: tuple[str, ...] = ()  # the covariates whose rasters are interpolated
+    censored: Array | None = None  # where the value is a limit
 
     def __getitem__(self, rows: Array) -> "Source":
         arrays = {
             n: getattr(self, n)[rows] for n in ("x", "y", "values", "error", "step", "position")
         }
-        return replace(self, **arrays, columns={n: c[rows] for n, c in self.columns.items()})
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        censored = None if self.censored is None else self.censored[rows]
+        return replace(self, **arrays, columns=columns, censored=censored)
 
     def rows(self, which: Array) -> str:
         """Some rows' labels, for a message."""

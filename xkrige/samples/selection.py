@@ -20,10 +20,13 @@ class Selection:
     duplicates: Duplicates = "mean"
     by: Name | None = None
     resampling: Resampling = "nearest"
+    censored: str | Literal[False] | None = None
 
     def __post_init__(self) -> None:
         check_choice("duplicates", self.duplicates, get_args(Duplicates))
         check_choice("resampling", self.resampling, get_args(Resampling))
+        if not isinstance(self.censored, str):
+            check_choice("censored, if it is no column's name,", self.censored, (None, False))
         if not isinstance(self.error_variance, str):
             variance = check_number("error_variance", self.error_variance, 0)
             object.__setattr__(self, "error_variance", variance)

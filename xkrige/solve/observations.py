@@ -24,6 +24,7 @@ class Observations:
     # If all places lie on an ellipsoid, the rows of Q and then c, with (p - c)ᵀ Q (p - c) = 1.
     surface: Array = field(default_factory=lambda: np.empty((0, 0)))
     intercept: bool = True  # the first term of the trend, if there is any, is the constant
+    censored: Array | None = None  # where the value is a limit, and the truth at or below it
 
     def __len__(self) -> int:
         return len(self.values)
@@ -37,6 +38,7 @@ class Observations:
             self.tolerance,
             self.surface,
             self.intercept,
+            None if self.censored is None else self.censored[rows],
         )
 
     @property

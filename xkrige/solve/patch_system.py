@@ -31,7 +31,7 @@ class Problem(NamedTuple):
     columns: Array
     variance: bool
     nugget: float
-    noise: float  # the nugget and the mean measurement error
+    noise: float  # the nugget and the usual measurement error
     probes: Array  # (8, axes): places in a cell, as shares of its sides
     to_frame: Array  # from the space of the groups
     surface: Array  # as in `Observations`

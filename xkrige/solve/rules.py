@@ -25,6 +25,7 @@ class Rules:
     trend_from: Observations | None = None  # where the samples at hand are a window on more
     exact: bool = True  # else the nugget is noise, and the signal is kriged
     unit: str | None = None  # of distances, for messages
+    pooled_trend: bool = False  # the nearest samples may say too little of the mean; all tell it
 
 
 def checked_neighbors(neighbors: SomeNeighbors) -> Literal["auto"] | Neighborhood:

@@ -45,7 +45,7 @@ class SmoothSolver:
         self._search = search
         self._trend = trend
         self._sill = model.ceiling(0.0 if model.bounded else largest_semivariance(model, samples))
-        self._noise = float(model.nugget + samples.error.mean())
+        self._noise = float(model.nugget + np.median(samples.error))
         self._means = GroupMeans(search.groups, samples, model, search.diagonals())
         centers = self._means.of(samples.coordinates)
         centers[search.groups.leaves] = samples.coordinates  # to the bit

@@ -51,8 +51,9 @@ class System:
             )
         neighborhood = rules.neighborhood
         nearest = not neighborhood.smooth and not takes_all(neighborhood, len(samples))
-        if nearest and self._terms and rules.automatic and not variogram.structures:
-            # Without spatial structure a moving average would draw patterns that are not there.
+        # Without spatial structure a moving average would draw patterns that are not there.
+        pooled = rules.pooled_trend or (rules.automatic and not variogram.structures)
+        if nearest and self._terms and pooled:
             self._baseline += self._trend.regression.coefficients
             self._values = values - samples.trend @ self._baseline
             self._terms = 0

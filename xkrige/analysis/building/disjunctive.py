@@ -7,7 +7,7 @@ import numpy as np
 
 from xkrige.analysis.building.kriging import fit_samples, variogram_notes
 from xkrige.analysis.building.layout_notes import anisotropy_notes, repeat_notes
-from xkrige.analysis.building.preparation import learn_transform, prepare
+from xkrige.analysis.building.preparation import learn_transform, prepare, warn_of_limits
 from xkrige.analysis.options import Settings
 from xkrige.analysis.record import DisjunctiveRecord, transformed
 from xkrige.errors import FitError, FitWarning, InputError, check_count, warn
@@ -26,17 +26,18 @@ def fit_disjunctive(data: Data, settings: Settings, terms: int) -> DisjunctiveRe
     if scores and settings.mean is not None:
         raise InputError("Normal scores have a mean of 0; mean= goes with another transform.")
     samples = prepare(data, settings)
+    warn_of_limits(samples, "Disjunctive kriging")
     learned = learn_transform(settings.transform, samples.steps)
     if settings.transform == "boxcox":
         assert isinstance(learned, BoxCox)
-        settings = replace(settings, transform=BoxCox(learned.exponent))
+        settings = replace(settings, transform=BoxCox(learned.exponent, shift=learned.shift))
     # The expansion is of the samples' own distribution, so a fitted sill must be their variance.
     if scores:
         settings = replace(settings, recipe=replace(settings.recipe, sill=1.0), mean=0)
     else:
         values = np.concatenate([step.values for step in transformed(samples.steps, learned)])
         settings = replace(settings, recipe=replace(settings.recipe, sill=float(values.var())))
-    gaussian = fit_samples(samples, settings)
+    gaussian = fit_samples(samples, settings, ties=False)
     check_sill(gaussian.fit, "Disjunctive kriging")
     variogram = gaussian.fit.variogram
     if not variogram.sill:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from xkrige.analysis.building.layout_notes import repeat_notes
-from xkrige.analysis.building.preparation import make_rules
+from xkrige.analysis.building.preparation import make_rules, warn_of_limits
 from xkrige.analysis.options import Settings
 from xkrige.analysis.record import IndicatorRecord, indicator_steps
 from xkrige.compiled.jit import Array
@@ -49,6 +49,8 @@ def fit_indicator(
         levels = thresholds[order]
         _check_thresholds(source, levels)
     samples = arrange(source, selection.trend, rasters, selection.duplicates)
+    if source.censored is not None and levels[0] < source.values[source.censored].max():
+        warn_of_limits(samples, "A threshold is below a detection limit, and indicator kriging")
     rules = make_rules(samples, settings.neighbors)
     if given and (len(given) != len(levels) or shared):
         raise InputError(

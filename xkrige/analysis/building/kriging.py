@@ -31,13 +31,13 @@ def fit_kriging(data: Data, settings: Settings, where: Where | None = None) -> K
     return replace(record, notes=tuple(notes), attributes=attributes_of(data, settings.selection))
 
 
-def fit_samples(samples: Samples, settings: Settings) -> KrigingRecord:
+def fit_samples(samples: Samples, settings: Settings, ties: bool = True) -> KrigingRecord:
     rules = make_rules(samples, settings.neighbors, settings.mean)
-    rules = replace(rules, exact=settings.exact)
-    transform, fit = fit_steps(samples.steps, settings.recipe, settings.transform, rules.known)
+    fitted = fit_steps(samples.steps, settings.recipe, settings.transform, rules.known, ties)
+    rules = replace(rules, exact=settings.exact, pooled_trend=fitted.stand_ins is not None)
     if rules.known is not None:
-        check_sill(fit, "Simple kriging (mean=)")
-    return KrigingRecord(samples, rules, (), settings.recipe, settings.transform, transform, fit)
+        check_sill(fitted.fit, "Simple kriging (mean=)")
+    return KrigingRecord(samples, rules, (), settings.recipe, settings.transform, *fitted)
 
 
 def variogram_notes(fit: Fit, samples: Samples) -> list[str]:
@@ -57,7 +57,7 @@ def _notes(record: KrigingRecord) -> list[str]:
     notes += anisotropy_notes(record.fit, record.samples, record.recipe)
     if not record.recipe.automatic or not record.fit.variogram.sill:
         return notes
-    notes += diagnostics.data_notes(record.steps, record.transform is not None)
+    notes += diagnostics.data_notes(record.scores, record.transform is not None)
     single = len(record.steps) == 1 and not record.fit.posterior
     if single and len(record.samples) <= _OUTLIERS_UP_TO:
         notes += _outlier_notes(record)

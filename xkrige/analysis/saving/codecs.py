@@ -1,6 +1,7 @@
 """How each kind of record is saved."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,7 +28,7 @@ from xkrige.fitting.selection import Candidate
 from xkrige.fitting.template import family_class
 from xkrige.io.label_encoding import decode_array, encode_array, encode_label
 from xkrige.methods.disjunctive import Anamorphosis
-from xkrige.methods.transforms import BoxCox
+from xkrige.methods.intervals import StandIns
 from xkrige.samples.arrangement import Samples
 
 
@@ -98,6 +99,7 @@ def _encode_kriging(record: KrigingRecord) -> Entry:
     return {
         "recipe": _encode_recipe(record.recipe),
         "transform": encode_transform(record.transform_option),
+        "stand_ins": record.stand_ins and [list(own) for own in record.stand_ins],
         **_encode_fit(record.fit),
     }
 
@@ -108,9 +110,21 @@ def _decode_kriging(entry: Entry, common: Record) -> KrigingRecord:
     asked = entry["recipe"]
     recipe = Recipe(**asked | {"variogram": asked["variogram"] or fit.variogram})
     option = decode_transform(entry, samples)
-    found = BoxCox(entry["exponent"]) if option == "boxcox" else option
-    transform = learn_transform(found, samples.steps)
-    return KrigingRecord(samples, common.rules, common.notes, recipe, option, transform, fit)
+    transform = learn_transform(option, samples.steps, entry["exponent"])
+    stand_ins = _decode_stand_ins(entry.get("stand_ins"), samples)
+    rules = replace(common.rules, pooled_trend=stand_ins is not None)
+    return KrigingRecord(samples, rules, common.notes, recipe, option, transform, fit, stand_ins)
+
+
+def _decode_stand_ins(entries: list[Entry] | None, samples: Samples) -> list[StandIns] | None:
+    if not entries:
+        return None
+    found = [StandIns(*entry) for entry in entries]
+    for (rows, values, errors, _), step in zip(found, samples.steps, strict=True):
+        expect(rows.shape == values.shape == errors.shape and rows.dtype.kind == "i", "the ties")
+        expect(np.isin(rows, np.arange(len(step))).all(), "the ties")
+        expect(np.isfinite(values + errors).all() and (errors > 0).all(), "the ties")
+    return found
 
 
 def _encode_indicator(record: IndicatorRecord) -> Entry:

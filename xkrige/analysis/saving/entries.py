@@ -80,14 +80,16 @@ def decode_members(entry: Entry, samples: Samples) -> list[list[Scaled]]:
     ]
 
 
-def encode_transform(option: SomeTransform | None) -> str | float | None:
-    return option.exponent if isinstance(option, BoxCox) else option
+def encode_transform(option: SomeTransform | None) -> str | list[float] | None:
+    return [option.exponent, option.shift] if isinstance(option, BoxCox) else option
 
 
 def decode_transform(entry: Entry, samples: Samples) -> SomeTransform | None:
     option = entry["transform"]
     if isinstance(option, int | float):
         option = BoxCox(option)
+    elif isinstance(option, list):
+        option = BoxCox(option[0], shift=option[1])
     check_transform(option)
     check_domain(samples.source, option)
     return option

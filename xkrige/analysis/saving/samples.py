@@ -1,5 +1,6 @@
 """The samples, with their labels and covariate rasters, as an entry and back."""
 
+from dataclasses import replace
 from typing import cast
 
 import numpy as np
@@ -89,6 +90,7 @@ def encode_samples(samples: Samples) -> Entry:
         "columns": [[name, encode_array(column)] for name, column in source.columns.items()],
         "steps": _encode_steps(source.steps),
         "trend": samples.trend.text,
+        "censored": None if source.censored is None else np.flatnonzero(source.censored),
         "bilinear": source.bilinear,
         "covariates": [
             {"name": name, **_encode_raster(raster)} for name, raster in samples.covariates.items()
@@ -115,6 +117,8 @@ def decode_samples(entry: Entry) -> Samples:
     source = Source(
         str(entry["name"]), units, crs, steps, index, columns=columns, bilinear=bilinear, **rows
     )
+    if entry.get("censored") is not None:
+        source = replace(source, censored=np.isin(np.arange(len(source.x)), entry["censored"]))
     check_latitudes(source.y, source.crs, "the samples")
     rasters = {each["name"]: _decode_raster(each) for each in entry["covariates"]}
     return arrange(source, entry["trend"], rasters, None)

@@ -14,9 +14,9 @@ from xkrige.io.read.date_spellings import read_dates
 from xkrige.io.read.number_spellings import DecimalMark, read_angle, read_number, tidied
 from xkrige.io.read.read_options import ReadOptions
 from xkrige.io.read.sheets import Cell, is_missing
-from xkrige.samples.extraction import nodata_codes
+from xkrige.samples.extraction import censoring_name, nodata_codes
 
-_SHARE_OF_LIMIT = {"half": 0.5, "limit": 1, "missing": np.nan}
+_SHARE_OF_LIMIT = {"half": 0.5, "limit": 1, "censored": 1, "missing": np.nan}
 
 
 class _Readings(NamedTuple):
@@ -108,6 +108,21 @@ class ColumnReader:
             return dates[readings.codes]
         return self._classes(name)[readings.codes]
 
+    def limits(self, table: pd.DataFrame) -> dict[str, Array]:
+        """For each of the table's columns that has cells such as <0.5, a column that says where."""
+        if self._options.below_detection != "censored":
+            return {}
+        found = {
+            censoring_name(name): readings.censored[readings.codes]
+            for name, readings in self._readings.items()
+            if readings.censored.any() and table[name].dtype.kind in "if"
+        }
+        if taken := found.keys() & self._readings.keys():
+            raise InputError(
+                f"The non-detects need the column {listing(sorted(taken))}; rename yours."
+            )
+        return found
+
     def _where(self, name: str, which: Array) -> str:
         """The first of some distinct cells, for a message."""
         readings = self._readings[name]
@@ -172,7 +187,7 @@ class ColumnReader:
             numbers[readings.censored] *= _SHARE_OF_LIMIT[self._options.below_detection]
         if odd.any():
             if readings.censored[odd].any():
-                remedy = 'say what to use for it: below_detection="half", "limit" or "missing"'
+                remedy = 'say what it is: below_detection="censored", "half", "limit" or "missing"'
             else:
                 remedy = "correct or clear the cell"
             warn(

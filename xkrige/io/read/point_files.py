@@ -64,8 +64,9 @@ def read_points(
         dayfirst: Whether 01/02/2024 is the first of February.
         nodata: The values that mean "missing". By default, codes such as -9999 that stand far from
             the other values are read as missing, with a warning; [] keeps them.
-        below_detection: What "<0.5" becomes: "half" the limit, the "limit", or "missing". Without
-            it such cells stay text, and the column cannot be kriged.
+        below_detection: What "<0.5" becomes. "censored" keeps the limit, and marks it in a
+            further column, such as `lead_censored`, which `fit` heeds. Or "half" the limit, the
+            "limit", or "missing". Without it such cells stay text, and cannot be kriged.
     """
     options = ReadOptions(x, y, crs, layer, encoding, decimal, dayfirst, nodata, below_detection)
     return read_numbered(path, options).reset_index(drop=True)
@@ -126,6 +127,7 @@ def _located(
         {name: found[name] if name in found else reader.values(name) for name in columns},
         index=lines,
     )
+    table = table.assign(**reader.limits(table))
     coordinates = table[names].to_numpy()
     geometry = shapely.points(coordinates)
     geometry[np.isnan(coordinates).any(axis=1)] = None
@@ -136,7 +138,8 @@ def _typed(
     columns: dict[str, list[Cell]], lines: Array, options: ReadOptions, decimal: DecimalMark | None
 ) -> pd.DataFrame:
     reader = ColumnReader(columns, lines, options, decimal)
-    return pd.DataFrame({name: reader.values(name) for name in columns}, index=lines)
+    table = pd.DataFrame({name: reader.values(name) for name in columns}, index=lines)
+    return table.assign(**reader.limits(table))
 
 
 def _from_wkt(cells: list[Cell], lines: Array) -> tuple[Array, crss.Wkt]:
@@ -184,4 +187,5 @@ def _from_vector(path: Path, options: ReadOptions) -> _Contents:
         )
     rest = table.set_axis(lines).drop(columns=read)
     merged = typed.join(rest)
-    return _Contents(merged[[name for name in table if name in merged]], geometry, own)
+    kept = [name for name in dict.fromkeys([*table, *merged]) if name in merged]
+    return _Contents(merged[kept], geometry, own)

@@ -12,7 +12,7 @@ from xkrige.geo.crs import SomeCRS, as_wkt, is_geographic
 from xkrige.io.read.coordinate_headings import Place, named_place, recognized_place
 from xkrige.io.read.number_spellings import DecimalMark
 
-BelowDetection = Literal["half", "limit", "missing"]
+BelowDetection = Literal["half", "limit", "missing", "censored"]
 
 
 @dataclass(frozen=True)
