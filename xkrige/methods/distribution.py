@@ -7,10 +7,8 @@ import numpy as np
 from scipy import special
 
 from xkrige.compiled.jit import Array
-from xkrige.methods.transforms import Log, Transform
+from xkrige.methods.transforms import Transform
 from xkrige.solve.observations import Estimate
-
-_BLOCK_TERMS = 8
 
 
 class Distribution(Protocol):
@@ -75,57 +73,6 @@ class Mixture:
         cutoffs = self._transform.cutoff(thresholds) if self._transform else thresholds
         mean, variance, _ = self._estimate
         return np.array([_above(mean, variance, cutoff).mean(axis=0) for cutoff in cutoffs])
-
-
-class BlockMean:
-    """The mean of a transformed variable over blocks.
-
-    `points` (members, ..., blocks, points) is the kriged smooth part at each block's points, and
-    `variance` (members, ..., blocks) the block variance on the Gaussian scale. The variance on the
-    data's scale follows from each point's Hermite expansion; quantiles come from the lognormal
-    (or, for values of either sign, the normal) distribution with that mean and variance.
-    """
-
-    def __init__(
-        self, points: Estimate, nugget: Array, weights: Array, variance: Array, transform: Transform
-    ):
-        self.positive = transform.positive
-        means = transform.unbiased(points.mean, points.deficit) @ weights
-        whole = np.maximum(points.variance + nugget, 1e-300)
-        expansion = transform.expansion(points.mean, whole, _BLOCK_TERMS)
-        deviation = np.sqrt(points.variance)
-        # The mean correlation between the errors at two points of a block.
-        shared = np.clip(variance / np.maximum((deviation @ weights) ** 2, 1e-300), 0, 1)
-
-        def pooled(values: Array) -> Array:
-            return shared * (values @ weights) ** 2 + (1 - shared) * (values**2 @ weights)
-
-        # Powers of a correlation die out sooner than the correlation itself.
-        orders = sum(
-            pooled(expansion[k] * (points.variance / whole) ** (k / 2))
-            / (1 + (k - 1) * (1 - shared) / 2) ** 2
-            for k in range(1, _BLOCK_TERMS + 1)
-        )
-        spread = variance * orders / np.maximum(pooled(deviation), 1e-300)
-        self._mean = means.mean(axis=0)
-        self._variance = spread.mean(axis=0) + means.var(axis=0)
-
-    def moments(self, variance: bool) -> tuple[Array, Array]:
-        return self._mean, self._variance
-
-    def _matched(self) -> Mixture:
-        mean, variance = self._mean[None], self._variance[None]
-        if not self.positive:
-            return Mixture(Estimate(mean, variance, variance), None)
-        mean = np.maximum(mean, 1e-100)
-        variance = np.log1p(variance / mean**2)
-        return Mixture(Estimate(np.log(mean) - variance / 2, variance, variance), Log())
-
-    def quantiles(self, probabilities: Array) -> Array:
-        return self._matched().quantiles(probabilities)
-
-    def exceedance(self, thresholds: Array) -> Array:
-        return self._matched().exceedance(thresholds)
 
 
 def order_exceedance(raw: Array) -> tuple[Array, Array]:

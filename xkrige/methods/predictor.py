@@ -7,9 +7,11 @@ from typing import Protocol
 import numpy as np
 
 from xkrige.compiled.jit import Array
-from xkrige.methods.distribution import BlockMean, Distribution, Mixture
+from xkrige.methods.block_mean import BlockMean, at_once
+from xkrige.methods.distribution import Distribution, Mixture
 from xkrige.methods.pins import Pins, within
 from xkrige.methods.transforms import Transform
+from xkrige.parallel import batches
 from xkrige.solve.columns import Column, Columns, Scaled
 from xkrige.solve.observations import Estimate, Observations, Targets
 from xkrige.solve.rules import Rules
@@ -128,17 +130,23 @@ class GaussianPredictor:
 
     def predict(self, targets: Targets, steps: Array) -> Layers:
         indices = layer_indices(self.members, self.columns, steps)
+        if targets.block and self.transform:
+            return self._over_blocks(targets, indices, self.transform)
         variance = self.transform is not None or len(self.sizes) > 1 or bool(self.pins)
         estimate = self.columns.estimate(targets, indices, variance)
-        if not (targets.block and self.transform):
-            layers = self.request.answer(Mixture(estimate, self.transform))
-            return layers if targets.block else self._pinned(layers, estimate, targets, steps)
-        points = self.columns.estimate(targets.scattered(), indices)
-        points = Estimate(*(array.reshape(*estimate.mean.shape, -1) for array in points))
-        nuggets = [self.columns.columns[index].scaled.variogram.nugget for index in indices.flat]
-        nugget = np.reshape(nuggets, (*indices.shape, 1, 1))
-        mean = BlockMean(points, nugget, targets.weights, estimate.variance, self.transform)
-        return self.request.answer(mean)
+        layers = self.request.answer(Mixture(estimate, self.transform))
+        return layers if targets.block else self._pinned(layers, estimate, targets, steps)
+
+    def _over_blocks(self, blocks: Targets, indices: Array, transform: Transform) -> Layers:
+        shape = indices.shape[1], len(blocks)
+        layers = {name: np.empty((*size, *shape)) for name, size in self.sizes.items()}
+        sampled = any(self.sizes.values())
+        for number, members in enumerate(indices.T.tolist()):
+            for batch in batches(len(blocks), at_once(blocks, sampled)):
+                mean = BlockMean(self.columns, members, blocks[batch], transform, sampled)
+                for name, values in self.request.answer(mean).items():
+                    layers[name][..., number, batch] = values
+        return layers
 
     def _pinned(self, layers: Layers, estimate: Estimate, targets: Targets, steps: Array) -> Layers:
         if not self.pins:

@@ -1,6 +1,7 @@
 """Many columns of values, such as steps or thresholds, grouped into as few systems as possible."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,12 @@ import numpy as np
 from xkrige import limits
 from xkrige.compiled.jit import Array
 from xkrige.parallel import thread_map
-from xkrige.search.neighborhood import takes_all
+from xkrige.search.neighborhood import Neighborhood, takes_all
 from xkrige.solve.observations import Estimate, Holes, Observations, Targets
+from xkrige.solve.plain_solvers import NearestSolver
 from xkrige.solve.rules import Rules
 from xkrige.solve.system import System
+from xkrige.solve.wide_blocks import WHOLE_UP_TO
 from xkrige.variogram.model import Nugget, Variogram
 
 
@@ -92,6 +95,19 @@ class Columns:
         """The system that stands for all when a discretization is chosen."""
         self.prepare()
         return max(self._systems, key=lambda s: (bool(s.variogram.structures), len(s.samples)))
+
+    def around(self, index: int, block: Targets) -> "Columns | None":
+        """One column as a global solve on the nearest samples of all a block's points. None where
+        the points have the same samples anyway, or too many."""
+        column, rules = self.columns[index], self.rules
+        if not len(column.samples) or rules.pooled_trend:
+            return None
+        solver = self.system(index).solver
+        rows = solver.rows_near(block.points[0]) if isinstance(solver, NearestSolver) else []
+        if not 0 < len(rows) <= WHOLE_UP_TO:
+            return None
+        near = column._replace(samples=column.samples[rows], values=column.values[rows])
+        return Columns([near], replace(rules, neighborhood=Neighborhood()))
 
     def estimate(self, targets: Targets, indices: Array, variance: bool = True) -> Estimate:
         """Arrays (*indices.shape, m); NaN for a column without samples."""

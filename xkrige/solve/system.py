@@ -4,6 +4,7 @@ import functools
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import AccuracyWarning, warn
@@ -17,7 +18,7 @@ from xkrige.solve.rules import Rules
 from xkrige.solve.smooth import SmoothSolver
 from xkrige.solve.solver import ILL_CONDITIONED, TOO_WIDE, Solution, Solver
 from xkrige.solve.trend_fit import TrendFit
-from xkrige.solve.wide_blocks import block_weights, error_variance
+from xkrige.solve.wide_blocks import WHOLE_UP_TO, block_weights, error_variance
 from xkrige.variogram.model import Variogram
 from xkrige.variogram.packed import packed
 
@@ -131,6 +132,19 @@ class System:
             )
         estimate.mean[...] += np.dot(self._baseline[:, columns].T, trend.T)
         return estimate
+
+    def error_covariance(self, points: Targets) -> Array | None:
+        """Between points that have no nugget, from all their neighbors; None if those are many."""
+        solver = self.solver
+        rows = solver.rows_near(points.centers)
+        if not len(rows) or (len(rows) > WHOLE_UP_TO and not isinstance(solver, GlobalSolver)):
+            return None
+        terms = solver.pool.constants if isinstance(solver, SmoothSolver) else self._terms
+        free = replace(points, trend=points.trend[:, :terms])
+        covariance = solver.dense(rows, terms).error_covariance(free)
+        return covariance - self.model.nugget * (
+            cdist(points.centers, points.centers) <= self.samples.tolerance
+        )
 
     def _wide_weights(self, block: Targets) -> Array:
         smooth = self.rules.neighborhood.smooth

@@ -12,7 +12,7 @@ from xkrige.solve.plain_solvers import GlobalSolver
 from xkrige.solve.solver import Solver, pieces
 from xkrige.variogram.packed import Packed
 
-_WHOLE = 2_500  # the most neighbors of a block that is solved whole
+WHOLE_UP_TO = 2_500  # the most neighbors of a block that is solved whole
 _PIECE = 600
 
 
@@ -24,7 +24,7 @@ def block_weights(solver: Solver, block: Targets, near: Array, terms: int | None
     rows = solver.rows_near(near)
     if not len(rows):
         return weights + np.nan
-    if len(rows) <= _WHOLE or isinstance(solver, GlobalSolver):
+    if len(rows) <= WHOLE_UP_TO or isinstance(solver, GlobalSolver):
         whole = replace(block, trend=block.trend[:, :terms])
         weights[rows] = solver.dense(rows, terms).weights(whole)[0][0]
         return weights
