@@ -18,6 +18,7 @@ from xkrige.execution.results import Labels
 from xkrige.fitting.fit import check_sill
 from xkrige.methods.disjunctive import DisjunctivePredictor
 from xkrige.methods.indicator import IndicatorPredictor
+from xkrige.methods.map_checks import MapChecks
 from xkrige.methods.predictor import GaussianPredictor, Predictor, Request
 from xkrige.methods.simulation import Simulator
 from xkrige.samples.long_table import Steps
@@ -79,8 +80,16 @@ def predict(
     record: KrigingRecord, where: Where, request: Request, back_transform: bool = True
 ) -> Result:
     transform = record.transform_to_undo(back_transform)
+    values = record.samples.source.values
+    checks = MapChecks(values.min(), values.max(), len(values), record.stand_ins is not None)
+    on_scale = transform is record.transform
     predictor = GaussianPredictor(
-        record.columns, len(record.fit.members), transform, request, record.pins
+        record.columns,
+        len(record.fit.members),
+        transform,
+        request,
+        record.pins,
+        checks if on_scale else None,
     )
     labels = _kriging_labels(record, request_levels(request), back_transform)
     return _run(record, predictor, labels, where, (repr(record.transform), back_transform))

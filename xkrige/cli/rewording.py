@@ -13,6 +13,7 @@ _PHRASES = {
     "max_distance=": "--max-distance",
     "anisotropy=True": "--anisotropy",
     "anisotropy=False": "--no-anisotropy",
+    "quantiles=0.5": "--quantile 0.5",
     "nodata=[]": "--nodata none",
     "dayfirst=True or dayfirst=False": "--dayfirst or --monthfirst",
     "read_points has below_detection=": "there is --below-detection",

@@ -22,7 +22,7 @@ from dask.typing import DaskCollection, Key
 
 from xkrige import limits
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, listing
+from xkrige.errors import DataWarning, FitWarning, InputError, listing
 from xkrige.execution.grid_job import GridJob, check_memory
 from xkrige.execution.unreached import warn_from_task
 from xkrige.geo.grid import Grid
@@ -76,7 +76,7 @@ class _Plan:
     edges: list[list[int]]
     names: list[str]  # of the rasters
     token: str
-    warned: list[tuple[int, ...]] = field(default_factory=list)  # once a process is enough
+    warned: set[str] = field(default_factory=set)  # once a process is enough
 
     def __dask_tokenize__(self) -> str:
         return self.token
@@ -96,12 +96,14 @@ def _compute(plan: _Plan, *rasters: Raster, block_id: tuple[int, ...]) -> Layers
     counts = [edges[-1] for edges in plan.edges[:-2]]
     steps = np.arange(math.prod(counts)).reshape(counts)[tuple(leading)]
     with one_core():
-        layers, lacking = plan.job.compute(
+        layers, tally = plan.job.compute(
             np.ravel(steps), rows, columns, dict(zip(plan.names, rasters, strict=True))
         )
-    if lacking and not plan.warned:
-        plan.warned.append(block_id)
-        warn_from_task(f"In one chunk, and perhaps in others: {plan.job.explain(lacking)}")
+    messages = tally.warnings() | ({"": plan.job.explain(tally.lacking)} if tally.lacking else {})
+    for doubt in messages.keys() - plan.warned:
+        plan.warned.add(doubt)
+        message = f"In one chunk, and perhaps in others: {messages[doubt]}"
+        warn_from_task(message, FitWarning if doubt else DataWarning)
     return {
         name: array.reshape(*array.shape[:-3], *steps.shape, *array.shape[-2:])
         for name, array in layers.items()

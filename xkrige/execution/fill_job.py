@@ -14,6 +14,7 @@ import numpy as np
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError
 from xkrige.execution.grid_job import Computed, Sizes, Slots, placeable, predict_into, shifted
+from xkrige.execution.tally import Tally
 from xkrige.geo.crs import meters_per_unit
 from xkrige.geo.grid import Grid
 from xkrige.geo.rasters import Raster
@@ -120,7 +121,7 @@ class FillJob:
                 layers = {name: array[..., i : i + 1, :, :] for name, array in out.items()}
                 window = _Cells(x[own], y[own], covariates)
                 self._close(layers, self._predictor(step, samples), window, ~seen[own], progress)
-        return Computed(out, int(np.isnan(out["prediction"]).sum()))
+        return Computed(out, Tally(lacking=int(np.isnan(out["prediction"]).sum())))
 
     def _predictor(self, step: int, samples: Observations) -> GaussianPredictor:
         rules = replace(self.rules, trend_from=self.trend_from.get(int(step)))

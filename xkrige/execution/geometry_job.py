@@ -1,8 +1,7 @@
 """Predictions for points, lines and polygons."""
 
 import math
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 import shapely
@@ -10,6 +9,7 @@ import shapely
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, warn
 from xkrige.execution.grid_job import Slots, check_memory, placeable, predict_into, with_totals
+from xkrige.execution.tally import Tally
 from xkrige.execution.unreached import explain_unreached
 from xkrige.geo.crs import Wkt
 from xkrige.geo.rasters import Raster, is_lazy
@@ -64,21 +64,25 @@ def _of_rows(covariates: Covariates, rows: Array) -> Covariates:
     }
 
 
+def _warn_of(tally: Tally, count: int, predictor: Predictor) -> None:
+    if tally.unplaced:
+        warn(
+            f"{tally.unplaced:,} of {count:,} targets get NaN: a covariate is missing or out "
+            "of range in them, or they cannot be expressed in the samples' CRS."
+        )
+    if tally.lacking:
+        warn(explain_unreached(tally.lacking, predictor.columns))
+    tally.warn_of_doubts()
+
+
 def over_block(predictor: Predictor, block: Targets, steps: int, measure: float | None) -> Layers:
     """Layers (*sizes, steps, 1); with a `measure`, the totals too."""
     sizes = with_totals(predictor.sizes, measure is not None)
     out = {name: np.full((*size, steps, 1), np.nan) for name, size in sizes.items()}
     predictor.prepare()
-    if predict_into(Slots(out, (slice(None),), (1,)), predictor, block, np.arange(steps), measure):
-        warn(explain_unreached(1, predictor.columns))
+    slots = Slots(out, (slice(None),), (1,))
+    _warn_of(predict_into(slots, predictor, block, np.arange(steps), measure), 1, predictor)
     return out
-
-
-class _Lacking(NamedTuple):
-    """How many targets got NaN, for each cause."""
-
-    unplaced: int
-    unreached: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +105,7 @@ class GeometryJob:
         check_memory(sizes, self.steps, count)
         self.predictor.prepare()
         out = {name: np.full((*size, self.steps, count), np.nan) for name, size in sizes.items()}
-        counts: list[_Lacking] = []
+        counts: list[Tally] = []
         if points.any():
             counts += thread_map(
                 lambda rows: self._at_points(out, rows), self._batches(points), progress
@@ -110,13 +114,7 @@ class GeometryJob:
             near = _near(self.covariates, self.geometries[shapes], self.placer.crs)
             singles = list(np.flatnonzero(shapes)[:, None])
             counts += thread_map(lambda rows: self._over_shape(out, rows, near), singles, progress)
-        if unplaced := sum(each.unplaced for each in counts):
-            warn(
-                f"{unplaced:,} of {count:,} targets get NaN: a covariate is missing or out "
-                "of range in them, or they cannot be expressed in the samples' CRS."
-            )
-        if unreached := sum(each.unreached for each in counts):
-            warn(explain_unreached(unreached, self.predictor.columns))
+        _warn_of(Tally.total(counts), count, self.predictor)
         return out
 
     def _batches(self, points: Array) -> list[Array]:
@@ -129,20 +127,20 @@ class GeometryJob:
             rows = rows[np.lexsort((y, strip))]
         return [rows[batch] for batch in batches(len(rows), size)]
 
-    def _at_points(self, out: Layers, rows: Array) -> _Lacking:
+    def _at_points(self, out: Layers, rows: Array) -> Tally:
         """Fill some points' rows."""
         x, y = shapely.get_coordinates(self.geometries[rows]).T
         targets = self.placer.targets(x, y, _of_rows(self.covariates, rows), self.block)
         usable = placeable(targets)
         if not usable.any():
-            return _Lacking(len(rows), 0)
+            return Tally(unplaced=len(rows))
         areas = None
         if self.total and self.block:
             areas = self.placer.areas(x[usable], y[usable], self.block)
-        unreached = self._predict(out, rows[usable], targets[usable], areas)
-        return _Lacking(int(np.count_nonzero(~usable)), unreached)
+        tally = self._predict(out, rows[usable], targets[usable], areas)
+        return replace(tally, unplaced=int(np.count_nonzero(~usable)))
 
-    def _over_shape(self, out: Layers, rows: Array, covariates: Covariates) -> _Lacking:
+    def _over_shape(self, out: Layers, rows: Array, covariates: Covariates) -> Tally:
         """As `_at_points`, for the one row of a polygon or a line."""
         shape = self.geometries[rows[0]]
         pilot = self.predictor.columns.pilot()
@@ -150,11 +148,11 @@ class GeometryJob:
             self.placer, shape, _of_rows(covariates, rows), self.discretization, pilot
         )
         if not placeable(block).all():
-            return _Lacking(1, 0)
-        return _Lacking(0, self._predict(out, rows, block, measure if self.total else None))
+            return Tally(unplaced=1)
+        return self._predict(out, rows, block, measure if self.total else None)
 
     def _predict(
         self, out: Layers, rows: Array, targets: Targets, measure: Array | float | None
-    ) -> int:
+    ) -> Tally:
         slots = Slots(out, (rows,), rows.shape)
         return predict_into(slots, self.predictor, targets, np.arange(self.steps), measure)

@@ -11,6 +11,7 @@ import numpy as np
 from xkrige import limits
 from xkrige.compiled.jit import Array
 from xkrige.errors import warn
+from xkrige.execution.tally import Tally
 from xkrige.execution.unreached import explain_unreached, unreached
 from xkrige.geo.grid import Grid
 from xkrige.geo.rasters import Raster
@@ -28,7 +29,7 @@ Sizes = Mapping[str, tuple[int, ...]]
 
 class Computed(NamedTuple):
     layers: Layers
-    lacking: int  # cells that are NaN although a value was asked for
+    tally: Tally
 
 
 class GridJob(Protocol):
@@ -83,23 +84,24 @@ def predict_into(
     targets: Targets,
     steps: Array,
     measure: Array | float | None = None,
-) -> int:
-    """Fill the slots, in batches of steps, and count the targets that had no neighbors.
+) -> Tally:
+    """Fill the slots, in batches of steps.
 
     `measure` is given for totals.
     """
-    lacking = np.zeros(len(targets), bool)
+    lacking, tally = np.zeros(len(targets), bool), Tally()
     points = targets.points.shape[1] if predictor.pointwise else 1
     for batch in batches(len(steps), _VALUES_AT_ONCE // (len(targets) * points * predictor.depth)):
         layers = predictor.predict(targets, steps[batch])
         lacking |= unreached(next(iter(layers.values())), predictor.columns, steps[batch])
+        tally.add_marks(layers)
         if measure is not None:
             layers["total"] = layers["prediction"] * measure
             layers["total_variance"] = layers.get("variance", 0) * np.square(measure)
         for name, array in slots.layers.items():
             layer = layers[name]
             array[(..., batch, *slots.places)] = layer.reshape(*layer.shape[:-1], *slots.shape)
-    return int(lacking.sum())
+    return replace(tally, lacking=int(lacking.sum()))
 
 
 def shifted(part: slice, by: int) -> slice:
@@ -168,10 +170,10 @@ class PredictionJob:
         shape = len(steps), rows.stop - rows.start, columns.stop - columns.start
         if self._inside(rows, columns) is False:
             empty = {n: np.broadcast_to(np.nan, (*size, *shape)) for n, size in self.sizes.items()}
-            return Computed(empty, 0)
+            return Computed(empty, Tally())
         out = {name: np.empty((*size, *shape)) for name, size in self.sizes.items()}
 
-        def fill(tile: tuple[slice, ...]) -> int:
+        def fill(tile: tuple[slice, ...]) -> Tally:
             down, across = tile
             part = {name: array[..., down, across] for name, array in out.items()}
             return self._tile(
@@ -180,11 +182,11 @@ class PredictionJob:
 
         side = self._side
         tiles = list(itertools.product(*(batches(n, side) for n in shape[1:])))
-        return Computed(out, sum(thread_map(fill, tiles, progress)))
+        return Computed(out, Tally.total(thread_map(fill, tiles, progress)))
 
     def _tile(
         self, out: Layers, steps: Array, rows: slice, columns: slice, rasters: Mapping[str, Raster]
-    ) -> int:
+    ) -> Tally:
         x, y = np.meshgrid(self.grid.x.centers(columns), self.grid.y.centers(rows))
         inside = self._inside(rows, columns)
         keep = np.full(x.shape, bool(inside))
@@ -205,7 +207,7 @@ class PredictionJob:
             for array in out.values():
                 array[...] = np.nan
         if not len(x):
-            return 0
+            return Tally()
         areas = self.placer.areas(x, y, self.block) if self.total and self.block else None
         return predict_into(slots, self.predictor, targets, steps, areas)
 
@@ -221,15 +223,16 @@ def run_eagerly(
         for n, r in rasters.items()
     }
     whole = slice(0, job.grid.y.size), slice(0, job.grid.x.size)
-    layers, lacking = job.compute(np.arange(math.prod(steps)), *whole, flat, progress)
+    layers, tally = job.compute(np.arange(math.prod(steps)), *whole, flat, progress)
     first = next(iter(layers.values()))
     if first.size > 1 and math.isnan(first.flat[0]) and np.isnan(first).all():
         warn(
             "Every value of the result is NaN: no target is inside the border, has its covariates "
             "and has enough samples within the radius. Check these, and each one's CRS."
         )
-    elif lacking:
-        warn(job.explain(lacking))
+    elif tally.lacking:
+        warn(job.explain(tally.lacking))
+    tally.warn_of_doubts()
     return {
         name: np.require(array, requirements="W").reshape(*job.sizes[name], *steps, *job.grid.shape)
         for name, array in layers.items()

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 
 from xkrige.compiled.jit import Array
-from xkrige.errors import DataWarning, counted, warn
+from xkrige.errors import XkrigeWarning, counted, warn
 from xkrige.search.neighborhood import in_words
 from xkrige.solve.columns import Columns
 
@@ -35,7 +35,7 @@ def explain_unreached(count: int, columns: Columns) -> str:
     )
 
 
-def warn_from_task(message: str) -> None:
+def warn_from_task(message: str, category: type[XkrigeWarning]) -> None:
     """On a cluster, a plain warning would stay in the worker's log."""
     if distributed := sys.modules.get("distributed"):
         try:
@@ -43,6 +43,6 @@ def warn_from_task(message: str) -> None:
         except ValueError:
             pass
         else:
-            distributed.warn(message, DataWarning)
+            distributed.warn(message, category)
             return
-    warn(message)
+    warn(message, category)

@@ -9,6 +9,7 @@ import numpy as np
 from xkrige.compiled.jit import Array
 from xkrige.methods.block_mean import BlockMean, at_once
 from xkrige.methods.distribution import Distribution, Mixture
+from xkrige.methods.map_checks import MapChecks
 from xkrige.methods.pins import Pins, within
 from xkrige.methods.transforms import Transform
 from xkrige.parallel import batches
@@ -50,7 +51,8 @@ class Request:
 
 
 class Predictor(Protocol):
-    """`predict` gives an array (*sizes[name], len(steps), len(targets)) for each name."""
+    """`predict` gives an array (*sizes[name], len(steps), len(targets)) for each name. It may
+    add layers that mark doubtful values; see `map_checks`."""
 
     @property
     def columns(self) -> Columns:
@@ -112,6 +114,7 @@ class GaussianPredictor:
     transform: Transform | None
     request: Request
     pins: Sequence[Pins] | None = None  # of each step
+    checks: MapChecks | None = None
 
     @property
     def sizes(self) -> dict[str, tuple[int, ...]]:
@@ -131,11 +134,15 @@ class GaussianPredictor:
     def predict(self, targets: Targets, steps: Array) -> Layers:
         indices = layer_indices(self.members, self.columns, steps)
         if targets.block and self.transform:
-            return self._over_blocks(targets, indices, self.transform)
+            return self._checked(self._over_blocks(targets, indices, self.transform), None)
         variance = self.transform is not None or len(self.sizes) > 1 or bool(self.pins)
         estimate = self.columns.estimate(targets, indices, variance)
-        layers = self.request.answer(Mixture(estimate, self.transform))
+        belief = Mixture(estimate, self.transform)
+        layers = self._checked(self.request.answer(belief), belief if self.transform else None)
         return layers if targets.block else self._pinned(layers, estimate, targets, steps)
+
+    def _checked(self, layers: Layers, belief: Mixture | None) -> Layers:
+        return layers | self.checks.marks(layers["prediction"], belief) if self.checks else layers
 
     def _over_blocks(self, blocks: Targets, indices: Array, transform: Transform) -> Layers:
         shape = indices.shape[1], len(blocks)
