@@ -163,8 +163,9 @@ class KrigeAccessor:
                 takes the cell's value, and "bilinear" interpolates all but classes.
             mean (float | Sequence): A known mean, or the trend's known coefficients, for simple
                 kriging.
-            transform (str | BoxCox): "log", "boxcox", a `BoxCox`, or "normal_score". The variogram,
-                the mean and the error variance are then those of the transformed values.
+            transform (str | BoxCox): "log", "boxcox", a `BoxCox`, "normal_score", or "auto" for the
+                best of none, Box-Cox and normal scores by validation. The variogram, the mean and
+                the error variance are then those of the transformed values.
             error_variance (float | str): Measurement error, a number or a column. It is filtered
                 out, where a nugget is honored.
             censored (str): A boolean column: where it is true the value is a limit, and the truth

@@ -19,6 +19,7 @@ NAMES = [
     "options",
     "fitting",
     "surveys",
+    "skew",
     "calibration",
     "gaps",
     "scale",

@@ -65,6 +65,8 @@ def kriging_summary(record: KrigingRecord) -> Summary:
             "standard error": statistics.standard_errors(record),
         }
         tables["Coefficients"] = pd.DataFrame(columns).reset_index(names="term")
+    if record.transform_scores:
+        tables["Transforms, by validation"] = statistics.transform_candidates(record)
     if len(fit.candidates) > 1:
         rivals = statistics.candidates(record)
         rivals["variogram"] = rivals["variogram"].map(str)

@@ -78,7 +78,7 @@ class Settings:
 
 def check_transform(transform: object) -> None:
     if not isinstance(transform, BoxCox):
-        check_choice("transform", transform, (None, "log", "boxcox", "normal_score"))
+        check_choice("transform", transform, (None, "auto", "log", "boxcox", "normal_score"))
 
 
 def check_keywords(given: Collection[str], allowed: type, call: str) -> None:

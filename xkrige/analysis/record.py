@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -50,6 +51,14 @@ def indicator_steps(samples: Samples, levels: Array, categorical: bool) -> list[
     return [with_values(samples, mark.astype(float)).steps for mark in marks]
 
 
+class TransformScore(NamedTuple):
+    transform: str
+    crps: float
+    rmse: float
+    bias: float
+    rejected: bool
+
+
 @dataclass(frozen=True, eq=False)
 class Record:
     """What every kind of fit has: samples, how to search them, and what the fit had to say."""
@@ -72,6 +81,7 @@ class KrigingRecord(Record):
     transform: Transform | None
     fit: Fit
     stand_ins: list[StandIns] | None = None  # for each step, if any sample is an interval
+    transform_scores: tuple[TransformScore, ...] = ()  # after "auto", the chosen one first
     attributes: pd.DataFrame | None = None  # the data's other columns, which are not saved
 
     @cached_property

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from xkrige.analysis.record import KrigingRecord
+from xkrige.analysis.record import KrigingRecord, TransformScore
 from xkrige.compiled.jit import Array
 from xkrige.fitting.selection import Candidate
 from xkrige.methods.transforms import BoxCox
@@ -42,6 +42,10 @@ def log_likelihood(record: KrigingRecord) -> float:
 
 def aic(record: KrigingRecord) -> float:
     return 2 * (record.fit.parameters + record.statistics.terms) - 2 * log_likelihood(record)
+
+
+def transform_candidates(record: KrigingRecord) -> pd.DataFrame:
+    return pd.DataFrame(list(record.transform_scores), columns=list(TransformScore._fields))
 
 
 def candidates(record: KrigingRecord) -> pd.DataFrame:

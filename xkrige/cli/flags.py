@@ -62,7 +62,11 @@ reading = _group(
 )
 
 fitting = _group(
-    option("--transform", metavar="NAME", help="log, boxcox, normal_score, or a Box-Cox exponent."),
+    option(
+        "--transform",
+        metavar="NAME",
+        help="auto, log, boxcox, normal_score, or a Box-Cox exponent.",
+    ),
     option(
         "--trend",
         metavar="FORMULA",

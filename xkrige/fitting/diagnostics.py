@@ -57,10 +57,9 @@ def data_notes(steps: Sequence[Observations], transformed: bool) -> list[str]:
         [np.mean((s.values - s.values.mean()) ** 3) / s.values.std() ** 3 for s in rest]
     )
     if abs(skew) > _SKEW and not transformed:
-        remedy = '"log" or "normal_score"' if skew > 0 else '"normal_score"'
         notes.append(
             f"The values are strongly skewed (skewness {skew:.1f}), so a few extremes steer the "
-            f"variogram and intervals will be off. Try transform={remedy}."
+            'variogram and intervals will be off. Try transform="auto".'
         )
     return notes
 

@@ -157,7 +157,7 @@ class Log(BoxCox):
         return "log"
 
 
-SomeTransform = Literal["log", "boxcox", "normal_score"] | BoxCox
+SomeTransform = Literal["auto", "log", "boxcox", "normal_score"] | BoxCox
 
 
 class NormalScore(Transform):

@@ -91,6 +91,12 @@ class KrigingModel(Model[KrigingRecord]):
         return statistics.candidates(self._record)
 
     @property
+    def transform_candidates(self) -> pd.DataFrame:
+        """After `transform="auto"`, each transform's `crps`, `rmse` and `bias` in validation, the
+        chosen one first. One whose mean is biased or runs away is `rejected`."""
+        return statistics.transform_candidates(self._record)
+
+    @property
     def posterior(self) -> Posterior | None:
         """After `method="bayes"`, the posterior of the variogram's parameters. It is not kept for
         the steps of a series."""

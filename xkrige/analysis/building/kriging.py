@@ -6,9 +6,10 @@ import numpy as np
 
 from xkrige.analysis.building.layout_notes import anisotropy_notes, repeat_notes
 from xkrige.analysis.building.preparation import fit_steps, make_rules, prepare
+from xkrige.analysis.building.transform_choice import bias_notes, choose_transform
 from xkrige.analysis.options import Settings
 from xkrige.analysis.record import KrigingRecord
-from xkrige.errors import FitWarning, counted, warn
+from xkrige.errors import FitWarning, InputError, counted, warn
 from xkrige.execution.evaluation import plan_grid
 from xkrige.fitting import diagnostics
 from xkrige.fitting.fit import Fit, check_sill, is_flat
@@ -24,11 +25,30 @@ def fit_kriging(data: Data, settings: Settings, where: Where | None = None) -> K
     samples = prepare(data, settings)
     if where and where.is_raster and not settings.recipe.given:
         plan_grid(samples, where, {"prediction": ()}, len(samples.steps))
-    record = fit_samples(samples, settings)
+    record = _fit_any(samples, settings)
     notes = _notes(record)
     for note in notes:
         warn(note, FitWarning)
     return replace(record, notes=tuple(notes), attributes=attributes_of(data, settings.selection))
+
+
+def _fit_any(samples: Samples, settings: Settings) -> KrigingRecord:
+    if settings.transform != "auto":
+        return fit_samples(samples, settings)
+    held = settings.recipe.given or settings.recipe.rivals.held.keys() & {"partial_sill", "slope"}
+    if (
+        held
+        or settings.mean is not None
+        or samples.source.error.any()
+        or settings.recipe.rivals.held.get("nugget")
+    ):
+        raise InputError(
+            "A given variogram, sill, mean or error_variance is on the transformed scale, which "
+            'transform="auto" has yet to choose. Name the transform.'
+        )
+    return choose_transform(
+        samples, lambda option: fit_samples(samples, replace(settings, transform=option))
+    )
 
 
 def fit_samples(samples: Samples, settings: Settings, ties: bool = True) -> KrigingRecord:
@@ -55,9 +75,13 @@ def _notes(record: KrigingRecord) -> list[str]:
     notes = variogram_notes(record.fit, record.samples)
     notes += repeat_notes(record.samples, record.recipe)
     notes += anisotropy_notes(record.fit, record.samples, record.recipe)
+    if not record.recipe.given and len(record.samples) <= _OUTLIERS_UP_TO:
+        notes += bias_notes(record)
     if not record.recipe.automatic or not record.fit.variogram.sill:
         return notes
-    notes += diagnostics.data_notes(record.scores, record.transform is not None)
+    notes += diagnostics.data_notes(
+        record.scores, bool(record.transform or record.transform_scores)
+    )
     single = len(record.steps) == 1 and not record.fit.posterior
     if single and len(record.samples) <= _OUTLIERS_UP_TO:
         notes += _outlier_notes(record)

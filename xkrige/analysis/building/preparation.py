@@ -49,7 +49,7 @@ def warn_of_limits(samples: Samples, what: str) -> None:
 
 
 def check_domain(source: Source, transform: SomeTransform | None) -> None:
-    if transform is None or transform == "normal_score":
+    if transform in (None, "auto", "normal_score"):
         return
     takes_zero = transform == "boxcox" or (
         isinstance(transform, BoxCox) and (transform.exponent > 0 or transform.shift > 0)
@@ -79,6 +79,11 @@ def learn_transform(
     the samples were independent."""
     if option is None:
         return None
+    if option == "auto":
+        raise InputError(
+            'transform="auto" is for a kriging model, which it validates. Fit one, see which '
+            "transform it takes, and name that here."
+        )
     if option == "log":
         return Log()
     values, censored = _with_limits(steps)

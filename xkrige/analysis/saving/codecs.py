@@ -7,7 +7,13 @@ import numpy as np
 
 from xkrige.analysis.building.disjunctive import MOST_TERMS
 from xkrige.analysis.building.preparation import learn_transform
-from xkrige.analysis.record import DisjunctiveRecord, IndicatorRecord, KrigingRecord, Record
+from xkrige.analysis.record import (
+    DisjunctiveRecord,
+    IndicatorRecord,
+    KrigingRecord,
+    Record,
+    TransformScore,
+)
 from xkrige.analysis.saving.entries import (
     Codec,
     Entry,
@@ -99,6 +105,10 @@ def _encode_kriging(record: KrigingRecord) -> Entry:
     return {
         "recipe": _encode_recipe(record.recipe),
         "transform": encode_transform(record.transform_option),
+        "transform_scores": [
+            [each.transform, np.array([each.crps, each.rmse, each.bias]), bool(each.rejected)]
+            for each in record.transform_scores
+        ],
         "stand_ins": record.stand_ins and [list(own) for own in record.stand_ins],
         **_encode_fit(record.fit),
     }
@@ -112,8 +122,14 @@ def _decode_kriging(entry: Entry, common: Record) -> KrigingRecord:
     option = decode_transform(entry, samples)
     transform = learn_transform(option, samples.steps, entry["exponent"])
     stand_ins = _decode_stand_ins(entry.get("stand_ins"), samples)
+    contest = tuple(
+        TransformScore(str(name), crps, rmse, bias, bool(rejected))
+        for name, (crps, rmse, bias), rejected in entry.get("transform_scores", [])
+    )
     rules = replace(common.rules, pooled_trend=stand_ins is not None)
-    return KrigingRecord(samples, rules, common.notes, recipe, option, transform, fit, stand_ins)
+    return KrigingRecord(
+        samples, rules, common.notes, recipe, option, transform, fit, stand_ins, contest
+    )
 
 
 def _decode_stand_ins(entries: list[Entry] | None, samples: Samples) -> list[StandIns] | None:
