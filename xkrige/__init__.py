@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from xkrige import datasets
     from xkrige.accessors import KrigeAccessor
     from xkrige.analysis.posterior import Posterior
+    from xkrige.analysis.probability_validation import ProbabilityValidation
     from xkrige.analysis.sample_variogram import SampleVariogram, VariogramCloud
     from xkrige.analysis.survey_planning import grid_spacing, simulate, variance_map
     from xkrige.analysis.validation import CrossValidation
@@ -78,6 +79,7 @@ __all__ = [
     "Posterior",
     "Power",
     "PoweredExponential",
+    "ProbabilityValidation",
     "SampleVariogram",
     "Spherical",
     "Variogram",
@@ -103,6 +105,7 @@ _HOMES = {
     "models.kriging": "KrigingModel",
     "analysis.survey_planning": "grid_spacing simulate variance_map",
     "analysis.posterior": "Posterior",
+    "analysis.probability_validation": "ProbabilityValidation",
     "analysis.sample_variogram": "SampleVariogram VariogramCloud",
     "analysis.validation": "CrossValidation",
     "io.read.point_files": "read_points",

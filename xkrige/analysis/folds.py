@@ -10,7 +10,7 @@ import pandas as pd
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice, check_count, check_number, listing, suggestion
 from xkrige.samples.arrangement import Samples
-from xkrige.targets.where import Where
+from xkrige.targets.where import SomeBorder, Where
 
 FoldLabels: TypeAlias = Sequence[Hashable] | Array | pd.Series
 SomeFolds: TypeAlias = int | str | FoldLabels
@@ -53,6 +53,12 @@ class Scheme:
     def describe(self, count: int) -> str:
         words = f"{count} folds" if self.block_size is None else f"{count} folds of blocks"
         return f"{words}, refitted" if self.refit else words
+
+
+def map_area(as_map: bool, border: SomeBorder | None) -> Where | None:
+    """None stands for the samples' hull."""
+    hull = border is None or (as_map and isinstance(border, str) and border == "convex_hull")
+    return None if hull else Where(border=border)
 
 
 def assign_folds(samples: Samples, scheme: Scheme, attributes: pd.DataFrame | None) -> Array:

@@ -30,13 +30,20 @@ def _cells(samples: Samples, where: Where | None, count: int) -> Array:
     return hull_cells(samples.steps, count) if where is None else even_cells(samples, where, count)
 
 
+def trials_for(
+    samples: Samples, where: Where | None, most: int | None = None
+) -> dict[int, MapTrial]:
+    largest = max(map(len, samples.steps))
+    cells = _cells(samples, where, cell_count(min(largest, most or largest)))
+    return map_trials(samples.steps, cells, most)
+
+
 def as_map(
     record: KrigingRecord, where: Where | None, undo: bool, most: int | None = None
 ) -> tuple[Assessment, list[MapTrial]]:
     """For the map of `where`, or else of the samples' hull. Also returns each step's trial."""
     steps = record.samples.steps
-    cells = _cells(record.samples, where, cell_count(min(max(map(len, steps)), most or 10**9)))
-    by_layout = map_trials(steps, cells, most)
+    by_layout = trials_for(record.samples, where, most)
     trials = [by_layout[step.layout] for step in steps]
     holes = {layout: trial.holes for layout, trial in by_layout.items()}
     tested = steps if undo else record.scores

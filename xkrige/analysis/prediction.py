@@ -18,11 +18,14 @@ from xkrige.execution.results import Labels
 from xkrige.fitting.fit import check_sill
 from xkrige.methods.disjunctive import DisjunctivePredictor
 from xkrige.methods.indicator import IndicatorPredictor
+from xkrige.methods.indicator_simulation import IndicatorSimulator
 from xkrige.methods.map_checks import MapChecks
 from xkrige.methods.predictor import GaussianPredictor, Predictor, Request
 from xkrige.methods.simulation import Simulator
 from xkrige.samples.long_table import Steps
+from xkrige.targets.bare_places import with_crs
 from xkrige.targets.where import Where
+from xkrige.variogram.model import Nugget
 
 Result: TypeAlias = gpd.GeoDataFrame | xr.Dataset
 
@@ -39,6 +42,9 @@ class Draws:
         limits.REALIZATIONS.check(check_count("realizations", self.realizations))
         if self.seed is not None:
             check_count("seed", self.seed, 0)
+
+    def some_seed(self) -> int:
+        return int(np.random.default_rng().integers(2**31) if self.seed is None else self.seed)
 
 
 def request_levels(request: Request) -> dict[str, Array]:
@@ -102,7 +108,7 @@ def simulate(
     transform = record.transform_to_undo(back_transform)
     if where.total:
         raise InputError("total= belongs to predict; multiply realizations by the area.")
-    seed = int(np.random.default_rng().integers(2**31) if draws.seed is None else draws.seed)
+    seed = draws.some_seed()
     means = None
     if draws.conditional:
         limits.CONDITIONING_VALUES.check(count * len(samples))
@@ -124,13 +130,25 @@ def simulate(
     )
 
     labels = _kriging_labels(record, {}, back_transform)
+    identity = repr(record.transform), back_transform, seed, draws.conditional
+    return _realizations(record, simulator, labels, where, replace(draws, seed=seed), identity)
+
+
+def _realizations(
+    record: Record,
+    simulator: Predictor,
+    labels: Labels,
+    where: Where,
+    draws: Draws,
+    identity: object,
+) -> xr.DataArray:
+    count, seed = draws.realizations, draws.seed
     numbers = xr.Variable(["realization"], np.arange(count))
     own = labels.steps
     steps = Steps({"realization": count, **own.sizes}, {"realization": numbers, **own.coords})
     labels = replace(labels, steps=steps, model={**labels.model, "seed": seed})
-    identity = repr(record.transform), back_transform, seed, draws.conditional
     result = _run(record, simulator, labels, where, identity)
-    return result["simulation"].assign_attrs(result.attrs).rename(samples.source.name)
+    return result["simulation"].assign_attrs(result.attrs).rename(record.samples.source.name)
 
 
 def predict_indicator(
@@ -147,6 +165,38 @@ def predict_indicator(
     levels = request_levels(request) | {"class_probability": record.levels}
     labels = _labels(record, description.indicator_attributes(record), levels)
     return _run(record, predictor, labels, where, values)
+
+
+def simulate_indicator(record: IndicatorRecord, where: Where, draws: Draws) -> xr.DataArray:
+    samples, levels, seed = record.samples, record.levels, draws.some_seed()
+    places = [] if where.is_raster else with_crs(where.target, samples.frame.crs).geom_type
+    if (
+        where.block
+        or where.total
+        or where.block_weights is not None
+        or set(places) - {"Point", None}
+    ):
+        raise InputError(
+            "An indicator model is simulated at points or cell centers, not over blocks."
+        )
+    chosen = record.variograms if record.categorical else [record.variograms[len(levels) // 2]]
+    if any(np.isinf(variogram.sill) for variogram in chosen):
+        raise InputError("To be simulated, an indicator needs a variogram with a sill.")
+    shapes = [each * (1 / each.sill) if each.sill else Nugget(1) for each in chosen]
+    codes = levels if levels.dtype.kind in "iu" else np.arange(len(levels))
+    values = np.sort(samples.source.values)
+    kriging = IndicatorPredictor(
+        record.columns, levels, values, record.categorical, True, Request()
+    )
+    simulator = IndicatorSimulator(kriging, shapes, codes, seed, samples.extent or 1.0)
+    labels = _labels(record, description.indicator_attributes(record), {})
+    fields = _realizations(
+        record, simulator, labels, where, replace(draws, seed=seed), (levels, seed)
+    )
+    if not record.categorical:
+        return fields
+    meanings = " ".join("_".join(str(level).split()) for level in levels)
+    return fields.assign_attrs(flag_values=codes.astype(float), flag_meanings=meanings)
 
 
 def predict_disjunctive(record: DisjunctiveRecord, where: Where, request: Request) -> Result:

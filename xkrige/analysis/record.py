@@ -1,7 +1,7 @@
 """The record of a fit: plain values, and what follows from them, worked out on first use."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -66,6 +66,8 @@ class Record:
     samples: Samples
     rules: Rules
     notes: tuple[str, ...]
+    # The data's other columns, which are not saved
+    attributes: pd.DataFrame | None = field(default=None, kw_only=True)
 
     @property
     def is_series(self) -> bool:
@@ -82,7 +84,6 @@ class KrigingRecord(Record):
     fit: Fit
     stand_ins: list[StandIns] | None = None  # for each step, if any sample is an interval
     transform_scores: tuple[TransformScore, ...] = ()  # after "auto", the chosen one first
-    attributes: pd.DataFrame | None = None  # the data's other columns, which are not saved
 
     @cached_property
     def scores(self) -> list[Observations]:

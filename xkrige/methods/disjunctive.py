@@ -106,10 +106,10 @@ class DisjunctivePredictor:
             curve[middle:] = np.maximum.accumulate(curve[middle:])
             curve[middle::-1] = np.minimum.accumulate(curve[middle::-1])
             cutoffs = np.interp(self.request.thresholds, curve, _LEVELS, left=-30, right=30)
-        exceedance, corrected = order_exceedance(_exceedance(factors, cutoffs))
+        exceedance, corrected = order_exceedance(kriged_exceedance(factors, cutoffs))
         layers = {"exceedance": exceedance, "corrected": corrected}
         if len(self.request.probabilities):
-            ordered = order_exceedance(_exceedance(factors, _LEVELS))[0]
+            ordered = order_exceedance(kriged_exceedance(factors, _LEVELS))[0]
             scores = invert_exceedance(_LEVELS, ordered, self.request.probabilities)
             if targets.block:
                 layers["quantiles"] = np.interp(scores, _LEVELS, curve)
@@ -118,7 +118,7 @@ class DisjunctivePredictor:
         return layers
 
 
-def _exceedance(factors: Array, cutoffs: Array) -> Array:
+def kriged_exceedance(factors: Array, cutoffs: Array) -> Array:
     """The kriged indicator of Y > cutoff, from its Hermite expansion."""
     orders = np.arange(1, len(factors) + 1)[:, None]
     series = _density(cutoffs) * hermite(cutoffs, len(factors) - 1) / np.sqrt(orders)

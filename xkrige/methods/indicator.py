@@ -11,6 +11,12 @@ from xkrige.solve.columns import Columns
 from xkrige.solve.observations import Targets
 
 
+def class_shares(raw: Array) -> Array:
+    """Kriged indicators of classes (first axis), as probabilities."""
+    positive = np.clip(raw, 1e-200, 1)
+    return positive / positive.sum(axis=0)
+
+
 @dataclass(frozen=True, eq=False)
 class IndicatorPredictor:
     """Exceedance at `levels`, or with `categorical` the probability of each.
@@ -52,8 +58,7 @@ class IndicatorPredictor:
         return {name: layers[name] for name in self.sizes}
 
     def _classes(self, raw: Array) -> Layers:
-        positive = np.clip(raw, 1e-300, 1)
-        shares = positive / positive.sum(axis=0)
+        shares = class_shares(raw)
         return {
             "class_probability": shares if self.correct else raw,
             "corrected": count_changes(raw, shares),
@@ -73,8 +78,12 @@ class IndicatorPredictor:
         share = ((ranks[after] - self._rank(self.request.thresholds)) / width)[:, None, None]
         layers["exceedance"] = curve[after] + share * (curve[after - 1] - curve[after])
         if len(self.request.probabilities):
-            curve = np.concatenate([zero + 1, ordered, zero])
-            found = invert_exceedance(ranks, curve, self.request.probabilities)
-            positions = (np.arange(len(self.values)) + 1) / len(self.values)
-            layers["quantiles"] = np.interp(found, positions, self.values)
+            layers["quantiles"] = self.quantiles(raw, self.request.probabilities)
         return layers
+
+    def quantiles(self, raw: Array, probabilities: Array) -> Array:
+        """Each of the probabilities is one number, or one for each target."""
+        ranks, zero = np.concatenate([[0], self._rank(self.levels), [1]]), 0 * raw[:1]
+        curve = np.concatenate([zero + 1, order_exceedance(raw)[0], zero])
+        positions = (np.arange(len(self.values)) + 1) / len(self.values)
+        return np.interp(invert_exceedance(ranks, curve, probabilities), positions, self.values)

@@ -6,8 +6,16 @@ from typing import TYPE_CHECKING, Unpack, overload
 import xarray as xr
 
 from xkrige.analysis import description, prediction
-from xkrige.analysis.options import Numbers, check_keywords, make_request, make_where
+from xkrige.analysis.folds import Scheme, SomeFolds, map_area
+from xkrige.analysis.options import (
+    Numbers,
+    check_keywords,
+    distinct_numbers,
+    make_request,
+    make_where,
+)
 from xkrige.analysis.prediction import Result
+from xkrige.analysis.probability_validation import ProbabilityValidation, validate_probabilities
 from xkrige.analysis.record import DisjunctiveRecord
 from xkrige.analysis.sample_variogram import plot_fit
 from xkrige.analysis.saving import codecs
@@ -15,7 +23,7 @@ from xkrige.analysis.summary import Summary
 from xkrige.compiled.jit import Array
 from xkrige.geo.grid import Labeled
 from xkrige.models.model import Model
-from xkrige.targets.where import Places, SomeTarget, TargetOptions
+from xkrige.targets.where import Places, SomeBorder, SomeTarget, TargetOptions
 from xkrige.variogram.model import Variogram
 
 if TYPE_CHECKING:  # Matplotlib is optional
@@ -72,6 +80,23 @@ class DisjunctiveModel(Model[DisjunctiveRecord]):
         check_keywords(options, TargetOptions, "predict")
         request = make_request(quantiles, thresholds, variance)
         return prediction.predict_disjunctive(self._record, make_where(target, options), request)
+
+    def cross_validate(
+        self,
+        folds: SomeFolds | None = None,
+        *,
+        thresholds: Numbers | None = None,
+        block_size: float | None = None,
+        seed: int = 0,
+        as_map: bool = False,
+        border: SomeBorder | None = None,
+    ) -> ProbabilityValidation:
+        """Brier scores of the samples' probabilities, as predicted from the others, at the
+        `thresholds` or else the quartiles. The options are those of `KrigingModel.cross_validate`."""
+        scheme = Scheme(folds, block_size, False, seed, as_map, map_area(as_map, border))
+        return validate_probabilities(
+            self._record, scheme, distinct_numbers("thresholds", thresholds)
+        )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """The variogram over the sample variogram. Returns the axes."""

@@ -7,8 +7,10 @@ import pandas as pd
 import xarray as xr
 
 from xkrige.analysis import description, prediction
+from xkrige.analysis.folds import Scheme, SomeFolds, map_area
 from xkrige.analysis.options import Numbers, check_keywords, make_request, make_where
-from xkrige.analysis.prediction import Result
+from xkrige.analysis.prediction import Draws, Result
+from xkrige.analysis.probability_validation import ProbabilityValidation, validate_probabilities
 from xkrige.analysis.record import IndicatorRecord
 from xkrige.analysis.sample_variogram import plot_fit
 from xkrige.analysis.saving import codecs
@@ -17,7 +19,7 @@ from xkrige.errors import check_choice
 from xkrige.execution.results import level_name
 from xkrige.geo.grid import Labeled
 from xkrige.models.model import Model
-from xkrige.targets.where import Places, SomeTarget, TargetOptions
+from xkrige.targets.where import Places, SomeBorder, SomeTarget, TargetOptions
 
 if TYPE_CHECKING:  # Matplotlib is optional
     from matplotlib.axes import Axes
@@ -82,6 +84,37 @@ class IndicatorModel(Model[IndicatorRecord]):
             thresholds = record.levels
         request = make_request(quantiles, thresholds, variance=False)
         return prediction.predict_indicator(record, make_where(target, options), request, correct)
+
+    def simulate(
+        self,
+        target: SomeTarget | None = None,
+        *,
+        realizations: int = 1,
+        seed: int | None = None,
+        **options: Unpack[TargetOptions],
+    ) -> xr.DataArray:
+        """Draw maps in which each point has its kriged probabilities, as `KrigingModel.simulate`.
+
+        With thresholds they hold values. Classes that are whole numbers come as those; others as
+        0, 1, ..., which the attributes `flag_values` and `flag_meanings` explain.
+        """
+        check_keywords(options, TargetOptions, "simulate")
+        draws = Draws(realizations, seed, conditional=True)
+        return prediction.simulate_indicator(self._record, make_where(target, options), draws)
+
+    def cross_validate(
+        self,
+        folds: SomeFolds | None = None,
+        *,
+        block_size: float | None = None,
+        seed: int = 0,
+        as_map: bool = False,
+        border: SomeBorder | None = None,
+    ) -> ProbabilityValidation:
+        """Brier scores of the samples' probabilities, as predicted from the others. The options
+        are those of `KrigingModel.cross_validate`."""
+        scheme = Scheme(folds, block_size, False, seed, as_map, map_area(as_map, border))
+        return validate_probabilities(self._record, scheme)
 
     def plot(self, level: float | str | None = None, ax: "Axes | None" = None) -> "Axes":
         """One threshold's or class's variogram, by default the middle one's. Returns the axes."""

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from xkrige.analysis import description, next_samples, prediction, statistics, validation
-from xkrige.analysis.folds import Scheme, SomeFolds
+from xkrige.analysis.folds import Scheme, SomeFolds, map_area
 from xkrige.analysis.options import Numbers, check_keywords, make_request, make_where
 from xkrige.analysis.posterior import Posterior
 from xkrige.analysis.prediction import Draws, Result
@@ -237,9 +237,7 @@ class KrigingModel(Model[KrigingRecord]):
                 lines, in clusters or at repeated sites, leave-one-out is far too kind.
             border: The area of that map, as in `predict`; by default the samples' convex hull.
         """
-        hull = border is None or (as_map and isinstance(border, str) and border == "convex_hull")
-        where = None if hull else Where(border=border)
-        scheme = Scheme(folds, block_size, refit, seed, as_map, where)
+        scheme = Scheme(folds, block_size, refit, seed, as_map, map_area(as_map, border))
         return validation.cross_validate(self._record, scheme, back_transform)
 
     def weights(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, TypedDict
 
 import geopandas as gpd
@@ -103,6 +104,21 @@ def plot_validation(
     for ax, kind in zip(axes, kinds, strict=True):
         _KINDS[kind](ax, table.dropna(subset="residual"), scores, name)
     return returned(axes)
+
+
+def plot_reliability(pairs: Mapping[str, tuple[pd.Series, pd.Series]], ax: Axes | None) -> Axes:
+    """`pairs` has the stated probabilities and the outcomes of each event."""
+    (ax,) = panels(ax, 1, 5.0, 4.6)
+    ax.plot([0, 1], [0, 1], color=INK, linewidth=1)
+    for number, (name, (stated, outcome)) in enumerate(pairs.items()):
+        classes = (6 * stated).clip(upper=5.5).to_numpy() // 1
+        x, y = (each.groupby(classes).mean() for each in (stated, outcome))
+        color = COLORS[number % len(COLORS)]
+        ax.plot(x, y, color=color, linewidth=0.8, label=literal(name))
+        ax.scatter(x, y, 8 + 250 * stated.groupby(classes).size() / len(stated), color=color)
+    ax.legend(frameon=False, title="larger dots hold more samples", title_fontsize="x-small")
+    label(ax, "Reliability", "stated probability", "observed share")
+    return ax
 
 
 def plot_samples(source: Source, name: str) -> Axes | AxesArray:

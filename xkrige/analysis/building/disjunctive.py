@@ -14,7 +14,7 @@ from xkrige.errors import FitError, FitWarning, InputError, check_count, warn
 from xkrige.fitting.fit import check_sill
 from xkrige.methods.disjunctive import Anamorphosis
 from xkrige.methods.transforms import BoxCox
-from xkrige.samples.extraction import Data
+from xkrige.samples.extraction import Data, attributes_of
 
 MOST_TERMS = 100
 
@@ -57,5 +57,12 @@ def fit_disjunctive(data: Data, settings: Settings, terms: int) -> DisjunctiveRe
     anamorphosis = Anamorphosis(gaussian.transform, center, math.sqrt(variogram.sill))
     rules = replace(gaussian.rules, known=np.zeros(1))
     return DisjunctiveRecord(
-        samples, rules, tuple(notes), settings.transform, anamorphosis, variogram, terms
+        samples,
+        rules,
+        tuple(notes),
+        settings.transform,
+        anamorphosis,
+        variogram,
+        terms,
+        attributes=attributes_of(data, settings.selection),
     )

@@ -17,7 +17,7 @@ from xkrige.fitting.diagnostics import structure_notes
 from xkrige.fitting.fit import fit_variogram
 from xkrige.fitting.recipe import Recipe
 from xkrige.samples.arrangement import arrange, read_samples
-from xkrige.samples.extraction import Data
+from xkrige.samples.extraction import Data, attributes_of
 from xkrige.samples.long_table import Source
 from xkrige.samples.trend import class_label
 from xkrige.solve.columns import Scaled
@@ -71,7 +71,16 @@ def fit_indicator(
     notes += repeat_notes(samples, recipe)
     for note in notes:
         warn(note, FitWarning)
-    return IndicatorRecord(samples, rules, tuple(notes), levels, categorical, variograms, members)
+    return IndicatorRecord(
+        samples,
+        rules,
+        tuple(notes),
+        levels,
+        categorical,
+        variograms,
+        members,
+        attributes=attributes_of(data, selection),
+    )
 
 
 def _classes(source: Source) -> tuple[Source, Array]:
