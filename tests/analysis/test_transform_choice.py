@@ -7,6 +7,8 @@ from helpers import UNIT, close, pair, points, quiet, scattered, xy
 
 import xkrige as xk
 
+pytestmark = pytest.mark.filterwarnings("ignore:The fitted range")
+
 
 def wells():
     """Half of them are at half the detection limit."""

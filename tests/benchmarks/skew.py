@@ -55,9 +55,7 @@ def non_detects(count=20):
             covered = truth.between(found["quantiles_0.05"], found["quantiles_0.95"]).mean()
             rows.append([np.log(rms(found["prediction"] - truth)), covered])
     (own, covered), (half, half_covered) = np.reshape(rows, (count, 2, 2)).mean(axis=0)
-    print(
-        f"  40% non-detects: 90% intervals cover {covered:.1%}, at half the limit {half_covered:.1%}"
-    )
+    print(f"  40% non-detects: 90% intervals cover {covered:.1%}; halved, {half_covered:.1%}")
     target("RMSE over that at half the limit", np.exp(own - half), high=1)
     target("miss in coverage over that", abs(covered - 0.9) / abs(half_covered - 0.9), high=1)
 

@@ -305,3 +305,27 @@ def test_least_squares_options_and_noise(meuse):
     close(found["model"]["sill"], expected.sill)
     assert "nugget" in found["model"]["filtered"]
     assert '--bins can only steer --method "wls"' in run(f"validate {line}", 1).stderr
+
+
+@pytest.mark.parametrize(
+    ("flags", "fit"),
+    [
+        ("--value zinc --kind indicator --threshold 500", {"value": "zinc", "thresholds": 500}),
+        ("--value soil --kind indicator", {"value": "soil"}),
+        ("--value zinc --kind disjunctive --threshold 500", {"value": "zinc"}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore::xkrige.errors.FitWarning")
+def test_other_kinds_of_model(meuse, flags, fit):
+    indicator = "indicator" in flags
+    model = (meuse.krige.fit_indicator if indicator else meuse.krige.fit_disjunctive)(**fit)
+    asked = {} if indicator else {"thresholds": 500}
+    line = f"meuse.csv a.nc {flags} --resolution 200 --report a.html --save-model a.xkrige --json"
+    found = json.loads(run(f"predict {line}").stdout)
+    close(list(found["scores"]["brier"].values()), model.cross_validate(**asked).scores["brier"])
+    layer = "class_probability" if "soil" in flags else "exceedance"
+    close(xr.load_dataset("a.nc")[layer], model.predict(resolution=200, **asked)[layer], 1e-6)
+    assert 'alt="Reliability"' in Path("a.html").read_text()
+    assert "skill" in run("validate a.xkrige --folds 3").stdout
+    run("simulate a.xkrige b.tif --resolution 200 --seed 1 --report b.html", 0 if indicator else 1)
+    assert "leave out '--exact'" in run(f"validate meuse.csv {flags} --exact", 1).stderr

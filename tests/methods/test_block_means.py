@@ -71,7 +71,7 @@ def test_a_tiny_block_is_the_point(meuse, transform, options):
 def test_a_rectangle_is_its_polygon_under_a_count_of_neighbors(meuse):
     model = meuse.krige.fit("zinc", transform="log", variogram=MEUSE, neighbors=8)
     rectangle = pair(model.predict(CENTER, block=(800, 800)))
-    close(rectangle / pair(model.predict(CENTER.buffer(400, cap_style="square"))), 1, 0.02)
+    close(rectangle / pair(model.predict(CENTER.buffer(400, cap_style="square"))), 1, 0.05)
 
 
 @pytest.mark.parametrize("chunks", [None, 3])

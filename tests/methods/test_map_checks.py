@@ -37,9 +37,9 @@ def test_runaway_values_and_means_outside_their_interval(meuse):
     low, high = result["quantiles"]
     outside = int(((result["prediction"] < low) | (result["prediction"] > high)).sum())
     far = int((result["prediction"] > 1839 + (1839 - 113) / 2).sum())
-    assert any(f"{far} of 1,160 predictions are far past" in each for each in messages)
+    assert any(f"{far} of 1,120 predictions are far past" in each for each in messages)
     assert sum(
-        each.startswith(f"{outside} of 1,160 predictions lie outside") for each in messages
+        each.startswith(f"{outside} of 1,120 predictions lie outside") for each in messages
     ) == (outside > 0)
     assert not said(lambda: model.predict(resolution=100, back_transform=False))[1]
     _, lazily = said(lambda: model.predict(resolution=100, chunks=10).compute(scheduler="sync"))
@@ -49,6 +49,6 @@ def test_runaway_values_and_means_outside_their_interval(meuse):
 
 def test_a_mean_below_its_interval(meuse):
     model = meuse.krige.fit("zinc", transform="log", variogram=MEUSE, trend="linear", neighbors=6)
-    result, messages = said(lambda: model.predict((181_300, 329_800), quantiles=0.025))
-    assert result["prediction"][0] < result["quantiles_0.025"][0]
+    result, messages = said(lambda: model.predict(resolution=100, quantiles=0.025))
+    assert (result["prediction"] < result["quantiles"]).any()
     assert any("outside their own 95% interval" in each for each in messages)

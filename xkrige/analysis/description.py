@@ -105,3 +105,12 @@ def disjunctive_summary(record: DisjunctiveRecord) -> Summary:
     facts |= _common_facts(record)
     facts |= {"mean": record.coefficients[0], "variance": np.sum(record.coefficients[1:] ** 2)}
     return Summary(f"Disjunctive kriging of {record.samples.source.name}", facts, {}, record.notes)
+
+
+def summary_of(record: Record) -> Summary:
+    if isinstance(record, IndicatorRecord):
+        return indicator_summary(record)
+    if isinstance(record, DisjunctiveRecord):
+        return disjunctive_summary(record)
+    assert isinstance(record, KrigingRecord)
+    return kriging_summary(record)

@@ -36,9 +36,9 @@ class ProbabilityValidation(Summarized):
     Attributes:
         table: Under the samples' index and geometry, for each threshold or class: its
             `probability_...`, and whether it was `observed_...`. Also the `fold` or the `weight`.
-        scores: By threshold or class: `brier` (the mean squared error of the probabilities), `skill`
-            (1 is perfect, 0 no better than the overall share), and the mean `probability` beside
-            the `observed` share.
+        scores: By threshold or class: `brier` (the mean squared error of the probabilities),
+            `skill` (1 is perfect, 0 no better than the overall share), and the mean `probability`
+            beside the `observed` share.
         title: What was validated, and how.
     """
 
@@ -116,7 +116,7 @@ def validate_probabilities(
         chances = class_shares(kriged) if record.categorical else order_exceedance(kriged)[0]
         name = "category" if record.categorical else name
     done = ~np.isnan(chances).any(axis=0)
-    weights = extra.get("weight", np.ones(len(done)))[done]
+    weights = extra.get("weight", np.ones(len(samples)))[done]
     if not weights.any():
         raise InputError("No sample can be predicted from the others; widen the neighborhood.")
     if not done.all():
@@ -127,7 +127,7 @@ def validate_probabilities(
     )
     skill = 1 - brier / np.where(share * (1 - share) > 0, share * (1 - share), np.nan)
     figures = {"brier": brier, "skill": skill, "probability": stated, "observed": share}
-    columns = {}
+    columns: dict[str, Array] = {}
     for level, chance, outcome in zip(map(level_name, levels), chances, observed, strict=True):
         columns |= {f"probability_{level}": chance, f"observed_{level}": outcome}
     return ProbabilityValidation(

@@ -14,7 +14,8 @@ from xkrige._version import __version__
 from xkrige.analysis import description
 from xkrige.analysis.map_error import MapError
 from xkrige.analysis.posterior import Posterior
-from xkrige.analysis.record import KrigingRecord
+from xkrige.analysis.probability_validation import ProbabilityValidation
+from xkrige.analysis.record import DisjunctiveRecord, IndicatorRecord, KrigingRecord, Record
 from xkrige.analysis.sample_variogram import plot_fit
 from xkrige.analysis.scores import MEANINGS
 from xkrige.analysis.summary import Summary
@@ -22,12 +23,21 @@ from xkrige.analysis.validation import CrossValidation
 from xkrige.errors import FitError, length
 from xkrige.execution.results import level_name
 from xkrige.geo.crs import as_wkt, distance_unit, reproject
+from xkrige.methods.transforms import Transform
 from xkrige.plot.maps import plot_result
 from xkrige.plot.style import SomeAxes, save_figure
 from xkrige.plot.validation import plot_samples
 from xkrige.samples.extraction import Data
+from xkrige.solve.observations import Observations
+from xkrige.variogram.model import Variogram
 
 _MARKED_UP_TO = 50_000  # samples on the maps
+_MOST_VARIOGRAMS = 8
+_BRIER = (
+    "<p>brier is the mean squared error of the probabilities, and skill compares it with always "
+    "stating the overall share: 1 is perfect, 0 no better. If the probabilities are honest, the "
+    "dots lie on the diagonal.</p>"
+)
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _CONTEST = (
     "The first was chosen. The lowest score is the most likely, and wins unless another has a "
@@ -55,7 +65,7 @@ def _figure(axes: SomeAxes, words: str) -> str:
     return f'<img alt="{escape(words)}" src="data:image/png;base64,{data}">'
 
 
-def _data(record: KrigingRecord) -> str:
+def _data(record: Record) -> str:
     samples, source = record.samples, record.samples.source
     low, median, high = np.percentile(source.values, [0, 50, 100])
     facts = description.sample_facts(record)
@@ -63,14 +73,18 @@ def _data(record: KrigingRecord) -> str:
     if source.crs:
         east, north = reproject(*samples.frame.center, source.crs, as_wkt(4326))
         facts["center"] = f"latitude {north:.4f}°, longitude {east:.4f}°"
-    facts |= {"minimum": low, "median": median, "mean": source.values.mean(), "maximum": high}
-    facts["standard deviation"] = source.values.std()
     name = source.name + (f" ({source.units})" if source.units else "")
+    if isinstance(record, IndicatorRecord) and record.categorical:
+        name = f"{source.name}, as the number of the class"
+        facts["classes"] = ", ".join(f"{n}: {level}" for n, level in enumerate(record.levels))
+    else:
+        facts |= {"minimum": low, "median": median, "mean": source.values.mean(), "maximum": high}
+        facts["standard deviation"] = source.values.std()
     figure = _figure(plot_samples(source, name), "The samples and their histogram")
     return Summary(name, facts).html() + figure
 
 
-def _one_step(record: KrigingRecord, result: Data) -> tuple[Data, str]:
+def _one_step(record: Record, result: Data) -> tuple[Data, str]:
     """What of a result a map can show, and a note on that."""
     if not isinstance(result, xr.Dataset | xr.DataArray):
         return result, ""
@@ -87,29 +101,47 @@ def _one_step(record: KrigingRecord, result: Data) -> tuple[Data, str]:
     return result, note
 
 
-def _maps(record: KrigingRecord, result: Data) -> str:
+def _maps(record: Record, result: Data) -> str:
     result, note = _one_step(record, result)
     points = record.samples.table({}) if len(record.samples) <= _MARKED_UP_TO else None
     layers: list[str | None] = [None]
-    if isinstance(result, xr.Dataset):
+    if isinstance(result, xr.Dataset) and "prediction" in result:
         layers += [name for name in ("quantiles", "exceedance") if name in result]
     maps = [_figure(plot_result(result, layer, points, None, None), "Map") for layer in layers]
     return note + "".join(maps)
 
 
-def _variogram(record: KrigingRecord) -> str:
+def _fits(record: Record) -> Sequence[tuple[list[Observations], Transform | str | None, Variogram]]:
+    """The values that are kriged, their scale and their variogram, for each that there is."""
+    if isinstance(record, IndicatorRecord):
+        names = [
+            f"{'is' if record.categorical else 'above'} {level_name(n)}" for n in record.levels
+        ]
+        return [*zip(record.steps, names, record.variograms, strict=True)][:_MOST_VARIOGRAMS]
+    if isinstance(record, DisjunctiveRecord):
+        return [(record.steps, record.anamorphosis.transform, record.variogram)]
+    assert isinstance(record, KrigingRecord)
+    return [(record.scores, record.transform, record.fit.variogram)]
+
+
+def _variogram(record: Record) -> str:
     try:
-        axes = plot_fit(record.samples, record.scores, record.transform, record.fit.variogram)
-        section = _figure(axes, "The variogram")
+        section = "".join(
+            _figure(plot_fit(record.samples, *fit), "A variogram") for fit in _fits(record)
+        )
     except FitError as error:
         section = f"<p>{escape(str(error))}</p>"
-    if record.fit.posterior:
+    if isinstance(record, KrigingRecord) and record.fit.posterior:
         posterior = Posterior(record.fit.posterior)
         section += posterior._repr_html_() + _figure(posterior.plot(), "The posterior")
     return section
 
 
-def _validation(validation: CrossValidation, map_error: MapError | None) -> str:
+def _validation(
+    validation: CrossValidation | ProbabilityValidation, map_error: MapError | None
+) -> str:
+    if isinstance(validation, ProbabilityValidation):
+        return _BRIER + validation._repr_html_() + _figure(validation.plot(), "Reliability")
     columns = {"value": validation.scores}
     if map_error:
         columns = {"leave-one-out": validation.scores, "as map": map_error.scores}
@@ -121,14 +153,14 @@ def _validation(validation: CrossValidation, map_error: MapError | None) -> str:
 
 
 def render_report(
-    record: KrigingRecord,
-    validation: CrossValidation | None,
+    record: Record,
+    validation: CrossValidation | ProbabilityValidation | None,
     map_error: MapError | None,
     result: Data | None,
     warnings: Sequence[str],
     command: str,
 ) -> str:
-    summary = description.kriging_summary(record)
+    summary = description.summary_of(record)
     tables = dict(summary.tables)
     candidates = tables.pop("Candidates", None)
     notes = "".join(f"<li>{escape(note)}</li>" for note in warnings or record.notes)

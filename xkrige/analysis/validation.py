@@ -38,8 +38,8 @@ class CrossValidation(Summarized):
         table: Under the samples' index and geometry: `observed`, `prediction`, `variance` (which
             includes the sample's measurement error), `residual` (observed less predicted),
             `zscore`, and the `fold` where there are folds. With `as_map`, the `radius` within which
-            samples were left out, and the `weight`: the share of the map that it stands for. Where a
-            sample is `censored`, `observed` is the model's own mean below the limit.
+            samples were left out, and the `weight`: the share of the map that it stands for. Where
+            a sample is `censored`, `observed` is the model's own mean below the limit.
         scores: `bias` (the mean residual), `mae`, `rmse`, `z_mean` and `z_rms` (near 0 and 1 for
             an honest variance), `coverage` (of 95% intervals), `crps` (lower is better) and `r2`
             (1 less the squared residuals over the observed values' variance).

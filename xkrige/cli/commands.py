@@ -57,6 +57,7 @@ def main() -> None:
 @click.argument("samples", type=flags.PATH)
 @click.argument("out", type=flags.PATH)
 @flags.reading
+@flags.kind
 @flags.fitting
 @flags.targeting
 @flags.layers
@@ -94,6 +95,8 @@ def variogram(**given: object) -> None:
 @click.argument("samples", type=flags.PATH)
 @click.argument("out", type=flags.PATH, required=False)
 @flags.reading
+@flags.kind
+@flags.levels
 @flags.fitting
 @click.option(
     "--folds",
@@ -125,6 +128,8 @@ def validate(**given: object) -> None:
 @click.argument("samples", type=flags.PATH)
 @click.argument("out", type=flags.PATH)
 @flags.reading
+@flags.kind
+@flags.levels
 @flags.fitting
 @flags.targeting
 @click.option("--realizations", type=int, default=1, show_default=True, help="How many maps.")

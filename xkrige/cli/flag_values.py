@@ -35,6 +35,7 @@ class Flags:
     by: str | None = None
     duplicates: str | None = None
     # Fitting
+    kind: str | None = None
     transform: str | None = None
     trend: str | None = None
     covariate: tuple[str, ...] = ()

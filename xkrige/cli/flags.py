@@ -178,6 +178,15 @@ targeting = _group(
     ),
 )
 
+kind = option(
+    "--kind",
+    type=click.Choice(["kriging", "indicator", "disjunctive"]),
+    help="indicator kriges each --threshold, or without any the classes. [default: kriging]",
+)
+levels = option(
+    "--threshold", "thresholds", multiple=True, type=float, help="For the other kinds of model."
+)
+
 layers = _group(
     option(
         "--quantile",

@@ -17,13 +17,13 @@ import xarray as xr
 from xkrige.analysis import map_error
 from xkrige.analysis.building.kriging import fit_kriging
 from xkrige.analysis.folds import SomeFolds
-from xkrige.analysis.options import FitOptions, make_settings, make_where
-from xkrige.analysis.record import KrigingRecord
+from xkrige.analysis.options import make_settings, make_where
+from xkrige.analysis.record import DisjunctiveRecord, IndicatorRecord, KrigingRecord, Record
 from xkrige.analysis.sample_variogram import binning_for, model_sample_variogram
-from xkrige.analysis.saving.document import read_record
 from xkrige.cli.fit_options import covariates, fit_options
+from xkrige.cli.fitted import fitted
 from xkrige.cli.flag_values import BINNING, Flags, Keywords, number_or_text
-from xkrige.cli.input_data import column, read_data, read_raster, value_of
+from xkrige.cli.input_data import column, read_raster, value_of
 from xkrige.cli.outcome import FIGURES, Outcome, print_outcome, write_report
 from xkrige.cli.rewording import in_flags
 from xkrige.cli.target_options import read_border, read_target, target_options
@@ -35,32 +35,9 @@ from xkrige.geo.rasters import is_lazy, layers_of
 from xkrige.io.read.raster_files import LAZY_FROM, RASTER_SUFFIXES
 from xkrige.io.write import formats
 from xkrige.models.kriging import KrigingModel
+from xkrige.models.loading import model_of
 from xkrige.samples.extraction import Data
 from xkrige.targets.where import TargetOptions, Where
-
-_MODEL_FLAGS = (
-    "value",
-    "by",
-    "duplicates",
-    "transform",
-    "trend",
-    "resampling",
-    "variogram",
-    "method",
-    *BINNING,
-    "weights",
-    "anisotropy",
-    "fixed",
-    "pooled",
-    "mean",
-    "error_variance",
-    "censored",
-    "exact",
-    "neighbors",
-    "radius",
-    "min_count",
-    "sectors",
-)
 
 
 def run(command: str, flags: Flags) -> None:
@@ -86,7 +63,7 @@ def run(command: str, flags: Flags) -> None:
         with _scheduler(flags.scheduler):
             _COMMANDS[command](outcome, flags)
             if flags.save_model and outcome.record:
-                KrigingModel(outcome.record).save(flags.save_model)
+                model_of(outcome.record).save(flags.save_model)
                 outcome.written.append(flags.save_model)
             if flags.report:
                 write_report(outcome, flags.report)
@@ -111,56 +88,56 @@ def _scheduler(name: str | None) -> Iterator[None]:
         yield
 
 
-def _fit(flags: Flags) -> tuple[KrigingRecord, Data | None]:
-    """The fit and the data that it came from, which is None for a saved model."""
-    assert flags.samples
-    if flags.samples.suffix.lower() == ".xkrige":
-        return _saved(flags.samples, flags), None
-    data = read_data(flags.samples, flags)
-    value = value_of(data, flags)
-    options = cast(FitOptions, fit_options(data, flags))
-    return fit_kriging(data, make_settings(value, options)), data
+def _levels(record: Record, flags: Flags) -> Keywords:
+    """The thresholds to validate at, which only a disjunctive model does not have of its own."""
+    return flags.given("thresholds") if isinstance(record, DisjunctiveRecord) else {}
 
 
-def _saved(path: Path, flags: Flags) -> KrigingRecord:
-    if idle := flags.given(*_MODEL_FLAGS):
-        names = listing("--" + name.replace("_", "-") for name in idle)
-        raise InputError(f"A saved model is used as it is; leave out {names}.")
-    record = read_record(path)
-    if not isinstance(record, KrigingRecord):
-        raise InputError("The command line takes kriging models; open this one with xkrige.load.")
-    return record
+def _maker(record: Record, method: str, options: Keywords) -> Callable[..., Data]:
+    """The model's method, with the options that this kind of model has."""
+    make = getattr(model_of(record), method, None)
+    if make is None:
+        raise InputError("A disjunctive model cannot be simulated; use --transform normal_score.")
+    if isinstance(record, KrigingRecord):
+        return make
+    on_by_default = ["back_transform", "conditional"]
+    on_by_default += ["variance"] if isinstance(record, IndicatorRecord) else []
+    for name in on_by_default:
+        if not options.pop(name, True):
+            raise InputError(f"This kind of model has no option {name}; leave that flag out.")
+    return make
 
 
-def _leave_one_out(outcome: Outcome, record: KrigingRecord, where: Where | None = None) -> None:
+def _leave_one_out(outcome: Outcome, record: Record, where: Where | None = None) -> None:
     """With the error of the map of `where` too, or else of the samples' hull."""
     try:
-        outcome.validation = KrigingModel(record).cross_validate()
-        outcome.map_error = map_error.compare(record, where, outcome.validation.scores)
+        outcome.validation = model_of(record).cross_validate(**_levels(record, outcome.flags))
+        if isinstance(record, KrigingRecord):
+            outcome.map_error = map_error.compare(record, where, outcome.validation.scores)
     except InputError as error:  # the map itself may still be sound
         warn(f"There are no validation scores. {error}")
 
 
-def _map(outcome: Outcome, flags: Flags, make: Callable[..., Data], options: Keywords) -> None:
-    """`make` is the model's method that gives the map, and `options` are its own."""
+def _map(outcome: Outcome, flags: Flags, method: str, options: Keywords) -> None:
+    """`method` is the model's method that gives the map, and `options` are its own."""
     on_shapes = flags.points is not None or flags.blocks is not None
     out = _claim_result(outcome, flags, formats.FOR_GEOMETRIES if on_shapes else formats.FORMATS)
     target = read_target(flags)
     options = options | target_options(flags) | {"progress": outcome.progress}
-    record, data = _fit(flags)
+    record, data = fitted(flags)
     outcome.record = record
-    model = KrigingModel(record)
+    make = _maker(record, method, options)
     if data is None:
         options["covariates"] = covariates(flags)
     if flags.block_weights:
-        result = make(model, target, **options)
+        result = make(target, **options)
     elif on_shapes:
-        result = _with_attributes(make(model, target, **options), target)
+        result = _with_attributes(make(target, **options), target)
     else:
-        result = make(model, target, chunks=flags.chunks or "auto", **options)
+        result = make(target, chunks=flags.chunks or "auto", **options)
         small = result.nbytes / 8 <= LAZY_FROM
         if small and not flags.chunks and not flags.scheduler:
-            result = make(model, target, **options).compute()  # in finer pieces, on all cores
+            result = make(target, **options).compute()  # in finer pieces, on all cores
     _leave_one_out(outcome, record, make_where(target, cast(TargetOptions, options)))
     outcome.write(result, out)
     outcome.result = result
@@ -169,7 +146,7 @@ def _map(outcome: Outcome, flags: Flags, make: Callable[..., Data], options: Key
             options.pop(name, None)
         if target is not None and record.samples.trend.covariates:
             options["covariates"] = layers_of(target)
-        outcome.result = make(model, _coarse_grid(result), chunks="auto", **options)
+        outcome.result = make(_coarse_grid(result), chunks="auto", **options)
 
 
 def _coarse_grid(raster: Labeled) -> xr.Dataset:
@@ -207,20 +184,24 @@ def _predict(outcome: Outcome, flags: Flags) -> None:
     _map(
         outcome,
         flags,
-        KrigingModel.predict,
+        "predict",
         flags.given("quantiles", "thresholds", "variance", "total"),
     )
 
 
 def _simulate(outcome: Outcome, flags: Flags) -> None:
-    _map(outcome, flags, KrigingModel.simulate, flags.given("realizations", "seed", "conditional"))
+    _map(outcome, flags, "simulate", flags.given("realizations", "seed", "conditional"))
 
 
 def _variogram(outcome: Outcome, flags: Flags) -> None:
     outcome.claim(flags.out, (".csv", *FIGURES))
     # Unless they are fitted, the bins are only shown.
     unset: Keywords = {} if flags.method == "wls" else dict.fromkeys(BINNING)
-    record, _ = _fit(replace(flags, **unset))
+    record, _ = fitted(replace(flags, **unset))
+    if not isinstance(record, KrigingRecord):
+        raise InputError(
+            "The variogram command takes plain kriging models; use --report for others."
+        )
     outcome.record = record
     model = KrigingModel(record)
     binning = flags.given(*BINNING, "azimuth", "tolerance")
@@ -248,15 +229,18 @@ def _folds(text: str | None, data: Data | None) -> Array | float | None:
 
 def _validate(outcome: Outcome, flags: Flags) -> None:
     outcome.claim(flags.out, (*formats.TABLES, *FIGURES))
-    record, data = _fit(flags)
+    record, data = fitted(flags)
     outcome.record = record
     folds = cast("SomeFolds | None", _folds(flags.folds, data))  # a fraction is refused there
-    options = flags.given("refit", "seed", "as_map")
+    options = flags.given("seed", "as_map") | _levels(record, flags)
+    if flags.refit and not isinstance(record, KrigingRecord):
+        raise InputError("--refit is for plain kriging models.")
+    options |= {"refit": True} if flags.refit else {}
     if flags.border:
         options["border"] = read_border(flags.border, flags.src_crs)
-    found = KrigingModel(record).cross_validate(folds, block_size=flags.fold_size, **options)
+    found = model_of(record).cross_validate(folds, block_size=flags.fold_size, **options)
     outcome.validation = found
-    if "fold" not in found.table and not flags.as_map:
+    if isinstance(record, KrigingRecord) and "fold" not in found.table and not flags.as_map:
         outcome.map_error = map_error.compare(record, None, found.scores)
     if flags.out and flags.out.suffix.lower() in FIGURES:
         outcome.draw(found.plot(), flags.out)
@@ -282,7 +266,7 @@ def _fill(outcome: Outcome, flags: Flags) -> None:
 
 
 def _demo(outcome: Outcome, flags: Flags) -> None:
-    from xkrige.datasets import meuse
+    from xkrige.datasets import meuse, meuse_grid
 
     assert flags.folder
     flags.folder.mkdir(parents=True, exist_ok=True)
@@ -297,10 +281,10 @@ def _demo(outcome: Outcome, flags: Flags) -> None:
         picture = None
         warn(f"No picture is drawn. {error}")
     samples = meuse()
-    outcome.record = fit_kriging(samples, make_settings("zinc", {"transform": "log"}))
-    model = KrigingModel(outcome.record)
-    result = model.predict(resolution=20, border="convex_hull", progress=outcome.progress)
-    _leave_one_out(outcome, outcome.record)
+    settings = make_settings("zinc", {"transform": "auto", "trend": "sqrt(dist)"})
+    outcome.record = record = fit_kriging(samples, settings)
+    result = KrigingModel(record).predict(meuse_grid(), progress=outcome.progress)
+    _leave_one_out(outcome, record)
     outcome.write(result, raster)
     if picture:
         outcome.draw(result.krige.plot(samples=samples), picture)

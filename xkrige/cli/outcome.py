@@ -10,9 +10,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from xkrige.analysis.description import kriging_attributes, kriging_summary
+from xkrige.analysis.description import kriging_attributes, summary_of
 from xkrige.analysis.map_error import MapError
-from xkrige.analysis.record import KrigingRecord
+from xkrige.analysis.probability_validation import ProbabilityValidation
+from xkrige.analysis.record import KrigingRecord, Record
 from xkrige.analysis.sample_variogram import SampleVariogram
 from xkrige.analysis.summary import Summary
 from xkrige.analysis.validation import CrossValidation, validation_summary
@@ -34,8 +35,8 @@ class Outcome:
     """What a command found and wrote."""
 
     flags: Flags
-    record: KrigingRecord | None = None
-    validation: CrossValidation | None = None
+    record: Record | None = None
+    validation: CrossValidation | ProbabilityValidation | None = None
     map_error: MapError | None = None  # if it is not that of the leave-one-out `validation`
     result: Data | None = None
     sample_variogram: SampleVariogram | None = None
@@ -113,12 +114,14 @@ def _as_text(outcome: Outcome) -> str:
     if outcome.sample_variogram is not None:
         parts.append(repr(outcome.sample_variogram))
     if outcome.record:  # its notes have been shown as warnings
-        summary = kriging_summary(outcome.record)
+        summary = summary_of(outcome.record)
         tables = {name: table for name, table in summary.tables.items() if name != "Candidates"}
         parts.append(Summary(summary.title, summary.facts, tables).text())
     if outcome.filling is not None:
         parts.append(Summary("Gap filling", outcome.filling).text())
-    if outcome.validation is not None:
+    if isinstance(outcome.validation, ProbabilityValidation):
+        parts.append(repr(outcome.validation))
+    elif outcome.validation is not None:
         parts.append(validation_summary(outcome.validation, outcome.map_error).text())
     parts += [f"Wrote {path}" for path in outcome.written]
     return "\n".join(parts)
@@ -127,7 +130,7 @@ def _as_text(outcome: Outcome) -> str:
 def _as_json(outcome: Outcome) -> str:
     record = outcome.record
     facts: dict[str, object] = {}
-    if record:
+    if isinstance(record, KrigingRecord):
         facts["model"] = kriging_attributes(record) | {
             "value": record.samples.source.name,
             "samples": len(record.samples),
@@ -138,7 +141,11 @@ def _as_json(outcome: Outcome) -> str:
                 {"family": s.family, **s.parameters()} for s in record.fit.variogram.structures
             ],
         }
+    elif record:
+        facts["model"] = {"value": record.samples.source.name, **summary_of(record).facts}
     facts["scores"] = outcome.validation.scores.to_dict() if outcome.validation else None
+    if isinstance(record, KrigingRecord) and record.transform_scores:
+        facts["transforms"] = [_finite(each._asdict()) for each in record.transform_scores]
     if outcome.map_error:
         facts["map_scores"] = outcome.map_error.scores.to_dict()
         facts["map_note"] = outcome.map_error.reason

@@ -10,8 +10,7 @@ from xkrige.search.tree import build_tree
 from xkrige.solve.observations import Targets
 from xkrige.solve.system import System
 
-FEW_POINTS = 64  # a rectangle that needs no more is small against the range and the spacing
-_NODES = 1_024
+_NODES, _SMALL_NODES = 1_024, 64
 
 
 class Nodes(NamedTuple):
@@ -19,6 +18,15 @@ class Nodes(NamedTuple):
 
     rows: Array
     weights: Array
+
+
+def lattice_nodes(count: int) -> Nodes:
+    """Of a rectangle's points, a few that are spread over its rows and columns."""
+    if count <= _SMALL_NODES:
+        return Nodes(np.arange(count), np.full(count, 1 / count))
+    stride = count / _SMALL_NODES
+    rows = (np.arange(_SMALL_NODES) + np.arange(_SMALL_NODES) * 0.6180339887 % 1) * stride
+    return Nodes(rows.astype(int), np.full(_SMALL_NODES, 1 / _SMALL_NODES))
 
 
 def nodes_of(points: Array, weights: Array) -> Nodes:

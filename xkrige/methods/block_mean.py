@@ -14,14 +14,19 @@ from typing import NamedTuple
 import numpy as np
 
 from xkrige.compiled.jit import Array
-from xkrige.methods.block_errors import FEW_POINTS, exact_correlation, matched_correlation, nodes_of
+from xkrige.methods.block_errors import (
+    exact_correlation,
+    lattice_nodes,
+    matched_correlation,
+    nodes_of,
+)
 from xkrige.methods.sampled import Sampled, strata
 from xkrige.methods.transforms import Transform
 from xkrige.solve.columns import Columns
 from xkrige.solve.observations import Estimate, Targets
 
 _TERMS = 10
-_FEW_DRAWS, _MANY_DRAWS = 1_024, 8_192
+_FEW_DRAWS, _MANY_DRAWS = 1_024, 4_096
 _ENTRIES = 2**20
 
 
@@ -34,14 +39,19 @@ class _Member(NamedTuple):
     draws: Array
 
 
-def is_small(blocks: Targets) -> bool:
-    return len(blocks.weights) <= FEW_POINTS and not blocks.covered
+def _is_small(blocks: Targets, columns: Columns) -> bool:
+    """Whether they are rectangles of few points, and so small against the range and the spacing.
+    Under a count of neighbors, the points must also have about the same ones."""
+    most = 256 if columns.rules.neighborhood.max_count is None else 64
+    return len(blocks.weights) <= most and not blocks.covered
 
 
-def at_once(blocks: Targets, sampled: bool) -> int:
+def at_once(blocks: Targets, columns: Columns, sampled: bool) -> int:
     """How many blocks `BlockMean` takes."""
-    size = len(blocks.weights)
-    return max(_ENTRIES // (size * (_FEW_DRAWS if sampled else size)), 1) if is_small(blocks) else 1
+    if not _is_small(blocks, columns):
+        return 1
+    size = len(lattice_nodes(len(blocks.weights)).rows)
+    return _ENTRIES // (size * (_FEW_DRAWS if sampled else size))
 
 
 @functools.lru_cache(maxsize=4)
@@ -87,9 +97,10 @@ class BlockMean:
         sampled: bool,
     ):
         self._columns, self._transform = columns, transform
+        self._small = _is_small(blocks, columns)
         # A large block takes the neighbors of all its parts.
-        self._blocks = blocks if is_small(blocks) else replace(blocks, covered=True)
-        self._count = (_FEW_DRAWS if is_small(blocks) else _MANY_DRAWS) if sampled else 0
+        self._blocks = blocks if self._small else replace(blocks, covered=True)
+        self._count = (_FEW_DRAWS if self._small else _MANY_DRAWS) if sampled else 0
         members = [self._member(index, n, len(indices)) for n, index in enumerate(indices)]
         predictions, expectations, variances, draws = zip(*members, strict=True)
         self._mean = np.mean(predictions, axis=0)
@@ -101,7 +112,7 @@ class BlockMean:
     def _points(self, index: int) -> Estimate:
         """Arrays (blocks, points)."""
         blocks = self._blocks
-        shared = None if is_small(blocks) else self._columns.around(index, blocks)
+        shared = None if self._small else self._columns.around(index, blocks)
         found = shared.estimate(blocks.scattered(), np.array(0)) if shared else None
         if found is None or np.isnan(found.mean).any():
             found = self._columns.estimate(blocks.scattered(), np.array(index))
@@ -121,11 +132,16 @@ class BlockMean:
         if not len(known):
             return _Member(prediction, expectation, variance, draws)
 
-        nodes, system = nodes_of(blocks.points[0], blocks.weights), self._columns.system(index)
+        system = self._columns.system(index)
+        nodes = (
+            lattice_nodes(len(blocks.weights))
+            if self._small
+            else nodes_of(blocks.points[0], blocks.weights)
+        )
         mean, spread = (array[np.ix_(known, nodes.rows)] for array in points[:2])
         deviation = np.sqrt(spread)
         spreads = nodes.weights * deviation
-        exact = None if is_small(blocks) else exact_correlation(system, blocks, nodes)
+        exact = None if self._small else exact_correlation(system, blocks, nodes)
         if exact is None:
             places = blocks.points[np.ix_(known, nodes.rows)]
             correlation = matched_correlation(system, places, spreads, whole[known])

@@ -42,7 +42,7 @@ class MapChecks:
             slack = 0.01 * span if self.tied else 1e-9 * np.abs(prediction)
             marks[
                 f"{DOUBT}lie outside their own 95% interval, since the correction for the "
-                "transform fails where the variance is huge or a trend is extrapolated. Keep to the "
-                "sampled area with border=, or map the median: quantiles=0.5."
+                "transform fails where the variance is huge or a trend is extrapolated. Keep to "
+                "the sampled area with border=, or map the median: quantiles=0.5."
             ] = (prediction < low - slack) | (prediction > high + slack)
         return marks

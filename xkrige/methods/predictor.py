@@ -149,7 +149,7 @@ class GaussianPredictor:
         layers = {name: np.empty((*size, *shape)) for name, size in self.sizes.items()}
         sampled = any(self.sizes.values())
         for number, members in enumerate(indices.T.tolist()):
-            for batch in batches(len(blocks), at_once(blocks, sampled)):
+            for batch in batches(len(blocks), at_once(blocks, self.columns, sampled)):
                 mean = BlockMean(self.columns, members, blocks[batch], transform, sampled)
                 for name, values in self.request.answer(mean).items():
                     layers[name][..., number, batch] = values

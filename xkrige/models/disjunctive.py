@@ -92,7 +92,7 @@ class DisjunctiveModel(Model[DisjunctiveRecord]):
         border: SomeBorder | None = None,
     ) -> ProbabilityValidation:
         """Brier scores of the samples' probabilities, as predicted from the others, at the
-        `thresholds` or else the quartiles. The options are those of `KrigingModel.cross_validate`."""
+        `thresholds` or else the quartiles. See `KrigingModel.cross_validate`."""
         scheme = Scheme(folds, block_size, False, seed, as_map, map_area(as_map, border))
         return validate_probabilities(
             self._record, scheme, distinct_numbers("thresholds", thresholds)

@@ -2,7 +2,7 @@
 
 import os
 
-from xkrige.analysis.record import DisjunctiveRecord, IndicatorRecord, KrigingRecord
+from xkrige.analysis.record import DisjunctiveRecord, IndicatorRecord, KrigingRecord, Record
 from xkrige.analysis.saving.document import read_record
 from xkrige.models.disjunctive import DisjunctiveModel
 from xkrige.models.indicator import IndicatorModel
@@ -15,7 +15,10 @@ def load(path: str | os.PathLike[str]) -> KrigingModel | IndicatorModel | Disjun
     Raises:
         FileError: If the file is missing, damaged, too large, or from a newer xkrige.
     """
-    record = read_record(path)
+    return model_of(read_record(path))
+
+
+def model_of(record: Record) -> KrigingModel | IndicatorModel | DisjunctiveModel:
     if isinstance(record, IndicatorRecord):
         return IndicatorModel(record)
     if isinstance(record, DisjunctiveRecord):

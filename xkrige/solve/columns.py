@@ -103,7 +103,9 @@ class Columns:
         if not len(column.samples) or rules.pooled_trend:
             return None
         solver = self.system(index).solver
-        rows = solver.rows_near(block.points[0]) if isinstance(solver, NearestSolver) else []
+        if not isinstance(solver, NearestSolver):
+            return None
+        rows = solver.rows_near(block.points[0])
         if not 0 < len(rows) <= WHOLE_UP_TO:
             return None
         near = column._replace(samples=column.samples[rows], values=column.values[rows])

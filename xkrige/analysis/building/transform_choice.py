@@ -15,7 +15,7 @@ from xkrige.samples.arrangement import Samples
 
 _BIAS = 0.1  # of the values' typical size
 _WORSE = 1.1  # in RMSE, which a few runaway means raise although they hardly move the CRPS
-_GAIN = 0.01  # in CRPS, that a transform must bring
+_GAIN = 0.02  # in CRPS, that a transform must bring: it was learned from the tested samples too
 _ALL_UP_TO, _TESTED = 20_000, 5_000
 _FEWEST = 30
 
@@ -71,7 +71,7 @@ def choose_transform(
     table = []
     for record, own in zip(records, scores, strict=True):
         unsound = _is_biased(samples, own["bias"]) or not own["rmse"] <= _WORSE * scores[0]["rmse"]
-        figures = own[["crps", "rmse", "bias"]].tolist()
+        figures = float(own["crps"]), float(own["rmse"]), float(own["bias"])
         table.append(
             TransformScore(
                 str(record.transform or "none"), *figures, record is not plain and unsound

@@ -26,6 +26,7 @@ from xkrige.analysis.saving.entries import (
     encode_variogram,
     expect,
 )
+from xkrige.compiled.jit import Array
 from xkrige.errors import check_choice, check_number
 from xkrige.fitting.bayes import AXES, GridPosterior
 from xkrige.fitting.fit import Fit
@@ -132,7 +133,9 @@ def _decode_kriging(entry: Entry, common: Record) -> KrigingRecord:
     )
 
 
-def _decode_stand_ins(entries: list[Entry] | None, samples: Samples) -> list[StandIns] | None:
+def _decode_stand_ins(
+    entries: list[tuple[Array, Array, Array, float]] | None, samples: Samples
+) -> list[StandIns] | None:
     if not entries:
         return None
     found = [StandIns(*entry) for entry in entries]

@@ -1,0 +1,75 @@
+"""From the flags to a model of any kind: fitted, or saved."""
+
+from pathlib import Path
+from typing import cast
+
+from xkrige.analysis.building.disjunctive import fit_disjunctive
+from xkrige.analysis.building.indicator import fit_indicator
+from xkrige.analysis.building.kriging import fit_kriging
+from xkrige.analysis.options import FitOptions, distinct_numbers, make_settings
+from xkrige.analysis.record import Record
+from xkrige.analysis.saving.document import read_record
+from xkrige.cli.fit_options import fit_options
+from xkrige.cli.flag_values import BINNING, Flags
+from xkrige.cli.input_data import read_data, value_of
+from xkrige.errors import InputError, listing
+from xkrige.samples.extraction import Data
+
+_MODEL_FLAGS = (
+    "kind",
+    "value",
+    "by",
+    "duplicates",
+    "transform",
+    "trend",
+    "resampling",
+    "variogram",
+    "method",
+    *BINNING,
+    "weights",
+    "anisotropy",
+    "fixed",
+    "pooled",
+    "mean",
+    "error_variance",
+    "censored",
+    "exact",
+    "neighbors",
+    "radius",
+    "min_count",
+    "sectors",
+)
+_GAUSSIAN_ONLY = "pooled", "error_variance", "censored", "exact"
+_FOREIGN = {
+    "indicator": (*_GAUSSIAN_ONLY, "transform", "mean"),
+    "disjunctive": (*_GAUSSIAN_ONLY, "trend", "covariate", "resampling"),
+}
+
+
+def refuse(flags: Flags, names: tuple[str, ...], why: str) -> None:
+    if idle := flags.given(*names):
+        raise InputError(f"{why}; leave out {listing('--' + n.replace('_', '-') for n in idle)}.")
+
+
+def fitted(flags: Flags) -> tuple[Record, Data | None]:
+    """The fit and the data that it came from, which is None for a saved model."""
+    assert flags.samples
+    if flags.samples.suffix.lower() == ".xkrige":
+        return _saved(flags.samples, flags), None
+    data = read_data(flags.samples, flags)
+    value, options = value_of(data, flags), cast(FitOptions, fit_options(data, flags))
+    if flags.kind not in _FOREIGN:
+        return fit_kriging(data, make_settings(value, options)), data
+    refuse(flags, _FOREIGN[flags.kind], f"A model of the kind {flags.kind} has no use for that")
+    if flags.method == "bayes":
+        raise InputError(f"A model of the kind {flags.kind} cannot be Bayesian.")
+    if flags.kind == "indicator":
+        levels = distinct_numbers("thresholds", flags.thresholds) if flags.thresholds else None
+        return fit_indicator(data, make_settings(value, options), levels, shared=False), data
+    options.setdefault("transform", "normal_score")
+    return fit_disjunctive(data, make_settings(value, options), terms=30), data
+
+
+def _saved(path: Path, flags: Flags) -> Record:
+    refuse(flags, _MODEL_FLAGS, "A saved model is used as it is")
+    return read_record(path)
