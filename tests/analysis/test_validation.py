@@ -9,6 +9,7 @@ from scipy import integrate, stats
 import xkrige as xk
 
 
+@pytest.mark.filterwarnings("ignore:.* predictions are negative")
 @pytest.mark.parametrize("neighbors", ["all", 10])
 @pytest.mark.parametrize(
     "options",

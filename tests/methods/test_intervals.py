@@ -91,6 +91,7 @@ def test_gauges_are_honored_and_realizations_have_dry_areas(tmp_path):
     close(pair(again.predict(others)), pair(result))
     one_out, folds = (model.cross_validate(folds).scores["crps"] for folds in (None, 30))
     close(one_out / folds, 1, 0.06)
+    close(model.cross_validate(as_map=True).scores["crps"] / one_out, 1, 0.4)
 
 
 @pytest.mark.parametrize("options", [{"method": "wls"}, {"method": "bayes"}, {"neighbors": 8}])

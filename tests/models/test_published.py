@@ -89,6 +89,7 @@ def test_coal_ash_trend(trend):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.* predictions are negative")
 @pytest.mark.parametrize(
     ("nugget", "sill", "range_", "ratio", "neighbors", "expected"),
     [

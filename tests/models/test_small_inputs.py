@@ -242,7 +242,7 @@ def test_plain_dataframe():
         ({"variogram": "linear", "method": "ml"}, "reml"),
         ({"variogram": ["spherical", "spherical"]}, "nest"),
         ({"variogram": "spherical", "fixed": {"smoothness": 1}}, "parameters are"),
-        ({"variogram": M, "transform": "boxcox"}, "exponent|above 0"),
+        ({"variogram": M, "transform": "boxcox"}, "exponent|at least 0"),
         ({"variogram": M, "neighbors": 0}, "at least 1"),
         ({"variogram": M, "error_variance": -1}, "at least 0"),
         ({"variogram": M, "mean": [1, 2]}, "one number for each term"),

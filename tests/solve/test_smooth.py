@@ -42,6 +42,7 @@ def assert_like_global(found, expected):
     close(found[1].mean() / expected[1].mean(), 1, 0.01)
 
 
+@pytest.mark.filterwarnings("ignore:.* predictions are far past")
 @given(
     seed=st.integers(0, 10**6),
     structure=st.sampled_from(STRUCTURES),

@@ -60,7 +60,7 @@ def test_rectangles(data, options, trend):
 
 @pytest.mark.parametrize("whole", [2500, 300], ids=["whole", "in pieces"])
 def test_polygons_and_lines(data, whole, monkeypatch):
-    monkeypatch.setattr("xkrige.solve.wide_blocks._WHOLE", whole)
+    monkeypatch.setattr("xkrige.solve.wide_blocks.WHOLE_UP_TO", whole)
     circles = [
         shapely.Point(x, 105 - x).buffer(r) for x, r in [(20, 1), (40, 4), (60, 12), (50, 45)]
     ]

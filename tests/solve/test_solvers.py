@@ -20,6 +20,7 @@ def polynomial(places, trend):
     return np.stack([np.ones_like(x), *terms], axis=-1)
 
 
+@pytest.mark.filterwarnings("ignore:.* predictions are far past")
 @pytest.mark.filterwarnings("ignore:.*for want of neighbors")
 @given(
     seed=st.integers(0, 10**6),

@@ -43,9 +43,9 @@ def as_map(
 ) -> tuple[Assessment, list[MapTrial]]:
     """For the map of `where`, or else of the samples' hull. Also returns each step's trial."""
     steps = record.samples.steps
-    by_layout = trials_for(record.samples, where, most)
-    trials = [by_layout[step.layout] for step in steps]
-    holes = {layout: trial.holes for layout, trial in by_layout.items()}
+    by_places = trials_for(record.samples, where, most)
+    trials = [by_places[step.places] for step in steps]
+    holes = {key: trial.holes for key, trial in by_places.items()}
     tested = steps if undo else record.scores
     found = assess_columns(
         record.exact_columns.leave_out(holes),

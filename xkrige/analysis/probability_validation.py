@@ -83,9 +83,9 @@ def _kriged(record: SomeRecord, scheme: Scheme) -> tuple[Array, dict[str, Array]
     """Each column's values (columns of a step, samples), the table's further columns, and how."""
     samples = record.samples
     if scheme.as_map:
-        by_layout = map_error.trials_for(samples, scheme.where)
-        estimates = record.columns.leave_out({key: own.holes for key, own in by_layout.items()})
-        weights = map_error.area_weights([by_layout[step.layout] for step in samples.steps])
+        by_places = map_error.trials_for(samples, scheme.where)
+        estimates = record.columns.leave_out({key: own.holes for key, own in by_places.items()})
+        weights = map_error.area_weights([by_places[step.places] for step in samples.steps])
         extra, how = {"weight": weights}, "as a map"
     elif scheme.leaves_one_out:
         estimates, extra, how = record.columns.leave_one_out(), {}, "leave-one-out"

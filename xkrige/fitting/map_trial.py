@@ -57,7 +57,7 @@ def _in_hull(points: Array, count: int) -> Array:
 
 def hull_cells(steps: Sequence[Observations], count: int) -> Array:
     """Points spread evenly over the convex hull of all steps' samples."""
-    places = np.concatenate(list({step.layout: step.coordinates for step in steps}.values()))
+    places = np.concatenate(list({step.places: step.coordinates for step in steps}.values()))
     surface = steps[0].surface
     if not len(surface):
         return _in_hull(places, count)
@@ -113,9 +113,9 @@ def _trial(step: Observations, cells: Array, most: int | None) -> MapTrial:
 def map_trials(
     steps: Sequence[Observations], cells: Array, most: int | None = None
 ) -> dict[int, MapTrial]:
-    """For each `layout`, the trial of a map of the `cells`, which are in an even order. With
+    """By each step's `places`, the trial of a map of the `cells`, which are in an even order. With
     `most`, samples without weight are not tested, and of many only so many."""
-    distinct = {step.layout: step for step in steps}
+    distinct = {step.places: step for step in steps}
     trials = thread_map(lambda step: _trial(step, cells, most), list(distinct.values()))
     return dict(zip(distinct, trials, strict=True))
 

@@ -98,9 +98,9 @@ class Columns:
 
     def around(self, index: int, block: Targets) -> "Columns | None":
         """One column as a global solve on the nearest samples of all a block's points. None where
-        the points have the same samples anyway, or too many."""
+        the points have the same samples anyway, or too many, or a radius limits each."""
         column, rules = self.columns[index], self.rules
-        if not len(column.samples) or rules.pooled_trend:
+        if not len(column.samples) or rules.pooled_trend or rules.neighborhood.radius:
             return None
         solver = self.system(index).solver
         if not isinstance(solver, NearestSolver):
@@ -139,8 +139,8 @@ class Columns:
         return self._validate(System.leave_one_out)
 
     def leave_out(self, holes: Mapping[int, Holes]) -> list[Estimate]:
-        """For each column, the samples of the holes, which are listed by `layout`."""
-        return self._validate(lambda system: system.leave_out(holes[system.samples.layout]))
+        """For each column, the samples of the holes, which are listed by `places`."""
+        return self._validate(lambda system: system.leave_out(holes[system.samples.places]))
 
     def _validate(self, predict: Callable[[System], Estimate]) -> list[Estimate]:
         self.prepare()

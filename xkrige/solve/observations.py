@@ -60,6 +60,11 @@ class Observations:
         return float(np.linalg.norm([np.ptp(column) for column in self.coordinates.T]))
 
     @functools.cached_property
+    def places(self) -> int:
+        """A hash of the coordinates alone."""
+        return int.from_bytes(hashlib.sha256(self.coordinates.tobytes()).digest())
+
+    @functools.cached_property
     def layout(self) -> int:
         """A hash of all but the values: steps that agree in it can share their weights."""
         digest = hashlib.sha256()
