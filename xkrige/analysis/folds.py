@@ -79,6 +79,14 @@ def assign_folds(samples: Samples, scheme: Scheme, attributes: pd.DataFrame | No
     return np.random.default_rng(scheme.seed).permutation(count)[units] % scheme.folds
 
 
+def numbered(folds: Array) -> tuple[Array, int]:
+    """Each observation's fold as a number from 0, and how many there are."""
+    codes, labels = pd.factorize(folds)
+    if len(labels) < 2:
+        raise InputError("All samples fall in one fold. Give more folds, or a smaller block_size.")
+    return codes, len(labels)
+
+
 def _column(attributes: pd.DataFrame | None, name: str) -> Array:
     if attributes is None:
         raise InputError(

@@ -83,12 +83,12 @@ def flattery_notes(samples: Samples) -> list[str]:
 
 
 def compare(
-    record: KrigingRecord, where: Where | None, leave_one_out: pd.Series, undo: bool = True
+    record: KrigingRecord, where: Where | None, leave_one_out: pd.Series
 ) -> MapError | None:
     """None if leave-one-out tells about the map's error."""
     if not leave_one_out["rmse"] > 1e-12 * np.abs(record.samples.source.values).max():
         return None
-    found, trials = as_map(record, where, undo and record.transform is not None, _TESTED)
+    found, trials = as_map(record, where, True, _TESTED)
     scores = score(found, area_weights(trials))
     factor = scores["rmse"] / leave_one_out["rmse"]
     if 1 / _MUCH < factor < _MUCH:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from xkrige.analysis import map_error
-from xkrige.analysis.folds import Scheme, assign_folds
+from xkrige.analysis.folds import Scheme, assign_folds, numbered
 from xkrige.analysis.record import DisjunctiveRecord, IndicatorRecord
 from xkrige.analysis.summary import Summarized, Summary
 from xkrige.compiled.jit import Array
@@ -58,9 +58,7 @@ class ProbabilityValidation(Summarized):
 
 
 def _by_folds(record: SomeRecord, folds: Array) -> Array:
-    codes, labels = pd.factorize(folds)
-    if len(labels) < 2:
-        raise InputError("All samples fall in one fold. Give more folds, or a smaller block_size.")
+    codes, count = numbered(folds)
     steps, columns = record.samples.steps, record.columns.columns
     starts = np.cumsum([0, *map(len, steps)])
     kriged = np.full((len(columns) // len(steps), len(codes)), np.nan)
@@ -75,7 +73,7 @@ def _by_folds(record: SomeRecord, folds: Array) -> Array:
                 found = Columns(kept, record.rules).estimate(targets, np.arange(len(own)), False)
                 kriged[:, starts[number] + np.flatnonzero(out)] = found.mean
 
-    thread_map(hold_out, range(len(labels)), "auto", "validating")
+    thread_map(hold_out, range(count), "auto", "validating")
     return kriged
 
 

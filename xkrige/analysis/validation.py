@@ -10,7 +10,7 @@ import pandas as pd
 from xkrige.analysis import map_error
 from xkrige.analysis.building.preparation import fit_steps
 from xkrige.analysis.building.ties import settle
-from xkrige.analysis.folds import Scheme, assign_folds
+from xkrige.analysis.folds import Scheme, assign_folds, numbered
 from xkrige.analysis.record import KrigingRecord, transformed, with_stand_ins
 from xkrige.analysis.scores import AT_ONCE, Assessment, assess, assess_columns, score
 from xkrige.analysis.summary import Summarized, Summary
@@ -107,14 +107,12 @@ def _by_folds(record: KrigingRecord, folds: Array, refit: bool, undo: bool) -> A
         raise InputError("refit=True has nothing to fit: the variogram was given.")
     if refit and record.recipe.priors_lost:
         raise InputError("A saved model does not keep priors that are code; fit it anew to refit.")
-    codes, labels = pd.factorize(folds)
-    if len(labels) < 2:
-        raise InputError("All samples fall in one fold. Give more folds, or a smaller block_size.")
+    codes, count = numbered(folds)
 
     def hold_out(code: int) -> Assessment:
         return _hold_out(record, codes == code, refit, undo)
 
-    parts = thread_map(hold_out, range(len(labels)), "auto", "validating")
+    parts = thread_map(hold_out, range(count), "auto", "validating")
     return Assessment.joined(parts).take(np.argsort(np.argsort(codes, kind="stable")))
 
 

@@ -121,15 +121,9 @@ class Repeats(NamedTuple):
                 rest, counts = residuals(step).values, np.bincount(sites.site)
                 rest = rest - (np.bincount(sites.site, rest) / counts)[sites.site]
                 noise = (np.bincount(sites.site, step.error) / counts)[sites.site]
-                weights = (
-                    sites.tight
-                    / (
-                        1
-                        + noise
-                        / (noise.min() + factor * (shape.nugget + 1e-3 * shape(sites.spacing)))
-                    )
-                    ** 2
-                )
+                # A site with large measurement errors says little of what else varies within it.
+                least = noise.min() + factor * (shape.nugget + 1e-3 * shape(sites.spacing))
+                weights = sites.tight / (1 + noise / least) ** 2
                 shares = (1 - 1 / counts[sites.site]) * weights
                 squares += (rest**2 @ weights - step.error @ shares) / factor
                 freedom += shares.sum()
