@@ -30,6 +30,12 @@ def local_model(**options):
     return scattered(200).krige.fit("z", variogram=UNIT, neighbors=10, **options)
 
 
+def portable_model():
+    """The same to the last bit in any process, which values from BLAS are not."""
+    table = np.random.default_rng(0).uniform(0, 100, (200, 3))
+    return points(table[:, :2], z=table[:, 2]).krige.fit("z", variogram=UNIT, neighbors=10)
+
+
 def jobs():
     drift = local_model(trend="hill", covariates={"hill": HILL.chunk(16)})
     return [
@@ -108,13 +114,13 @@ def test_names_are_stable_and_tell_jobs_apart():
         return model.predict(**{"chunks": 50} | GRID | options)["prediction"].data.name
 
     script = (
-        "import execution.test_dask as t; print(t.local_model().predict(chunks=50, "
+        "import execution.test_dask as t; print(t.portable_model().predict(chunks=50, "
         "**t.GRID).prediction.data.name)"
     )
     elsewhere = subprocess.check_output(
         [sys.executable, "-c", script], cwd=ROOT / "tests", text=True
     )
-    used = local_model()
+    used = portable_model()
     used.predict(**GRID)
     assert used.predict(chunks=50, **GRID)["prediction"].data.name == elsewhere.strip()
     fits = [
