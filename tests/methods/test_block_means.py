@@ -14,16 +14,32 @@ ASKED = {"quantiles": [0.05, 0.5, 0.95], "thresholds": [300, 900]}
 CENTER = shapely.Point(179_800, 331_500)
 
 
-def drawn_means(model, data, nodes):
-    variogram, places = model.variogram, xy(data)
-    inner, cross, own = (
-        variogram.sill - oracle.between(variogram, a, b, apart)
-        for a, b, apart in [(places, places, False), (places, nodes, True), (nodes, nodes, True)]
-    )
+def covariance(variogram, first, second, apart=True):
+    return variogram.sill - oracle.between(variogram, first, second, apart)
+
+
+def kriged(model, data, nodes):
+    """The nodes' means, and the two factors of what the samples take from their covariance."""
+    places = xy(data)
+    inner = covariance(model.variogram, places, places, apart=False)
+    cross = covariance(model.variogram, places, nodes)
     right = np.vstack([cross, np.ones(len(nodes))])
     system = np.block([[inner, np.ones((len(places), 1))], [np.ones(len(places)), 0]])
     weights = np.linalg.solve(system, right)
-    mean = model.transform.forward(data["zinc"].to_numpy(float)) @ weights[:-1]
+    return model.transform.forward(data["zinc"].to_numpy(float)) @ weights[:-1], weights, right
+
+
+def level(model, data, nodes):
+    mean, weights, right = kriged(model, data, nodes)
+    deviation = np.sqrt(model.variogram.sill - (weights * right).sum(axis=0))
+    noise = special.ndtri(np.arange(0.5, 50) / 50)[:, None]
+    return model.transform.inverse(mean + deviation * noise).mean()
+
+
+def drawn_means(model, data, nodes):
+    variogram = model.variogram
+    mean, weights, right = kriged(model, data, nodes)
+    own = covariance(variogram, nodes, nodes)
     root = np.linalg.cholesky(own - weights.T @ right + 1e-10 * np.eye(len(nodes)))
     scores = mean[:, None] + root @ np.random.default_rng(1).normal(size=(len(nodes), 20_000))
     table, noise = (
@@ -47,12 +63,16 @@ def test_variance_and_tails(meuse, transform, factor, side):
         shape = CENTER.buffer(side / 2, cap_style="square")
         target = {"target": CENTER, "block": (side, side)}
     low, high = np.reshape(shape.bounds, (2, 2))
-    nodes = oracle.lattice(*high - low, 54 if side == "hull" else 24) + (low + high) / 2
-    means = drawn_means(model, meuse, nodes[shapely.contains_xy(shape, *nodes.T)])
+    counts = (54, 300) if side == "hull" else (24, 48)
+    lattices = (oracle.lattice(*high - low, count) + (low + high) / 2 for count in counts)
+    coarse, fine = (nodes[shapely.contains_xy(shape, *nodes.T)] for nodes in lattices)
+    # A lattice that is coarse enough to draw on follows a slanted edge badly, and misses the mean.
+    miss = level(model, meuse, fine) - level(model, meuse, coarse)
+    means = drawn_means(model, meuse, coarse) + miss
     cuts = np.quantile(means, [0.05, 0.5, 0.95])
     found = model.predict(**target, thresholds=cuts).iloc[0]
     close(found["variance"] / means.var(), 1, 0.05)
-    close(found.iloc[2:5].to_numpy(float), [0.95, 0.5, 0.05], 0.015 if side != "hull" else 0.03)
+    close(found.iloc[2:5].to_numpy(float), [0.95, 0.5, 0.05], 0.015)
 
 
 @pytest.mark.parametrize("options", [{}, {"neighbors": 10}, {"trend": "linear"}])
