@@ -46,6 +46,19 @@ def test_a_transform_that_biases_the_mean_is_warned_of_and_not_chosen():
     close(model.predict(resolution=4)["prediction"].mean() / wells()["z"].mean(), 1, 0.1)
 
 
+def test_a_bias_within_chance_rejects_nothing():
+    for seed in range(20):
+        data = scattered(35, seed).assign(z=lambda d: np.exp(2.5 * d["z"]))
+        with quiet():
+            model = data.krige.fit("z", transform="auto", variogram="exponential")
+        table = model.transform_candidates.set_index("transform")
+        rmse, own = table.loc["none", "rmse"], table.loc["normal scores"]
+        if data["z"].mean() / 10 < abs(own["bias"]) < rmse / 35**0.5 and own["rmse"] < rmse:
+            assert not own["rejected"]
+            return
+    pytest.fail("No survey had such a bias.")
+
+
 def test_what_is_on_the_transformed_scale_is_refused():
     for options in {"variogram": UNIT}, {"mean": 0}, {"error_variance": 0.1}:
         with pytest.raises(xk.InputError, match="has yet to choose"):

@@ -14,7 +14,7 @@ from xkrige.methods.transforms import SomeTransform
 from xkrige.samples.arrangement import Samples
 
 _BIAS = 0.1  # of the values' typical size
-_WORSE = 1.1  # in RMSE, which a few runaway means raise although they hardly move the CRPS
+_WORSE = 1.25  # in RMSE, which a few runaway means raise although they hardly move the CRPS
 _GAIN = 0.02  # in CRPS, that a transform must bring: it was learned from the tested samples too
 _ALL_UP_TO, _TESTED = 20_000, 5_000
 _FEWEST = 30
@@ -68,9 +68,11 @@ def choose_transform(
             continue
         records.append(record)
         scores.append(validated(record))
+    chance = scores[0]["rmse"] / np.sqrt(len(samples))  # the standard error of a bias
     table = []
     for record, own in zip(records, scores, strict=True):
-        unsound = _is_biased(samples, own["bias"]) or not own["rmse"] <= _WORSE * scores[0]["rmse"]
+        biased = _is_biased(samples, own["bias"]) and not abs(own["bias"]) <= chance
+        unsound = biased or not own["rmse"] <= _WORSE * scores[0]["rmse"]
         figures = float(own["crps"]), float(own["rmse"]), float(own["bias"])
         table.append(
             TransformScore(
