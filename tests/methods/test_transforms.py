@@ -301,3 +301,18 @@ def test_one_model_has_one_aic(meuse):
     )
     close([log, power], 2 * (74.920466 + np.log(meuse["zinc"]).sum()) + 2 * 5, 1e-3)
     assert fitted < log
+
+
+@pytest.mark.parametrize("deviation", [0, 1e-5, 0.3, 0.7, 1.5])
+@pytest.mark.parametrize("dry", [0, 500])
+def test_normal_scores_come_back_without_ripples(meuse, deviation, dry):
+    values = np.maximum(meuse["zinc"].to_numpy(float) - dry, 0)
+    transform, means = NormalScore(values), np.linspace(-2, 2, 100)
+    noise = stats.norm.ppf((np.arange(50_000) + 0.5) / 50_000)
+    drawn = transform.inverse(means[:, None] + deviation * noise)
+    found, expected = transform.expectation(means, deviation**2), drawn.mean(axis=1)
+    assert found.min() >= 0
+    close(found, expected, 1e-3 * values.std())
+    close(np.diff(found), np.diff(expected), 0.01 * np.diff(expected).max())
+    spread = transform.squared_error(means, np.full(100, deviation**2), found)
+    close(spread, drawn.var(axis=1), 0.02 * drawn.var(axis=1).max() + 1e-9)

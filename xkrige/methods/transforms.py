@@ -1,6 +1,9 @@
 """Transforms that make skewed values Gaussian, and the way back."""
 
+import functools
+import itertools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -52,12 +55,16 @@ class Transform:
         with np.errstate(divide="ignore"):
             return np.where(thresholds < 0, -np.inf, self.forward(np.maximum(thresholds, 0)))
 
+    def at_nodes(self, mean: Array, deviation: Array | float) -> Iterator[Array]:
+        """The inverse at each node of the integral over a normal variable."""
+        return (self.inverse(mean + deviation * node) for node in _NODES)
+
     def expansion(self, mean: Array, variance: Array | float, terms: int) -> Array:
         """Hermite coefficients, orders 0 to `terms`, of the inverse of a normal variable."""
-        deviation = np.sqrt(variance)
         result = np.zeros((terms + 1, *np.shape(mean)))
-        for node, factors in zip(_NODES, (hermite(_NODES, terms) * _WEIGHTS).T, strict=True):
-            result += np.multiply.outer(factors, self.inverse(mean + deviation * node))
+        weights = (hermite(_NODES, terms) * _WEIGHTS).T
+        for values, factors in zip(self.at_nodes(mean, np.sqrt(variance)), weights, strict=True):
+            result += np.multiply.outer(factors, values)
         return result
 
     def expectation(self, mean: Array, variance: Array | float) -> Array:
@@ -65,10 +72,9 @@ class Transform:
 
     def squared_error(self, mean: Array, variance: Array, guess: Array) -> Array:
         """The expected squared distance between the inverse of a normal variable and a guess."""
-        deviation = np.sqrt(variance)
         result = np.zeros(mean.shape)
-        for node, weight in zip(_NODES, _WEIGHTS, strict=True):
-            result += weight * (self.inverse(mean + deviation * node) - guess) ** 2
+        for values, weight in zip(self.at_nodes(mean, np.sqrt(variance)), _WEIGHTS, strict=True):
+            result += weight * (values - guess) ** 2
         return result
 
     def unbiased(self, mean: Array, deficit: Array) -> Array:
@@ -216,6 +222,37 @@ class NormalScore(Transform):
     def inverse(self, scores: Array) -> Array:
         values = np.interp(scores, self._knots, self._heights)
         return np.maximum(values, 0) if self.positive else values
+
+    def at_nodes(self, mean: Array, deviation: Array | float) -> Iterator[Array]:
+        """The inverse is jagged, and its values at the nodes would ripple the map. So each node
+        takes the mean over its step, less what that adds to a smooth curve."""
+        step = _NODES[1] - _NODES[0]
+        wide = np.broadcast_to(deviation * step > 1e-6, np.shape(mean))
+        width, plain = np.where(wide, deviation * step, 1), self.inverse(mean)
+        edges = np.arange(-1.5, len(_NODES) + 1) * step + _NODES[0]
+        areas = (self._area(mean + deviation * edge) for edge in edges)
+        means = ((right - left) / width for left, right in itertools.pairwise(areas))
+        for (before, own), (_, after) in itertools.pairwise(itertools.pairwise(means)):
+            yield np.where(wide, own - (before - 2 * own + after) / 24, plain)
+
+    def expectation(self, mean: Array, variance: Array | float) -> Array:
+        lowest, highest = self.inverse(self._knots[[0, -1]])
+        return np.clip(super().expectation(mean, variance), lowest, highest)  # against rounding
+
+    @functools.cached_property
+    def _pieces(self) -> tuple[Array, Array, Array, Array]:
+        """The knots, and at each the inverse, half its slope, and its integral from 0."""
+        knots = np.union1d(self._knots, [0, np.interp(0, self._heights, self._knots)])
+        heights = self.inverse(knots)
+        areas = np.append(0, np.cumsum(np.diff(knots) * (heights[1:] + heights[:-1]) / 2))
+        bends = np.append(np.diff(heights) / np.diff(knots) / 2, 0)
+        return knots, heights, bends, areas - areas[knots == 0]
+
+    def _area(self, scores: Array) -> Array:
+        knots, heights, bends, areas = self._pieces
+        piece = np.maximum(np.searchsorted(knots, scores) - 1, 0)
+        run = scores - knots[piece]
+        return areas[piece] + run * (heights[piece] + np.maximum(run, 0) * bends[piece])
 
     def cutoff(self, thresholds: Array) -> Array:
         cutoffs = np.interp(thresholds, self._heights, self._knots)
