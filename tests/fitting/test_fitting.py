@@ -341,3 +341,25 @@ def test_distances_have_a_unit_and_plain_digits():
     assert "e+" not in str(model.variogram)
     with pytest.warns(xk.DataWarning, match="within 2,000,000 m"):
         model.predict((9e6, 0))
+
+
+def test_useless_readings_do_not_stall_the_search():
+    data = scattered(150)
+    noisy = np.arange(150) % 5 == 0
+    mixed = data.assign(z=data["z"] + noisy * np.random.default_rng(0).normal(0, 1e3, 150))
+    mixed["error"] = noisy * 1e6
+    found = mixed.krige.fit("z", variogram="exponential", error_variance="error").variogram
+    expected = data[~noisy].krige.fit("z", variogram="exponential").variogram
+    np.testing.assert_allclose(found(np.array([1, 10, 50])), expected(np.array([1, 10, 50])), 0.01)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_search_leaves_its_start_when_only_some_readings_are_exact(seed):
+    data = scattered(200, seed, xk.Nugget(0.1) + xk.Exponential(partial_sill=1, range=20))
+    found, expected = (
+        data.assign(error=np.where(data["z"] < -0.3, 0.5, floor))
+        .krige.fit("z", variogram="exponential", error_variance="error")
+        .log_likelihood
+        for floor in (0, 1e-3)  # the nugget takes up the difference, or nearly
+    )
+    close(found, expected, 0.1)

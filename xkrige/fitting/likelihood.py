@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.optimize import minimize, minimize_scalar
+from scipy.optimize import Bounds, OptimizeResult, minimize, minimize_scalar
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import IllConditionedError
@@ -133,6 +133,17 @@ class Optimum(NamedTuple):
     log_likelihood: float
 
 
+def _spread(step: Observations) -> float:
+    """The variance about the trend. Very noisy samples count little, or they would set the scale
+    of the search so high that it stops where it starts."""
+    spread = float(np.mean(residuals(step).values ** 2))
+    for _ in range(8 if spread and np.ptp(step.error) else 0):
+        roots = (spread + step.error) ** -0.5
+        coefficients = np.linalg.lstsq(step.trend * roots[:, None], step.values * roots)[0]
+        spread = float(np.average(residuals(step, coefficients).values ** 2, weights=roots**2))
+    return spread
+
+
 class Objective:
     """The negative log-likelihood as a function of a template's free parameters.
 
@@ -146,7 +157,7 @@ class Objective:
         self._variances = int(template.free.sum())
         if self.profiled:
             self._variances -= 1
-        self._unit = float(np.mean([np.mean(residuals(step).values ** 2) for step in steps]))
+        self._unit = float(np.mean([_spread(step) for step in steps]))
         self._level = 0.0
 
     def evaluate(self, position: Array) -> Optimum:
@@ -232,9 +243,22 @@ class Objective:
         # Measured from the start, the objective and so the path are the same in any unit.
         self._level -= ranked[0][0] + 1000
         options = {"ftol": tolerance / 1000, "gtol": 1e-4, "eps": 1e-6, "maxiter": 100}
+        low, high = np.transpose(bounds)
+
+        def climb(start: Array, reach: float = np.inf) -> OptimizeResult:
+            box = Bounds(np.maximum(low, start - reach), np.minimum(high, start + reach))
+            return minimize(self, start, method="L-BFGS-B", bounds=box, options=options)
+
+        def from_start(start: Array) -> OptimizeResult:
+            run = climb(start)
+            # The first step is as long as the gradient. If it ends on a singular model, the line
+            # search gives up, and reports success.
+            if np.abs(run.x - start).max() < 1e-3 and np.abs(run.jac).max() > 1:
+                return climb(climb(start, 1.5).x)
+            return run
+
         runs = [
-            minimize(self, start, method="L-BFGS-B", bounds=bounds, options=options)
-            for _, start in ranked[: climbs or (2 if self.template.bumpy else 1)]
+            from_start(start) for _, start in ranked[: climbs or (2 if self.template.bumpy else 1)]
         ]
         return self.evaluate(min(runs, key=lambda run: round(run.fun, 4)).x)
 
