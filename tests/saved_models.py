@@ -70,6 +70,9 @@ def build():
                 bins=8,
                 weights="pairs",
             ),
+            "intervals": meuse.assign(
+                zinc=meuse["zinc"].clip(200), zinc_censored=meuse["zinc"] < 200
+            ).krige.fit("zinc", transform="auto", variogram="exponential"),
             "indicator": meuse.krige.fit_indicator("zinc", thresholds=[200, 500]),
             "classes": meuse.krige.fit_indicator("kind", shared=True),
             "disjunctive": meuse.krige.fit_disjunctive("zinc", terms=12),
