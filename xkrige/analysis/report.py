@@ -40,8 +40,8 @@ _BRIER = (
 )
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'"
 _CONTEST = (
-    "The first was chosen. The lowest score is the most likely, and wins unless another has a "
-    "clearly lower error as a map (map_rmse) or from other lines (line_rmse)."
+    "The first was chosen, and then refined. The lowest score is the most likely, and wins unless "
+    "another has a clearly lower error as a map (map_rmse) or from other lines (line_rmse)."
 )
 _STYLE = """
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 62rem; margin: 2rem auto;
