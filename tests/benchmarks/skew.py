@@ -37,7 +37,7 @@ def zeros(dry, most, count=40):
     target(f"{dry:.0%} zeros, above the 95% quantile", 100 * above, 3, 7, "%")
 
 
-def non_detects(count=20):
+def non_detects(count=60):
     rows = []
     for seed in range(count):
         known, others = fields.survey(
@@ -50,14 +50,30 @@ def non_detects(count=20):
                 z=np.exp(1.5 * known["z"].clip(limit)) * np.where(low, share, 1), low=low
             )
             found = data.krige.predict(
-                "z", others, transform="log", censored=flags, quantiles=[0.05, 0.95]
+                "z", others, transform="log", censored=flags, quantiles=[0.05, 0.5, 0.95]
             )
             covered = truth.between(found["quantiles_0.05"], found["quantiles_0.95"]).mean()
-            rows.append([np.log(rms(found["prediction"] - truth)), covered])
-    (own, covered), (half, half_covered) = np.reshape(rows, (count, 2, 2)).mean(axis=0)
+            errors = found["prediction"] - truth, np.log(found["quantiles_0.5"] / truth)
+            rows.append([*np.log([rms(each) for each in errors]), covered])
+    censored, halved = np.reshape(rows, (count, 2, 3)).swapaxes(0, 1)
+    covered, half_covered = censored[:, 2].mean(), halved[:, 2].mean()
     print(f"  40% non-detects: 90% intervals cover {covered:.1%}; halved, {half_covered:.1%}")
-    target("RMSE over that at half the limit", np.exp(own - half), high=1)
+    for scale, gains in zip(("data's", "log"), (censored - halved).T[:2], strict=True):
+        what = f"RMSE on the {scale} scale over that at half the limit (±{stats.sem(gains):.3f})"
+        target(what, np.exp(gains.mean()), high=1)
     target("miss in coverage over that", abs(covered - 0.9) / abs(half_covered - 0.9), high=1)
+
+
+def indicator_roughness():
+    """The semivariance of simulated indicators, far from any sample, over their model's."""
+    model = xk.Spherical(partial_sill=0.25, range=1)
+    data = fields.draw(np.random.default_rng(0), FIELD, np.random.default_rng(0).random((60, 2)))
+    fitted = data.krige.fit_indicator("z", thresholds=data["z"].median(), variogram=model)
+    line = np.column_stack([np.arange(400) / 20 + 5, np.zeros(400)])
+    above = fitted.simulate(line, realizations=100, seed=0).to_numpy() > data["z"].median()
+    for cells in 2, 10:
+        ratio = np.mean(above[:, cells:] != above[:, :-cells]) / 2 / model(cells / 20)
+        print(f"  simulated indicators at {cells / 20} ranges: {ratio:.2f} of their variogram")
 
 
 def real_data(folder):
@@ -86,6 +102,7 @@ def main():
     for dry, most in (0.5, 5), (0.7, 5), (0.9, 10):
         zeros(dry, most)
     non_detects()
+    indicator_roughness()
     gauges, _ = rain(0, 0.5, 3_000, 1)
     seconds, _ = timed(lambda: gauges.krige.fit("z", transform="normal_score"))
     target("fit of 3,000 samples, half of them tied", seconds, high=20, unit=" s")
