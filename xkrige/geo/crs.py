@@ -46,6 +46,21 @@ def is_geographic(crs: Wkt) -> bool:
     return crs is not None and parsed(crs).is_geographic
 
 
+def is_rotated(crs: Wkt) -> bool:
+    """Whether its longitudes and latitudes are about another pole."""
+    return crs is not None and is_geographic(crs) and parsed(crs).is_derived
+
+
+def base_of(crs: str) -> Wkt:
+    """True longitudes and latitudes on the same datum."""
+    return as_wkt(parsed(crs).source_crs if is_rotated(crs) else parsed(crs).geodetic_crs)
+
+
+def pole_of(crs: Wkt) -> float:
+    """The highest y there is."""
+    return round(math.tau / _radians(crs)) / 4 if is_geographic(crs) else math.inf
+
+
 @functools.lru_cache(maxsize=64)
 def same_crs(first: Wkt, second: Wkt) -> bool:
     if first is None or second is None:
@@ -139,6 +154,14 @@ def central_longitude(x: Array, crs: Wkt) -> float:
         if around[widest + 1] - around[widest] > max(turn - (high - low), turn / 4):
             low, high = around[widest + 1], around[widest] + turn
     return float(low + high) / 2
+
+
+def place_numbers(x: Array, y: Array, crs: Wkt) -> Array:
+    """One number for each place, whatever its longitude at a pole or on the seam."""
+    if is_geographic(crs):
+        pole = pole_of(crs)
+        x, y = np.where(np.abs(y) > pole - 1e-9, 0, x.round(9) % (4 * pole)).round(8), y.round(9)
+    return np.unique(x + 1j * y, return_inverse=True, equal_nan=False)[1]
 
 
 def utm_zone(x: float, y: float, crs: Wkt) -> Wkt:

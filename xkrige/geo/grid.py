@@ -1,4 +1,4 @@
-"""A regular grid as a small value, from which a task works out its own coordinates."""
+"""A raster's grid as a value, from which a task works out its own coordinates."""
 
 import math
 from collections.abc import Hashable
@@ -6,60 +6,28 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import rioxarray  # noqa: F401  (registers .rio)
-import xarray as xr
 from affine import Affine
 
 from xkrige import limits
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, listing
-from xkrige.geo.crs import Wkt, as_wkt, check_latitudes, is_geographic, same_crs, unwrap
+from xkrige.errors import InputError
+from xkrige.geo.cf.coordinates import Labeled
+from xkrige.geo.cf.placement import Placement, place_raster
+from xkrige.geo.crs import (
+    Wkt,
+    check_latitudes,
+    is_geographic,
+    pole_of,
+    reproject,
+    same_crs,
+    unwrap,
+)
+from xkrige.geo.mesh import Mesh
 
-Labeled = xr.DataArray | xr.Dataset
 Bounds = tuple[float, float, float, float]
 Resolution = float | tuple[float, float]
 
-_NAMES = [
-    ("x", "y"),
-    ("lon", "lat"),
-    ("longitude", "latitude"),
-    ("long", "lat"),
-    ("easting", "northing"),
-]
-_STANDARD = [("projection_x_coordinate", "projection_y_coordinate"), ("longitude", "latitude")]
-
-
-def coordinate_names(data: Labeled) -> list[tuple[Hashable, Hashable]]:
-    """The pairs of variables that may hold x and y, by name or CF attribute, likeliest first."""
-    variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
-    found = []
-    for keys, pairs in (
-        ({str(name).lower(): name for name in variables}, _NAMES),
-        ({str(v.attrs.get("standard_name")): name for name, v in variables.items()}, _STANDARD),
-        ({str(v.attrs.get("axis")): name for name, v in variables.items()}, [("X", "Y")]),
-    ):
-        found += [(keys[x], keys[y]) for x, y in pairs if x in keys and y in keys]
-    return found
-
-
-def named_in_degrees(variable: xr.DataArray) -> bool:
-    names = {str(variable.name).lower(), str(variable.attrs.get("standard_name"))}
-    units = str(variable.attrs.get("units"))
-    return bool(names & {"lon", "long", "longitude"}) or "degree" in units
-
-
-def crs_of(data: Labeled, x_name: Hashable) -> Wkt:
-    """The recorded CRS. Longitudes and latitudes that come without one are WGS 84."""
-    crs = as_wkt(data.rio.crs)
-    if named_in_degrees(data[x_name]) and not is_geographic(crs):
-        # A projected CRS beside them is that of other coordinates, unless the name misleads.
-        return as_wkt("EPSG:4326") if crs is None or abs(data[x_name]).max() <= 360 else crs
-    return crs
-
-
-def raster_dims(data: Labeled) -> tuple[Hashable, Hashable] | None:
-    """The x and y dimensions, if the data is a raster."""
-    return next((pair for pair in coordinate_names(data) if set(pair) <= set(data.dims)), None)
+_ALL = slice(None)
 
 
 class Axis(NamedTuple):
@@ -104,9 +72,12 @@ class Axis(NamedTuple):
 
 @dataclass(frozen=True)
 class Grid:
+    """With a `mesh`, the axes only count the columns and the rows."""
+
     x: Axis
     y: Axis
     crs: Wkt
+    mesh: Mesh | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -117,42 +88,88 @@ class Grid:
         x, y = self.x, self.y
         return Affine(x.step, 0, x.first - x.step / 2, 0, y.step, y.first - y.step / 2)
 
-    def bounds(self, rows: slice = slice(None), columns: slice = slice(None)) -> Bounds:
+    @property
+    def spacing(self) -> tuple[float, float]:
+        """The width and the height of a usual cell."""
+        width, height = self.mesh.reach[0] if self.mesh else (self.x.step, self.y.step)
+        return abs(float(width)), abs(float(height))
+
+    def centers(self, rows: slice = _ALL, columns: slice = _ALL) -> tuple[Array, Array]:
+        if self.mesh:
+            x, y = (each[rows, columns] for each in self.mesh.centers)
+        else:
+            x, y = np.meshgrid(self.x.centers(columns), self.y.centers(rows))
+        return x, y
+
+    def bounds(self, rows: slice = _ALL, columns: slice = _ALL) -> Bounds:
+        if self.mesh:
+            return self.mesh.bounds(rows, columns)
         west, east = self.x.edges(columns)
         south, north = self.y.edges(rows)
         return west, south, east, north
 
-    def unwrap(self, x: Array) -> Array:
-        return unwrap(x, self.crs, sum(self.x.edges()) / 2)
+    def along_axes(self, x: Array, y: Array, crs: Wkt) -> tuple[Array, Array]:
+        """Places in the terms of the axes."""
+        x, y = reproject(x, y, crs, self.crs)
+        if self.mesh:
+            return self.mesh.indices(*np.broadcast_arrays(x, y))
+        return unwrap(x, self.crs, sum(self.x.edges()) / 2), y
+
+    def window(self, bounds: Bounds, crs: Wkt, margin: int = 0) -> tuple[slice, slice]:
+        """Rows and columns that hold all places within the bounds, and `margin` cells more."""
+        if self.mesh:
+            return slice(0, self.y.size), slice(0, self.x.size)
+        x, y = self.along_axes(*outline(bounds), crs)
+        window = []
+        for axis, coordinate in (self.y, y), (self.x, x):
+            position = axis.position(coordinate)
+            if np.isnan(position).any():
+                window.append(slice(0, axis.size))
+                continue
+            slack = margin + (1e-6 if same_crs(crs, self.crs) else 1 + np.ptp(position) / 8)
+            low, high = np.floor([position.min() - slack, position.max() + slack + 1])
+            window.append(slice(*np.clip([low, high], 0, axis.size).astype(int).tolist()))
+        return window[0], window[1]
 
     @property
     def circles_the_earth(self) -> bool:
-        beyond = np.array(self.x.edges()[1] + abs(self.x.step))
-        return bool(self.unwrap(beyond) < beyond)
+        return (self.x.size + 2) * abs(self.x.step) > 4 * pole_of(self.crs)
+
+    @property
+    def may_repeat_places(self) -> bool:
+        """As a row at a pole does, or a column on each side of the seam."""
+        pole = pole_of(self.crs)
+        at_pole = np.abs(self.y.centers()).max() > pole - 1e-9
+        return bool(self.mesh or at_pole or np.ptp(self.x.centers()) > 4 * pole - 1e-9)
 
     def nests_with(self, other: "Grid") -> bool:
         """Whether along each axis the larger cells are made of whole smaller ones."""
+        if self.mesh or other.mesh:
+            return repr(self) == repr(other)
         nested = self.x.nests_with(other.x) and self.y.nests_with(other.y)
         return nested and same_crs(self.crs, other.crs)
 
     @classmethod
-    def of(cls, data: Labeled, what: str = "the raster") -> "Grid":
-        """The grid of a raster, from its coordinates: a stored transform goes stale on slicing."""
-        dims = raster_dims(data)
-        if dims is None:
-            raise InputError(
-                f"No x and y dimensions with coordinates were found on {what}; it has "
-                f"{listing(data.dims) or 'none'}. They need coordinates named x and y, or lon and "
-                "lat. A rotated or curvilinear grid must first be reprojected, or given as "
-                "points."
-            )
-        x, y = (
-            Axis(dim, float(data[dim][0]), float(step), data.sizes[dim])
-            for dim, step in zip(dims, _steps(data, dims, what), strict=True)
-        )
-        crs = crs_of(data, dims[0])
-        check_latitudes(data[dims[1]].to_numpy(), crs, what)
-        return cls(x, y, crs)
+    def of(cls, data: Labeled, what: str = "the raster", on_earth: bool | None = None) -> "Grid":
+        """The grid of a raster, from its coordinates: a stored transform goes stale on slicing.
+        `on_earth` says whether the samples that it is for have a CRS."""
+        place = place_raster(data, what, on_earth)
+        check_latitudes(place.y[~np.isnan(place.y)], place.crs, what)
+        (across, down), crs = place.pair.dims, place.crs
+        x, y = place.x.astype(float), place.y.astype(float)
+        if not place.pair.curved:
+            if steps := _steps(data, place, what):
+                first = Axis(across, float(x[0]), steps[0], len(x))
+                return cls(first, Axis(down, float(y[0]), steps[1], len(y)), crs)
+            x, y = x[None], y[:, None]
+        if np.isnan(x + y).all():
+            raise InputError(f"The coordinates of {what} are all missing.")
+        return cls.on_mesh(Mesh(x, y, crs), across, down)
+
+    @classmethod
+    def on_mesh(cls, mesh: Mesh, across: Hashable, down: Hashable) -> "Grid":
+        rows, columns = mesh.centers[0].shape
+        return cls(Axis(across, 0.0, 1.0, columns), Axis(down, 0.0, 1.0, rows), mesh.crs, mesh)
 
     @classmethod
     def covering(
@@ -180,10 +197,18 @@ class Grid:
         return cls(x, y, crs)
 
 
-def _steps(data: Labeled, dims: tuple[Hashable, Hashable], what: str) -> tuple[float, float]:
-    """The signed width and height of a cell. Where only one is known, cells are square."""
-    width, height = (_step(data[dim], what) for dim in dims)
-    stored = _stored_transform(data)
+def _steps(data: Labeled, place: Placement, what: str) -> tuple[float, float] | None:
+    """The signed width and height of a cell, unless cells differ. Where only one is known, cells
+    are square."""
+    turn = 4 * pole_of(place.crs)
+    width = _step(place.x, turn, f"{place.pair.x} coordinates of {what}")
+    height = _step(place.y, math.inf, f"{place.pair.y} coordinates of {what}")
+    if np.isnan([width or 0, height or 0]).any():
+        return None
+    # `.rio.transform()` would mix in the coordinates, or make one up.
+    stored = place.mapping.transform
+    if stored is None and np.shape(data.attrs.get("transform", ())) in ((6,), (9,)):
+        stored = Affine(*data.attrs["transform"][:6])
     if stored is not None:
         if stored.b or stored.d:
             raise InputError(
@@ -200,33 +225,23 @@ def _steps(data: Labeled, dims: tuple[Hashable, Hashable], what: str) -> tuple[f
     return width or side, height or -side
 
 
-def _stored_transform(data: Labeled) -> Affine | None:
-    """The transform as recorded. `.rio.transform()` mixes in the coordinates, or makes one up."""
-    mapping = data.coords.get(data.rio.grid_mapping)
-    if mapping is not None and "GeoTransform" in mapping.attrs:
-        return Affine.from_gdal(*np.fromstring(mapping.attrs["GeoTransform"], sep=" ").tolist())
-    if "transform" in data.attrs:
-        return Affine(*data.attrs["transform"][:6])
-    return None
-
-
-def _step(coordinate: xr.DataArray, what: str) -> float | None:
-    values = coordinate.to_numpy()
-    if not len(values) or values.dtype.kind not in "iuf":
-        raise InputError(f"The {coordinate.name} coordinate of {what} is empty or not numeric.")
+def _step(values: Array, turn: float, what: str) -> float | None:
+    """NaN if they are uneven, and None for a single one."""
     if len(values) == 1:
         return None
     noise = 2 * float(np.spacing(np.abs(values).max())) if values.dtype.kind == "f" else 0
     values = values.astype(float)
+    rising = np.diff(values) > 0
+    if turn < math.inf and rising.any() and not rising.all():  # across the antimeridian
+        values = np.unwrap(values, period=turn)
+    if not ((np.diff(values) > 0).all() or (np.diff(values) < 0).all()):
+        raise InputError(
+            f"The {what} are out of order, repeated or missing. Put them in order with .sortby, "
+            "or give the places as points."
+        )
     step = (values[-1] - values[0]) / (len(values) - 1)
     error = np.abs(values - values[0] - step * np.arange(len(values))).max()
-    if not step or not error <= max(2e-3 * abs(step), noise):
-        gaps = np.diff(values)
-        raise InputError(
-            f"The {coordinate.name} coordinates of {what} are uneven (steps from {gaps.min():g} to "
-            f"{gaps.max():g}). Use a regular grid, or give the places as points."
-        )
-    return float(step)
+    return float(step) if error <= max(2e-3 * abs(step), noise) else math.nan
 
 
 def _round_number(size: float) -> float:

@@ -10,46 +10,32 @@ import xarray as xr
 from dask.base import is_dask_collection
 
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, listing, warn
-from xkrige.geo.crs import Wkt, check_both_or_neither, reproject, same_crs
-from xkrige.geo.grid import Bounds, Grid, Labeled, outline, raster_dims
+from xkrige.errors import InputError, listing
+from xkrige.geo.cf.coordinates import Labeled, coordinate_pairs, raster_dims
+from xkrige.geo.cf.mapping import is_grid_mapping, mappings_named, recorded_crs
+from xkrige.geo.cf.values import decoded
+from xkrige.geo.crs import Wkt, check_both_or_neither
+from xkrige.geo.grid import Bounds, Grid
 
 SomeCovariates = xr.Dataset | xr.DataArray | Mapping[str, xr.DataArray]
 Resampling = Literal["nearest", "bilinear"]
-
-_NODATA_ATTRIBUTES = ("_FillValue", "missing_value", "nodata", "nodatavals")
 
 
 def is_lazy(data: object) -> bool:
     return is_dask_collection(data)
 
 
-def decoded(array: xr.DataArray) -> xr.DataArray:
-    """Numbers with NaN for nodata, and any scale and offset applied. Stays lazy."""
-    if array.dtype.kind not in "iuf":
-        return array
-    attrs = array.attrs
-    floating = array.dtype.kind == "f"
-    codes = [np.ravel(attrs.get(name, []))[:1] for name in _NODATA_ATTRIBUTES]
-    for code in {code[0] for code in codes if len(code) and code.dtype.kind in "iuf"}:
-        if not np.isnan(code):  # a float32 raster may state its code as a float64
-            array = array.where(array != (code.astype(array.dtype) if floating else code))
-    scale, offset = attrs.get("scale_factor", 1), attrs.get("add_offset", 0)
-    if (scale, offset) == (1, 0):
-        return array
-    if floating:  # attributes outlive arithmetic, so these may be stale
-        warn(
-            f"The attributes scale_factor={scale} and add_offset={offset} are applied. "
-            "If you have applied them already, remove them; or open with mask_and_scale=True."
-        )
-    return array.astype(float) * scale + offset
-
-
 def variable_of(data: xr.Dataset, name: Hashable) -> xr.DataArray:
-    """One variable, with the CRS that the Dataset as a whole has."""
-    array = data[name]
-    if array.rio.crs is None and data.rio.crs is not None:
-        return array.rio.write_crs(data.rio.crs)
+    """One variable, with the coordinates and the CRS that the Dataset as a whole has."""
+    beside = {each for pair in coordinate_pairs(data) for each in (pair.x, pair.y)}
+    beside |= {each for each, own in data.variables.items() if is_grid_mapping(each, own)}
+    beside |= mappings_named(data.variables[name]).keys() & data.variables.keys()
+    lone = [own for each in beside for own in data[each].dims if data[each].size == 1]
+    lone = [dim for dim in lone if dim not in data[name].dims]  # a mapping may have a dimension
+    array = data.set_coords(beside - {name}).squeeze(set(lone), drop=False)[name]
+    has_own = any(is_grid_mapping(*each) for each in array.coords.variables.items())
+    if not has_own and not array.attrs.get("crs") and (crs := recorded_crs(data)):
+        return array.assign_coords(spatial_ref=((), 0, {"crs_wkt": crs}))
     return array
 
 
@@ -66,7 +52,7 @@ class Raster:
         """A single layer, to be used with samples in `crs`."""
         if not isinstance(array, xr.DataArray):
             raise InputError(f"Expected a DataArray for {what}, not {type(array).__name__}.")
-        grid = Grid.of(array, what)
+        grid = Grid.of(array, what, crs is not None)
         check_both_or_neither(crs, grid.crs, what)
         others = [dim for dim in array.dims if dim not in (grid.x.name, grid.y.name)]
         if several := [dim for dim in others if array.sizes[dim] > 1]:
@@ -74,13 +60,12 @@ class Raster:
                 f"There are several layers in {what}, along {listing(several)}. It must be the same"
                 " for every step; select one."
             )
-        return cls(grid, decoded(array.squeeze(others)).transpose(grid.y.name, grid.x.name).data)
+        return cls(grid, decoded(array).squeeze(others).transpose(grid.y.name, grid.x.name).data)
 
     def read(self, x: Array, y: Array, crs: Wkt, bilinear: bool = False) -> Array:
         """The value of the cell that holds each point; missing outside the grid. `bilinear` takes
         it from those of the four cells around the point that have one."""
-        x, y = reproject(x, y, crs, self.grid.crs)
-        x = self.grid.unwrap(x)
+        x, y = self.grid.along_axes(x, y, crs)
         nearest = self._cells(self.grid.y.cell(y), self.grid.x.cell(x))
         if not bilinear:
             return nearest
@@ -106,18 +91,7 @@ class Raster:
 
     def window(self, bounds: Bounds, crs: Wkt, bilinear: bool = False) -> tuple[slice, slice]:
         """The rows and columns that `read` may need for points within the bounds."""
-        x, y = reproject(*outline(bounds), crs, self.grid.crs)
-        window = []
-        for axis, coordinate in (self.grid.y, y), (self.grid.x, self.grid.unwrap(x)):
-            position = axis.position(coordinate)
-            if np.isnan(position).any():
-                window.append(slice(0, axis.size))
-                continue
-            margin = 1e-6 if same_crs(crs, self.grid.crs) else 1 + np.ptp(position) / 8
-            margin += 1 if bilinear else 0
-            low, high = np.floor([position.min() - margin, position.max() + margin + 1])
-            window.append(slice(*np.clip([low, high], 0, axis.size).astype(int).tolist()))
-        return window[0], window[1]
+        return self.grid.window(bounds, crs, 1 if bilinear else 0)
 
     def loaded(self, rows: slice, columns: slice) -> "Raster":
         values = np.asarray(self.values[..., rows, columns])
@@ -131,7 +105,11 @@ def layers_of(data: Labeled) -> dict[str, xr.DataArray]:
         if data.name is not None:
             layers[str(data.name)] = data
     else:
-        layers = {str(name): variable_of(data, name) for name in data.variables}
+        layers = {
+            str(name): variable_of(data, name)
+            for name, own in data.variables.items()
+            if own.ndim > 1
+        }
     return {name: layer for name, layer in layers.items() if raster_dims(layer)}
 
 

@@ -9,11 +9,10 @@ import xarray as xr
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, listing, warn
+from xkrige.geo.cf.coordinates import Labeled
+from xkrige.geo.cf.labels import copied
+from xkrige.geo.cf.mapping import is_grid_mapping, mappings_named
 from xkrige.geo.crs import Wkt
-
-
-def _is_grid_mapping(name: Hashable, variable: xr.Variable) -> bool:
-    return name == "spatial_ref" or "crs_wkt" in variable.attrs or "GeoTransform" in variable.attrs
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,14 +26,18 @@ class Steps:
         return math.prod(self.sizes.values())
 
     @classmethod
-    def of(cls, array: xr.DataArray, space: Sequence[Hashable]) -> "Steps":
+    def of(cls, array: xr.DataArray, space: Sequence[Hashable], whole: Labeled) -> "Steps":
+        """`whole` is the data that the array is from, which may have the steps' bounds."""
         sizes = {dim: size for dim, size in array.sizes.items() if dim not in space}
-        coords = {
-            name: variable.to_base_variable()
+        names = [
+            name
             for name, variable in array.coords.variables.items()
-            if set(variable.dims) <= set(sizes) and not _is_grid_mapping(name, variable)
-        }
-        return cls(sizes, coords)
+            if set(variable.dims) <= set(sizes)
+            and not is_grid_mapping(name, variable)
+            and name not in mappings_named(array)
+        ]
+        same = all(name in whole.coords and whole[name].dims == array[name].dims for name in names)
+        return cls(sizes, copied(whole if same else array, names))
 
     @property
     def index(self) -> pd.Index:

@@ -1,5 +1,6 @@
 """Raster files: NetCDF, Zarr, and what GDAL reads."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import cast
 
@@ -7,7 +8,8 @@ import rioxarray
 import xarray as xr
 
 from xkrige.errors import FileError, InputError, listing, require
-from xkrige.geo.grid import Labeled, raster_dims
+from xkrige.geo.cf.coordinates import Labeled, raster_dims
+from xkrige.geo.cf.values import decoded
 from xkrige.geo.rasters import variable_of
 from xkrige.samples.extraction import without_lone_band
 
@@ -15,8 +17,9 @@ RASTER_SUFFIXES = (".tif", ".tiff", ".nc", ".zarr", ".img", ".vrt", ".jp2")
 LAZY_FROM = 25_000_000  # values
 
 
-def open_gridded(path: Path) -> Labeled:
-    """A Dataset from NetCDF or Zarr, or a DataArray from any other raster; lazy if it is large."""
+def open_gridded(path: Path, nodata: Sequence[float] = ()) -> Labeled:
+    """A Dataset from NetCDF or Zarr, or a DataArray from any other raster; lazy if it is large.
+    `nodata` are codes for missing values besides the file's own."""
     if not path.exists():
         raise FileError(f"There is no file {path}.")
     try:
@@ -28,8 +31,11 @@ def open_gridded(path: Path) -> Labeled:
     else:
         size = data.size
     if size > LAZY_FROM:
-        return data.chunk(dict.fromkeys(raster_dims(data) or (), 1024))
-    return data
+        data = data.chunk(dict.fromkeys(raster_dims(data) or (), 1024))
+    if isinstance(data, xr.DataArray):
+        return without_lone_band(decoded(data, nodata))
+    layers = {name: decoded(data[name], nodata).variable for name in data.data_vars if nodata}
+    return data.assign(layers)
 
 
 def _open(path: Path) -> Labeled:
@@ -40,8 +46,8 @@ def _open(path: Path) -> Labeled:
     if suffix == ".zarr":
         require("zarr", "io")
         return xr.open_dataset(path, engine="zarr", decode_coords="all", consolidated=False)
-    opened = rioxarray.open_rasterio(path.absolute(), mask_and_scale=True, lock=False)
-    array = without_lone_band(cast(xr.DataArray, opened))  # Datasets come only from containers
+    opened = rioxarray.open_rasterio(path.absolute(), masked=True, lock=False)
+    array = cast(xr.DataArray, opened)  # Datasets come only from containers
     name = array.attrs.get("long_name")
     return array.rename(name if isinstance(name, str) else path.stem)
 
