@@ -28,7 +28,7 @@ from xkrige.analysis.prediction import Result
 from xkrige.errors import InputError, check_choice
 from xkrige.fitting.empirical import MAX_PAIRS, Binning, Estimator, Spacing
 from xkrige.fitting.recipe import Fixed, LeastSquaresOptions, PointMethod, Recipe, SomeVariogram
-from xkrige.geo.grid import Labeled
+from xkrige.geo.cf.coordinates import Labeled
 from xkrige.geo.rasters import Resampling, SomeCovariates
 from xkrige.io.write.geotiff import FloatType, write_geotiff
 from xkrige.methods.transforms import SomeTransform

@@ -47,9 +47,10 @@ def test_template_keeps_its_names_and_order(model):
     np.testing.assert_allclose(result["prediction"][3, 0], expected, rtol=1e-3)
 
 
-def test_uneven_template(model):
-    with pytest.raises(xk.InputError, match="uneven"):
-        model.predict(raster(0, [179000, 179100, 179300], [331000, 331100], 28992))
+def test_uneven_template():
+    template = raster(0, [0, 1, 5], [0, 1])
+    model = square().krige.fit("z", variogram=M)
+    close(pair(model.predict(template)), pair(model.predict(cells(template))))
 
 
 def test_points_keep_index_and_geometry(model):

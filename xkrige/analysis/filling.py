@@ -18,9 +18,11 @@ from xkrige.execution.evaluation import run_job
 from xkrige.execution.fill_job import IMAGE, FillJob, cell_size
 from xkrige.execution.results import Labels
 from xkrige.fitting.fit import Fit
+from xkrige.geo.cf.coordinates import raster_dims
+from xkrige.geo.cf.values import decoded
 from xkrige.geo.crs import Frame
-from xkrige.geo.grid import Grid, outline, raster_dims
-from xkrige.geo.rasters import Raster, as_rasters, decoded
+from xkrige.geo.grid import Grid, outline
+from xkrige.geo.rasters import Raster, as_rasters
 from xkrige.methods.intervals import intervals_of
 from xkrige.methods.predictor import Request
 from xkrige.samples.arrangement import arrange, trend_covariates, with_covariates
@@ -40,7 +42,7 @@ _TREND_CELLS = 20_000  # of each step
 def _array(data: Data, selection: Selection) -> xr.DataArray:
     if isinstance(data, pd.DataFrame) or not raster_dims(data):
         raise InputError("fill closes the gaps of a raster; for scattered samples use predict.")
-    array = without_lone_band(array_of(data, selection.value))
+    array = without_lone_band(decoded(array_of(data, selection.value)))
     if array.dtype.kind not in "biuf":
         raise InputError(f"fill needs numbers, not {array.dtype} values.")
     return array
@@ -70,8 +72,10 @@ def _source(array: xr.DataArray, grid: Grid, steps: Steps, study: Study, error: 
     parts = []
     for (rows, columns), values in study:
         step, row, column = np.nonzero(~np.isnan(values))
-        parts.append((values[step, row, column], step, row + rows.start, column + columns.start))
-    values, step, row, column = map(np.concatenate, zip(*parts, strict=True))
+        x, y = (each[row, column] for each in grid.centers(rows, columns))
+        cell = (row + rows.start) * grid.x.size + column + columns.start
+        parts.append((values[step, row, column], step, cell, x, y))
+    values, step, cell, x, y = map(np.concatenate, zip(*parts, strict=True))
     if np.isinf(values).any():
         raise InputError("The raster holds infinite values; set them to NaN to have them filled.")
     name, units = described(array)
@@ -81,14 +85,14 @@ def _source(array: xr.DataArray, grid: Grid, steps: Steps, study: Study, error: 
         grid.crs,
         steps,
         index=pd.RangeIndex(math.prod(grid.shape), name="cell"),
-        x=grid.x.centers()[column],
-        y=grid.y.centers()[row],
+        x=x,
+        y=y,
         values=values,
         error=np.full(len(values), error),
         step=step,
-        position=row * grid.x.size + column,
+        position=cell,
         columns={},
-    )
+    ).without(np.isnan(x + y), "place")
 
 
 def _members(fit: Fit, grid: Grid, study: Study) -> list[list[Scaled]]:
@@ -127,13 +131,13 @@ def fill(data: Data, settings: Settings, request: Request, running: TargetOption
     error = check_number("error_variance", selection.error_variance, 0)
     grid = Grid.of(array)
     space = grid.y.name, grid.x.name
-    steps = Steps.of(array, space)
+    steps = Steps.of(array, space, data)
     search = _neighborhood(settings, grid)
-    image = Raster(grid, decoded(array).transpose(*steps.sizes, *space).data)
+    image = Raster(grid, array.transpose(*steps.sizes, *space).data)
     rasters = _covariates(data, selection, grid)
 
     known = settings.recipe.given and not selection.trend and settings.transform in (None, "log")
-    if known and search.radius:  # a stand-in cell spares reading the raster
+    if known and search.radius and not grid.mesh:  # a stand-in cell spares reading the raster
         study: Study = [((slice(0, 1), slice(0, 1)), np.ones((len(steps), 1, 1)))]
     else:
         study = study_windows(image, len(steps))

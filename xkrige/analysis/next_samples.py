@@ -61,7 +61,7 @@ def _lattice(samples: Samples, where: Where, count: int) -> gpd.GeoSeries:
     stretch = np.array(crss.meters_per_unit(np.mean(bounds[1::2]), crs))
     side = math.sqrt(np.prod(np.subtract(bounds[2:], bounds[:2]) * stretch) * share / count)
     grid = Grid.covering(bounds, tuple(side / stretch), None, snap=False)
-    x, y = np.meshgrid(grid.x.centers(), grid.y.centers())
+    x, y = grid.centers()
     keep = inside(x, y)
     return gpd.GeoSeries.from_xy(x[keep], y[keep], crs=crs)
 

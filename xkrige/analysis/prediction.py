@@ -16,6 +16,7 @@ from xkrige.errors import InputError, check_choice, check_count
 from xkrige.execution.evaluation import evaluate
 from xkrige.execution.results import Labels
 from xkrige.fitting.fit import check_sill
+from xkrige.geo.cf.labels import without_bounds
 from xkrige.methods.disjunctive import DisjunctivePredictor
 from xkrige.methods.indicator import IndicatorPredictor
 from xkrige.methods.indicator_simulation import IndicatorSimulator
@@ -148,7 +149,8 @@ def _realizations(
     steps = Steps({"realization": count, **own.sizes}, {"realization": numbers, **own.coords})
     labels = replace(labels, steps=steps, model={**labels.model, "seed": seed})
     result = _run(record, simulator, labels, where, identity)
-    return result["simulation"].assign_attrs(result.attrs).rename(record.samples.source.name)
+    fields = without_bounds(result)["simulation"]
+    return fields.assign_attrs(result.attrs).rename(record.samples.source.name)
 
 
 def predict_indicator(

@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from typing import cast
 
 import dask.array as da
+import dask.config
 import numpy as np
 from dask.base import tokenize
 from dask.delayed import Delayed
@@ -37,8 +38,17 @@ _SIDE = 1_024
 _CHUNK_VALUES = 2**23  # of a series, unless its chunks are given
 
 
+def check_graphs_work() -> None:
+    if dask.config.get("array.query-planning", None):
+        raise InputError(
+            "Lazy results cannot be made or written under dask's array.query-planning. Turn that "
+            "setting off before dask.array is imported, or work without chunks."
+        )
+
+
 def choose_chunks(job: GridJob, steps: Mapping[Hashable, int], given: ChunkSizes) -> Chunks:
     """Chunks for (*steps, rows, columns)."""
+    check_graphs_work()
     space = job.grid.y.name, job.grid.x.name
     asked = dict(zip(space, given, strict=True)) if isinstance(given, tuple) else given
     if unknown := set(asked) - {*steps, *space}:

@@ -12,8 +12,9 @@ from xkrige.execution.dask_graph import choose_chunks, run_lazily
 from xkrige.execution.geometry_evaluation import on_geometries
 from xkrige.execution.grid_job import GridJob, PredictionJob, Sizes, check_memory, run_eagerly
 from xkrige.execution.results import Labels, SomeLayers, raster_result
-from xkrige.geo import crs as crss
-from xkrige.geo.grid import Grid, Labeled, outline
+from xkrige.geo.cf.coordinates import Labeled
+from xkrige.geo.cf.units import length_unit
+from xkrige.geo.grid import Grid, outline
 from xkrige.geo.rasters import Raster, is_lazy
 from xkrige.methods.predictor import Predictor
 from xkrige.samples.arrangement import Samples
@@ -23,6 +24,7 @@ from xkrige.targets.chunks import ChunkSizes
 from xkrige.targets.placer import Placer
 from xkrige.targets.planning import (
     border_of,
+    check_holds_a_cell,
     check_nearby,
     grid_of,
     rasters_at,
@@ -34,7 +36,7 @@ def evaluate(
     samples: Samples, predictor: Predictor, labels: Labels, where: Where, token: object
 ) -> xr.Dataset | gpd.GeoDataFrame:
     """The labeled result. `token` stands for all that the predictor depends on."""
-    unit = crss.distance_unit(samples.frame.crs)
+    unit = length_unit(samples.frame.crs)
     labels = replace(labels, measure=f"{unit}^2" if unit else None)
     if where.is_raster:
         return _on_grid(samples, predictor, labels, where, token)
@@ -93,6 +95,8 @@ def _on_grid(
     samples: Samples, predictor: Predictor, labels: Labels, where: Where, token: object
 ) -> xr.Dataset:
     grid, border, rasters = plan_grid(samples, where, predictor.sizes, len(labels.steps))
+    if border:
+        check_holds_a_cell(border, grid)
     covariates = {name: rasters[name] for name in samples.trend.covariates}
     check_nearby(samples, *outline(grid.bounds()), grid.crs)
     placer = Placer(samples.frame, samples.trend, grid.crs, predictor.pointwise)

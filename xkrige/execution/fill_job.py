@@ -15,7 +15,7 @@ from xkrige.compiled.jit import Array
 from xkrige.errors import InputError
 from xkrige.execution.grid_job import Computed, Sizes, Slots, placeable, predict_into, shifted
 from xkrige.execution.tally import Tally
-from xkrige.geo.crs import meters_per_unit
+from xkrige.geo.crs import meters_per_unit, place_numbers
 from xkrige.geo.grid import Grid
 from xkrige.geo.rasters import Raster
 from xkrige.methods.predictor import GaussianPredictor, Layers, Request, member_columns
@@ -34,8 +34,9 @@ _GAPS_AT_ONCE = 4_096
 
 def cell_size(grid: Grid, rows: slice = slice(None)) -> tuple[float, float]:
     """The smallest height and width of the cells in some rows, in units of distance."""
-    east, north = meters_per_unit(grid.y.centers(rows), grid.crs)
-    return float(np.min(north) * abs(grid.y.step)), float(np.min(east) * abs(grid.x.step))
+    y = np.nanmedian(grid.mesh.y) if grid.mesh else grid.y.centers(rows)
+    (east, north), (width, height) = meters_per_unit(y, grid.crs), grid.spacing
+    return float(np.min(north) * height), float(np.min(east) * width)
 
 
 class _Cells(NamedTuple):
@@ -77,6 +78,8 @@ class FillJob:
         )
 
     def _around(self, rows: slice, columns: slice) -> tuple[slice, slice]:
+        if self.grid.mesh:  # how far a cell is from another cannot be told by counting
+            return slice(0, self.grid.y.size), slice(0, self.grid.x.size)
         radius = 1.01 * farthest_used(self.rules.neighborhood)
 
         def widen(part: slice, cell: float, size: int) -> slice:
@@ -109,9 +112,8 @@ class FillJob:
         values = np.asarray(image.values, float).reshape(len(steps), *image.values.shape[-2:])
         own = shifted(rows, -top), shifted(columns, -left)
         out = self._observed(values[:, own[0], own[1]])
-        x, y = np.meshgrid(
-            self.grid.x.centers(slice(left, left + values.shape[2])),
-            self.grid.y.centers(slice(top, top + values.shape[1])),
+        x, y = self.grid.centers(
+            slice(top, top + values.shape[1]), slice(left, left + values.shape[2])
         )
         covariates = {name: rasters[name] for name in self.placer.trend.covariates}
         for i, step in enumerate(steps):
@@ -175,6 +177,10 @@ class FillJob:
                 f"The cell at ({x[bad]:g}, {y[bad]:g}) is infinite, or outside what the transform "
                 "takes. Set such cells to NaN to have them filled."
             )
+        if self.grid.may_repeat_places:
+            numbers = place_numbers(x, y, self.grid.crs)
+            first = np.unique(numbers, return_index=True)[1]
+            x, y, values = x[first], y[first], np.bincount(numbers, values) / np.bincount(numbers)
         # Ties go to the lower row, so every window must order its cells alike.
         order = np.lexsort((y, x))
         places = self.placer.targets(x[order], y[order], covariates, None)

@@ -12,6 +12,7 @@ from xkrige.errors import InputError
 from xkrige.execution.geometry_job import GeometryJob, over_block, sort_geometries
 from xkrige.execution.results import Labels, vector_result
 from xkrige.geo import crs as crss
+from xkrige.geo.cf.units import length_unit
 from xkrige.methods.predictor import Layers, Predictor
 from xkrige.samples.arrangement import Samples
 from xkrige.samples.extraction import geometries_of
@@ -39,7 +40,7 @@ def on_geometries(
         total = float(where.block_weights.sum()) if where.total else None
         layers = over_block(predictor, whole, len(labels.steps), total)
         together = gpd.GeoSeries([shapely.multipoints(shapely.get_parts(points))], crs=target.crs)
-        return _labeled(layers, replace(labels, measure=None), together)
+        return _labeled(layers, replace(labels, measure=None), together, None)
     points, shapes = sort_geometries(geometries)
     block = None
     if points.any() or not shapes.any():
@@ -60,7 +61,7 @@ def on_geometries(
             wanted[wanted] = masks[MASK].read(x, y, crs) > 0
     if shapes.any() and not shapely.area(geometries[shapes]).all():  # lines have lengths
         lines = not points.any() and not shapely.area(geometries[shapes]).any()
-        labels = replace(labels, measure=crss.distance_unit(samples.frame.crs) if lines else None)
+        labels = replace(labels, measure=length_unit(samples.frame.crs) if lines else None)
     job = GeometryJob(
         geometries,
         placer,
@@ -72,15 +73,15 @@ def on_geometries(
         where.total,
     )
     layers = job.compute(points & wanted, shapes & wanted, where.progress)
-    return _labeled(layers, labels, target.geometry)
+    return _labeled(layers, labels, target.geometry, where.cube)
 
 
 def _labeled(
-    layers: Layers, labels: Labels, target: gpd.GeoSeries
+    layers: Layers, labels: Labels, target: gpd.GeoSeries, cube: xr.Dataset | None
 ) -> xr.Dataset | gpd.GeoDataFrame:
     shape = *labels.steps.sizes.values(), len(target)
     layers = {name: array.reshape(*array.shape[:-2], *shape) for name, array in layers.items()}
-    return vector_result(layers, labels, target)
+    return vector_result(layers, labels, target, cube)
 
 
 def _centers(geometries: Array, shapes: Array, crs: crss.Wkt) -> tuple[Array, Array]:

@@ -187,13 +187,14 @@ class PredictionJob:
     def _tile(
         self, out: Layers, steps: Array, rows: slice, columns: slice, rasters: Mapping[str, Raster]
     ) -> Tally:
-        x, y = np.meshgrid(self.grid.x.centers(columns), self.grid.y.centers(rows))
+        x, y = self.grid.centers(rows, columns)
         inside = self._inside(rows, columns)
         keep = np.full(x.shape, bool(inside))
         if inside is None and self.border:
             keep = self.border.covers(x, y, self.grid.crs)
         if MASK in rasters and keep.any():
             keep &= rasters[MASK].read(x, y, self.grid.crs) > 0
+        keep &= ~np.isnan(x + y)
         x, y = x[keep], y[keep]
         if len(x):
             covariates = {name: rasters[name] for name in self.placer.trend.covariates}

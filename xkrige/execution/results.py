@@ -7,12 +7,24 @@ from typing import TypeAlias
 import dask.array as da
 import geopandas as gpd
 import numpy as np
+import shapely
 import xarray as xr
 
 from xkrige._version import __version__
 from xkrige.compiled.jit import Array
-from xkrige.geo.crs import distance_unit, is_geographic, parsed
-from xkrige.geo.grid import Grid, Labeled
+from xkrige.geo.cf.coordinates import Labeled, raster_pairs
+from xkrige.geo.cf.geometries import with_geometries
+from xkrige.geo.cf.labels import (
+    CONVENTIONS,
+    MAPPING,
+    axis_attrs,
+    copied,
+    mapping_attrs,
+    point_to_mapping,
+)
+from xkrige.geo.cf.units import meters_in, per_axis_unit
+from xkrige.geo.crs import as_wkt, is_geographic
+from xkrige.geo.grid import Grid
 from xkrige.samples.long_table import Steps
 
 SomeLayers: TypeAlias = Mapping[str, Array | da.Array]
@@ -69,26 +81,38 @@ class Labels:
             )
             coords |= {dim: xr.Variable([dim], self.levels[name]) for dim in extra}
         attrs = {f"kriging_{key}": value for key, value in self.model.items()}
-        return xr.Dataset(variables, coords, attrs | {"source": f"xkrige {__version__}"})
+        return xr.Dataset(
+            variables,
+            coords,
+            attrs | {"source": f"xkrige {__version__}", "Conventions": CONVENTIONS},
+        )
 
 
-def _axes(grid: Grid, template: Labeled | None) -> dict[Hashable, xr.Variable]:
-    axes = {}
-    for axis, letter, degrees in (grid.x, "X", "longitude"), (grid.y, "Y", "latitude"):
-        attrs = {"axis": letter}
-        if is_geographic(grid.crs):
-            units = "degrees_east" if letter == "X" else "degrees_north"
-            attrs |= {"standard_name": degrees, "units": units}
-        elif grid.crs:
-            standard = f"projection_{letter.lower()}_coordinate"
-            attrs |= {"standard_name": standard, "units": str(distance_unit(grid.crs))}
-        values = axis.centers()
-        if template is not None:
-            values = template[axis.name].to_numpy()
-            attrs = attrs | template[axis.name].attrs
-            attrs.pop("bounds", None)
-        axes[axis.name] = xr.Variable([axis.name], values, attrs, {"_FillValue": None})
-    return axes
+def _coordinates(grid: Grid, template: Labeled | None) -> dict[Hashable, xr.Variable]:
+    """The template's own, in its units, or else new ones."""
+    coords: dict[Hashable, xr.Variable] = {}
+    if template is None:
+        for axis, letter in (grid.x, "X"), (grid.y, "Y"):
+            attrs = {"axis": letter} | axis_attrs(letter, grid.crs)
+            coords[axis.name] = xr.Variable(
+                [axis.name], axis.centers(), attrs, {"_FillValue": None}
+            )
+        return coords
+    space = {grid.x.name, grid.y.name}
+    pairs = [pair for pair in raster_pairs(template) if set(pair.dims) == space]
+    names = [*(space & set(template.coords)), *(n for pair in pairs for n in (pair.x, pair.y))]
+    # Some models repeat their 2-D coordinates for each time.
+    times = {dim: 0 for name in names for dim in template[name].dims if dim not in space}
+    coords = copied(template.isel(times, drop=True), names)
+    for pair in pairs:
+        own = not grid.mesh or pair.curved or not any(other.curved for other in pairs)
+        crs = grid.crs if own and (pair.kind != "degrees" or not pair.curved) else None
+        if pair.kind == "degrees" and pair.curved:
+            crs = as_wkt("EPSG:4326")
+        for name, letter in (pair.x, "X"), (pair.y, "Y"):
+            axis_mark = {"axis": letter} if name in space else {}
+            coords[name].attrs = axis_mark | axis_attrs(letter, crs) | coords[name].attrs
+    return coords
 
 
 def raster_result(
@@ -96,15 +120,18 @@ def raster_result(
 ) -> xr.Dataset:
     """Layers (..., rows, columns) on a grid, in the template's own names and order."""
     space = grid.y.name, grid.x.name
-    reference = dict(parsed(grid.crs).to_cf(), spatial_ref=grid.crs) if grid.crs else {}
-    reference["GeoTransform"] = " ".join(map(repr, map(float, grid.transform.to_gdal())))
-    result = labels.dataset(layers, space)
-    result = result.assign_coords({**_axes(grid, template), "spatial_ref": ((), 0, reference)})
+    coords = _coordinates(grid, template)
+    unit = str(coords[grid.x.name].attrs.get("units")) if grid.x.name in coords else ""
+    meters = meters_in(unit) if grid.crs and not is_geographic(grid.crs) else None
+    reference = mapping_attrs(grid.crs, per_axis_unit(meters, str(grid.crs)) if meters else 1.0)
+    if not grid.mesh:
+        reference["GeoTransform"] = " ".join(map(repr, map(float, grid.transform.to_gdal())))
+    result = labels.dataset(layers, space).assign_coords({**coords, MAPPING: ((), 0, reference)})
     for name in layers:
-        # In the encoding, rioxarray's usual place, `to_netcdf(encoding=...)` would drop it.
-        result[name].attrs["grid_mapping"] = "spatial_ref"
+        point_to_mapping(result.variables[name])
         result[name].encoding["_FillValue"] = np.nan
-    return result.transpose(..., *space_order(template, space))
+    order = space_order(template, space)
+    return result.assign({name: result[name].variable.transpose(..., *order) for name in layers})
 
 
 def space_order(template: Labeled | None, space: tuple[Hashable, Hashable]) -> list[Hashable]:
@@ -123,22 +150,24 @@ def level_name(level: object) -> str:
 
 
 def vector_result(
-    layers: Mapping[str, Array], labels: Labels, target: gpd.GeoSeries
+    layers: Mapping[str, Array], labels: Labels, target: gpd.GeoSeries, cube: xr.Dataset | None
 ) -> xr.Dataset | gpd.GeoDataFrame:
-    """A GeoDataFrame, or where there are steps a Dataset over them and `geometry`."""
+    """A GeoDataFrame, or where there are steps a Dataset over them and `geometry`. For a target
+    that was a `cube`, it is one too."""
+    if cube is not None:
+        (dim,) = cube.dims
+        result = labels.dataset(layers, (dim,)).assign_coords(cube.coords)
+        if dim in cube.coords and shapely.is_geometry(cube[dim].values).any():
+            return with_geometries(result, dim, np.asarray(target.array), as_wkt(target.crs))
+        return result
     result = labels.dataset(layers, ("geometry",))
     if labels.steps.sizes:
-        attrs = {"crs": target.crs.to_wkt()} if target.crs else {}
         index = target.index.to_flat_index()
         name = (
             index.name if index.name is not None and index.name not in result.variables else "index"
         )
-        return result.assign_coords(
-            {
-                "geometry": ("geometry", np.asarray(target.array), attrs),
-                name: ("geometry", index.to_numpy()),
-            }
-        )
+        result = result.assign_coords({name: ("geometry", index.to_numpy())})
+        return with_geometries(result, "geometry", np.asarray(target.array), as_wkt(target.crs))
     columns: dict[str, Array] = {}
     units: dict[str, str] = {}
     for name, values in layers.items():
@@ -150,4 +179,5 @@ def vector_result(
             units |= dict.fromkeys(names, result[name].attrs["units"])
     frame = gpd.GeoDataFrame(columns, index=target.index, geometry=target.array)
     frame.attrs = {**result.attrs, "units": units}
+    del frame.attrs["Conventions"]
     return frame

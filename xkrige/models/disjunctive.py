@@ -21,7 +21,7 @@ from xkrige.analysis.sample_variogram import plot_fit
 from xkrige.analysis.saving import codecs
 from xkrige.analysis.summary import Summary
 from xkrige.compiled.jit import Array
-from xkrige.geo.grid import Labeled
+from xkrige.geo.cf.coordinates import Labeled
 from xkrige.models.model import Model
 from xkrige.targets.where import Places, SomeBorder, SomeTarget, TargetOptions
 from xkrige.variogram.model import Variogram

@@ -17,7 +17,7 @@ from xkrige.analysis.saving import codecs
 from xkrige.analysis.summary import Summary
 from xkrige.errors import check_choice
 from xkrige.execution.results import level_name
-from xkrige.geo.grid import Labeled
+from xkrige.geo.cf.coordinates import Labeled
 from xkrige.models.model import Model
 from xkrige.targets.where import Places, SomeBorder, SomeTarget, TargetOptions
 

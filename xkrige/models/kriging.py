@@ -18,7 +18,7 @@ from xkrige.analysis.saving import codecs
 from xkrige.analysis.summary import Summary
 from xkrige.analysis.weights import weights
 from xkrige.errors import check_count
-from xkrige.geo.grid import Labeled
+from xkrige.geo.cf.coordinates import Labeled
 from xkrige.geo.rasters import SomeCovariates
 from xkrige.methods.transforms import Transform
 from xkrige.models.model import Model

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import warnings
 from collections.abc import Collection, Hashable
 from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
@@ -15,8 +16,11 @@ import xarray as xr
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice, listing
 from xkrige.execution.results import EXTRA_DIMS, level_name
-from xkrige.geo.crs import Wkt, as_wkt, distance_unit, is_geographic
-from xkrige.geo.grid import Grid, Labeled, raster_dims
+from xkrige.geo.cf.coordinates import Labeled, raster_dims
+from xkrige.geo.cf.labels import without_bounds
+from xkrige.geo.crs import Wkt, as_wkt, distance_unit, is_geographic, pole_of, unwrap
+from xkrige.geo.grid import Grid
+from xkrige.geo.mesh import Mesh
 from xkrige.plot.style import (
     INK,
     AxesArray,
@@ -197,6 +201,7 @@ def plot_result(
     """`samples` and `border` are refused unless they are geometries or None."""
     if isinstance(data, xr.DataArray) and "lag_x" in data.dims:
         return _variogram_map(data, ax)
+    data = data if isinstance(data, gpd.GeoDataFrame) else without_bounds(data)
     if not isinstance(data, gpd.GeoDataFrame) and "geometry" in data.dims and not raster_dims(data):
         data = _as_frame(data)
     if isinstance(data, gpd.GeoDataFrame):
@@ -208,6 +213,7 @@ def plot_result(
         crs = grid.crs
         west, south, east, north = grid.bounds()
         data = _thinned(data, grid)
+        grid = Grid.of(data) if grid.mesh else grid
     shown = _panels(data, layer)
     if is_single(ax):
         shown = shown[:1]
@@ -227,6 +233,8 @@ def plot_result(
 def _draw_raster(ax: Axes, grid: Grid, panel: _Panel, outlined: bool) -> ScalarMappable:
     values = panel.values.transpose(..., grid.y.name, grid.x.name).to_numpy().astype(float)
     values = values.reshape(values.shape[-2:])
+    if grid.mesh:
+        return _draw_mesh(ax, grid.mesh, values, panel)
     if grid.y.step > 0:
         values = np.flipud(values)
     if grid.x.step < 0:
@@ -238,6 +246,20 @@ def _draw_raster(ax: Axes, grid: Grid, panel: _Panel, outlined: bool) -> ScalarM
     if outlined and empty.any() and not empty.all():
         ax.contour(empty, [0.5], colors=INK, linewidths=0.6, extent=extent, origin="upper")
     return image
+
+
+def _draw_mesh(ax: Axes, mesh: Mesh, values: Array, panel: _Panel) -> ScalarMappable:
+    x, y = mesh.centers
+    x = unwrap(x, mesh.crs, mesh.middle)
+    torn = max(np.abs(np.diff(x, axis=axis)).max(initial=0) for axis in (0, 1)) > 2 * pole_of(
+        mesh.crs
+    )
+    if torn or np.isnan(x + y).any():  # then neighbors in the array are none on the map
+        return ax.scatter(
+            x, y, max(4e4 / x.size, 0.5), values, marker="s", linewidths=0, **panel.colors
+        )
+    with warnings.catch_warnings(action="ignore", category=UserWarning):  # that centers bend
+        return ax.pcolormesh(x, y, values, shading="nearest", rasterized=True, **panel.colors)
 
 
 def _draw_geometries(ax: Axes, frame: gpd.GeoDataFrame, panel: _Panel) -> ScalarMappable:

@@ -12,8 +12,8 @@ import xarray as xr
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, counted, listing, warn
+from xkrige.geo.cf.coordinates import raster_dims
 from xkrige.geo.crs import Frame, distance_unit
-from xkrige.geo.grid import raster_dims
 from xkrige.geo.rasters import Raster, as_rasters, covariate_layers, layers_of
 from xkrige.samples.extraction import Data, attributes_of, column_names, read_source
 from xkrige.samples.long_table import Source

@@ -12,14 +12,19 @@ import xarray as xr
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, listing, suggestion, warn
-from xkrige.geo.crs import Wkt, as_wkt, check_latitudes, is_geographic
-from xkrige.geo.grid import Grid, Labeled, coordinate_names, crs_of, named_in_degrees, raster_dims
-from xkrige.geo.rasters import decoded, variable_of
+from xkrige.geo.cf.coordinates import Labeled, raster_dims
+from xkrige.geo.cf.geometries import station_geometries
+from xkrige.geo.cf.placement import place_stations
+from xkrige.geo.cf.units import spelled, without_pint
+from xkrige.geo.cf.values import decoded
+from xkrige.geo.crs import Wkt, as_wkt, check_latitudes, place_numbers
+from xkrige.geo.grid import Grid
+from xkrige.geo.rasters import variable_of
 from xkrige.samples.long_table import Source, Steps
+from xkrige.samples.nodata_codes import nodata_codes
 from xkrige.samples.selection import Name, Selection
 
 Data: TypeAlias = gpd.GeoDataFrame | Labeled
-NODATA_CODES = (-999.0, -999.25, -999.9, -999.99, -9999.0, -9999.9, -99999.0, -32768.0, -999999.0)
 _NUMERIC_OBJECTS = "floating", "integer", "mixed-integer-float", "decimal"
 
 
@@ -36,9 +41,10 @@ def attributes_of(data: Data, selection: Selection) -> pd.DataFrame:
     array = array_of(data, selection.value)
     if raster_dims(array):
         return pd.DataFrame()
-    dim = _stations(data, array)[0]
+    dim = _stations(array)[0]
     variables = data.variables if isinstance(data, xr.Dataset) else data.coords.variables
-    return pd.DataFrame({name: own.values for name, own in variables.items() if own.dims == (dim,)})
+    names = [name for name, own in variables.items() if own.dims == (dim,)]
+    return pd.DataFrame({name: without_pint(data[name]).values for name in names})
 
 
 def read_source(data: Data, selection: Selection, columns: Sequence[str], numeric: bool) -> Source:
@@ -106,13 +112,6 @@ def _censored(source: Source, name: str) -> Array | None:
     return flags.astype(bool) if flags.any() else None
 
 
-def nodata_codes(values: Array) -> Array:
-    """Values such as -9999 that stand far from all the others."""
-    coded, huge = np.isin(values, NODATA_CODES), np.abs(values) >= 1e21
-    others = values[~(coded | huge | np.isnan(values))]
-    return huge | (coded & (values / 2 < others.min(initial=0)))
-
-
 def _numbers(source: Source, values: Array, name: str) -> Array:
     if values.dtype == object:
         text = np.array(
@@ -136,6 +135,8 @@ def _numbers(source: Source, values: Array, name: str) -> Array:
 def plain_values(column: pd.Series | Array, name: Hashable) -> Array:
     """A column as floats with NaN or, if it holds text or classes, objects with None."""
     series = pd.Series(column, copy=False)
+    if hasattr(series.dtype, "units"):
+        series = series.pint.magnitude
     if series.dtype.kind in "biuf":
         return series.to_numpy(float, na_value=np.nan)
     if series.dtype.kind in "mMc":
@@ -178,10 +179,17 @@ def point_coordinates(geometries: Array, what: str = "Samples") -> tuple[Array, 
     return coordinates[:, 0], coordinates[:, 1]
 
 
+def has_heights(frame: gpd.GeoDataFrame) -> bool:
+    """Whether the name "z" stands for the geometries' own z."""
+    return "z" not in frame and bool(frame.geometry.has_z.any())
+
+
 def _from_frame(
     frame: gpd.GeoDataFrame, value: Name | None, columns: Sequence[str], by: Name | None
 ) -> Source:
     x, y = point_coordinates(geometries_of(frame, "the samples"))
+    if has_heights(frame):
+        frame = frame.assign(z=shapely.get_z(shapely.get_geometry(frame.geometry.array, 0)))
     known = [name for name in frame.columns if name != frame.active_geometry_name]
     for name in [value, *columns] if by is None else [value, *columns, by]:
         _check_name(name, known, "column")
@@ -194,6 +202,8 @@ def _from_frame(
         step, labels = pd.factorize(frame[by], sort=True)
         steps = Steps({by: len(labels)}, {by: xr.Variable([by], _step_labels(labels))})
     units = frame.attrs.get("units")
+    if hasattr(frame[value].dtype, "units"):  # of pint-pandas
+        units = spelled(frame[value].dtype.units)
     return Source(
         name=str(value),
         units=units.get(value) if isinstance(units, Mapping) else units,
@@ -211,10 +221,13 @@ def _from_frame(
 
 
 def _step_labels(labels: pd.Index) -> Array:
-    """Labels in a form that NetCDF and Zarr take; times with a zone become UTC."""
+    """Labels in a form that NetCDF and Zarr take. Times with a zone become UTC, but a midnight
+    stays the date that it is."""
     labels = pd.Index(list(labels))
     if isinstance(labels, pd.PeriodIndex):
         labels = labels.to_timestamp()
+    if isinstance(labels, pd.DatetimeIndex) and labels.is_normalized:
+        labels = labels.tz_localize(None)
     if labels.inferred_type in ("date", "datetime", "datetime64"):
         return pd.to_datetime(labels, utc=True).tz_localize(None).to_numpy()
     return labels.to_numpy() if labels.dtype.kind in "biufm" else np.array([*map(str, labels)])
@@ -230,54 +243,34 @@ def array_of(data: Labeled, value: Name | None) -> xr.DataArray:
     return data
 
 
-def _stations(data: Labeled, array: xr.DataArray) -> tuple[Hashable, Array, Array, Wkt]:
-    for name, coordinate in array.coords.items():
-        if coordinate.ndim == 1 and coordinate.size and coordinate.dtype.kind == "O":
-            geometries = np.asarray(coordinate.values, object)
-            if shapely.is_geometry(geometries).any():
-                crs = getattr(array.xindexes.get(name), "crs", None) or coordinate.attrs.get("crs")
-                return (
-                    coordinate.dims[0],
-                    *point_coordinates(geometries),
-                    as_wkt(crs or data.rio.crs),
-                )
-    pairs = [
-        p
-        for p in coordinate_names(data)
-        if data[p[0]].ndim == 1 and data[p[0]].dims == data[p[1]].dims
-    ]
-    pairs = [pair for pair in pairs if data[pair[0]].dims[0] in array.dims]
-    if not pairs:
+def _stations(array: xr.DataArray) -> tuple[Hashable, Array, Array, Wkt]:
+    if found := station_geometries(array):
+        dim, geometries, crs = found
+        return dim, *point_coordinates(geometries), crs
+    place = place_stations(array)
+    if place is None:
         raise InputError(
             "No places were found. Stations need x and y (or lon and lat) coordinates, or shapely "
-            "points, along one dimension; a raster needs x and y dimensions. There are the "
-            f"coordinates {listing(array.coords) or 'none'}."
+            "points, along one dimension; a raster needs x and y dimensions, or 2-D longitudes and "
+            f"latitudes. There are the coordinates {listing(array.coords) or 'none'}."
         )
-    crs = as_wkt(data.rio.crs)
-    in_degrees = crs is None or is_geographic(crs)  # then lon and lat say more than x and y
-    x, y = min(pairs, key=lambda pair: named_in_degrees(data[pair[0]]) != in_degrees)
-    return (
-        data[x].dims[0],
-        data[x].values.astype(float),
-        data[y].values.astype(float),
-        crs_of(data, x),
-    )
+    return place.pair.dims[0], place.x.astype(float), place.y.astype(float), place.crs
 
 
 def _from_array(data: Labeled, value: Name | None, columns: Sequence[str]) -> Source:
-    array = array_of(data, value)
+    array, grid = decoded(array_of(data, value)), None
     if raster_dims(array):
         grid = Grid.of(array)
         space = [grid.y.name, grid.x.name]
-        x, y = (a.ravel() for a in np.meshgrid(grid.x.centers(), grid.y.centers()))
+        x, y = (a.ravel() for a in grid.centers())
         crs, index = grid.crs, pd.RangeIndex(len(x), name="cell")
         array = without_lone_band(array)
     else:
-        dim, x, y, crs = _stations(data, array)
+        dim, x, y, crs = _stations(array)
         space, index = [dim], array.get_index(dim)
         if index.dtype.kind == "O" and len(index) and shapely.is_geometry(index[0]):
             index = pd.RangeIndex(len(x), name=dim)
-    steps = Steps.of(array, space)
+    steps = Steps.of(array, space, data)
 
     def flat(variable: xr.DataArray) -> Array:
         variable = decoded(variable).variable.squeeze(
@@ -296,6 +289,11 @@ def _from_array(data: Labeled, value: Name | None, columns: Sequence[str]) -> So
     if not len(rows):
         raise InputError("There are no samples: every value is missing.")
     step, position = np.divmod(rows, len(x))
+    if grid and grid.may_repeat_places:
+        # Cells at one place that agree are one sample, and no duplicates to be warned of.
+        table = {"step": step, "place": place_numbers(x, y, crs)[position], "value": values[rows]}
+        kept = ~pd.DataFrame(table).duplicated().to_numpy()
+        rows, step, position = rows[kept], step[kept], position[kept]
     arrays = x[position], y[position], values[rows], np.zeros(len(rows)), step, position
     beside = {name: flat(data[name])[rows] for name in columns}
     return Source(*described(array), crs, steps, index, *arrays, beside)

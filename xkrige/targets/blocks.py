@@ -38,7 +38,7 @@ def block_of(
     if where.block is not True:
         block = Rectangle(where.block, is_cell=False)
     elif grid is not None:
-        block = Rectangle((abs(grid.x.step), abs(grid.y.step)), is_cell=True)
+        block = Rectangle(grid.spacing, is_cell=True, mesh=grid.mesh)
     else:
         raise InputError("Points have no cell for block=True; give block=(width, height).")
     if where.discretization is not None:

@@ -68,7 +68,7 @@ def settled_offsets(placer: Placer, block: Rectangle, system: System, anchors: A
         points = centers[:probes, None] + offsets(side) @ sides[:probes]
         weights = np.full(points.shape[1], 1 / points.shape[1])
         trend = system.samples.trend[nearest[:probes]]
-        shape = offsets(side) @ sides[0] if congruent else None
+        shape = offsets(side) @ sides[0] if congruent and not block.mesh else None
         return _variance(system, Targets(centers[:probes], trend, points, weights, True, shape))
 
     def error(side: int) -> float:
@@ -86,8 +86,8 @@ def covariate_offsets(
     counts = np.zeros(2)
     corners = placer.spread(x, y, block, rectangle(2, 2) * 2)
     for own in (raster.grid for raster in rasters):
-        u, v = reproject(*corners, placer.frame.crs, own.crs)
-        spans = np.nan_to_num([np.ptp(own.x.position(own.unwrap(u))), np.ptp(own.y.position(v))])
+        u, v = own.along_axes(*corners, placer.frame.crs)
+        spans = np.nan_to_num([np.ptp(own.x.position(u)), np.ptp(own.y.position(v))])
         cells = np.maximum(np.ceil(spans - 1e-6), 1)
         if placer.trend.bilinear or not (block.is_cell and grid and grid.nests_with(own)):
             cells *= np.maximum(np.ceil(8 / cells), 3)  # to weigh partly covered cells fairly
@@ -183,7 +183,7 @@ def _covariate_nodes(
     options = []
     for grid in (source.grid for source in covariates.values() if isinstance(source, Raster)):
         there = reproject_geometry(shape, placer.frame.crs, grid.crs)
-        size = np.abs([grid.x.step, grid.y.step])
+        size = np.array(grid.spacing) / (4 if grid.mesh else 1)  # no lattice follows a mesh's edges
         across = math.sqrt(there.area / size.prod() + there.length / size.min())
         options.append((across, there, size, grid))
     if not options:

@@ -30,8 +30,12 @@ def even_cells(samples: Samples, where: Where, count: int) -> Array:
             kept &= masks[MASK].read(x, y, own) > 0
         return samples.frame(x[kept], y[kept])
 
-    if where.is_raster:
-        grid = grid_of(samples, where, border, masks)
+    grid = grid_of(samples, where, border, masks) if where.is_raster else None
+    if grid and grid.mesh:
+        x, y = (each.ravel() for each in grid.centers())
+        some = np.random.default_rng(0).permutation(len(x))[:_MOST_TRIED]
+        cells = inside(x[some], y[some], grid.crs)[:count]
+    elif grid:
         share = len(inside(*_spread(grid.bounds(), grid.crs, 10_000), grid.crs)) / 10_000
         tried = min(round(count / max(share, 1e-9)), _MOST_TRIED)
         cells = inside(*_spread(grid.bounds(), grid.crs, tried), grid.crs)

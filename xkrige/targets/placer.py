@@ -6,13 +6,16 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from xkrige.compiled.jit import Array
-from xkrige.geo.crs import Frame, Wkt, is_geographic, meters_per_unit, reproject, same_crs
+from xkrige.geo.crs import Frame, Wkt, is_geographic, meters_per_unit, pole_of, reproject, same_crs
 from xkrige.geo.grid import Bounds, outline
+from xkrige.geo.mesh import Mesh
 from xkrige.geo.rasters import Raster
 from xkrige.samples.trend import Trend
 from xkrige.solve.observations import Targets
 
 Covariates = Mapping[str, Raster | Array]  # rasters, or one value for each target
+
+_CORNERS = np.array([[-0.5, -0.5], [-0.5, 0.5], [0.5, -0.5], [0.5, 0.5]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,6 +26,20 @@ class Rectangle:
     is_cell: bool
     offsets: Array = field(default_factory=lambda: np.zeros((1, 2)))  # as shares of the size
     trend_offsets: Array | None = None  # where covariates vary faster than `offsets` can follow
+    mesh: Mesh | None = None  # whose cells differ from `size`
+
+
+def _short_of_the_pole(y: Array, edges: Array, pole: float) -> Array:
+    """Latitudes (cells, points). A cell that reaches a pole ends there, and since it is a wedge,
+    its points are spread by area."""
+    polar = np.abs(edges).max(axis=1) > pole - 1e-9
+    if not polar.any():
+        return y
+    y, edges = y.copy(), edges[polar]
+    shares = (y[polar] - edges[:, :1]) / np.diff(edges)
+    sines = np.sin(np.clip(edges / pole, -1, 1) * np.pi / 2)
+    y[polar] = np.arcsin(np.clip(sines[:, :1] + shares * np.diff(sines), -1, 1)) * 2 / np.pi * pole
+    return y
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +65,13 @@ class Placer:
         """The points (targets, offsets) of each block, in the samples' CRS."""
         east, north = (offsets * block.size).T
         if block.is_cell:
-            return reproject(x[:, None] + east, y[:, None] + north, self.crs, self.frame.crs)
+            points = x[:, None] + east, y[:, None] + north
+            edges = y[:, None] + np.array([-0.5, 0.5]) * block.size[1]
+            if block.mesh:
+                points = block.mesh.cell_points(x, y, offsets)
+                edges = np.sort(block.mesh.cell_points(x, y, _CORNERS)[1])[:, [0, -1]]
+            latitudes = _short_of_the_pole(points[1], edges, pole_of(self.crs))
+            return reproject(points[0], latitudes, self.crs, self.frame.crs)
         x, y = reproject(x[:, None], y[:, None], self.crs, self.frame.crs)
         along_x, along_y = meters_per_unit(y, self.frame.crs)
         return x + east / along_x, y + north / along_y
@@ -65,7 +88,7 @@ class Placer:
         if block.trend_offsets is not None:
             trend_points = self.spread(x, y, block, block.trend_offsets)
         terms = self.terms(*trend_points, covariates)
-        reprojected = block.is_cell and not same_crs(self.crs, self.frame.crs)
+        reprojected = block.is_cell and (block.mesh or not same_crs(self.crs, self.frame.crs))
         distorted = reprojected or is_geographic(self.frame.crs)
         targets = Targets(
             self.frame(*own),

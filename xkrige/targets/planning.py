@@ -11,7 +11,8 @@ import xarray as xr
 from xkrige.compiled.jit import Array
 from xkrige.errors import CRSError, InputError, listing, warn
 from xkrige.geo import crs as crss
-from xkrige.geo.grid import Bounds, Grid, Labeled, outline
+from xkrige.geo.cf.coordinates import Labeled
+from xkrige.geo.grid import Bounds, Grid, outline
 from xkrige.geo.rasters import Raster, as_rasters, layers_of
 from xkrige.samples.arrangement import Samples
 from xkrige.samples.extraction import plain_values
@@ -38,7 +39,7 @@ def grid_of(
 ) -> Grid:
     own = samples.frame.crs
     if isinstance(where.target, Labeled):
-        grid = Grid.of(where.target, "the target")
+        grid = Grid.of(where.target, "the target", own is not None)
         crss.check_both_or_neither(own, grid.crs, "the target")
         return grid
     if where.crs is not None and own is None:
@@ -111,4 +112,18 @@ def check_nearby(samples: Samples, x: Array, y: Array, crs: crss.Wkt) -> None:
         warn(
             "All targets are more than 100 times the extent of the samples away from them, so the "
             "result is just their mean or trend. Check the bounds, and the CRS of both."
+        )
+
+
+def check_holds_a_cell(border: Border, grid: Grid) -> None:
+    """Said at once, since a lazy map would be empty without a word."""
+    rows, columns = grid.window(border.geometry.bounds, border.crs)
+    for most in 64, 2_000:  # cells along a side that are tried
+        some = (slice(p.start, p.stop, (p.stop - p.start) // most + 1) for p in (rows, columns))
+        if border.covers(*grid.centers(*some), grid.crs).any():
+            return
+    if max(rows.stop - rows.start, columns.stop - columns.start) < most:
+        warn(
+            "The border holds no cell's center, so the whole map is NaN. Use a finer resolution or "
+            "a buffer; or for its mean, give the border as the target."
         )

@@ -1,7 +1,7 @@
 """The options that say where to predict, checked."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias, TypedDict, Unpack
 
 import geopandas as gpd
@@ -12,17 +12,19 @@ import xarray as xr
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice, check_count, check_number, listing
+from xkrige.geo.cf.coordinates import Labeled
 from xkrige.geo.crs import SomeCRS, as_wkt
-from xkrige.geo.grid import Bounds, Labeled, Resolution
+from xkrige.geo.grid import Bounds, Resolution
 from xkrige.geo.rasters import SomeCovariates, covariate_layers
 from xkrige.parallel import Progress
 from xkrige.targets.bare_places import Coordinates, bare_geometries
 from xkrige.targets.chunks import ChunkSizes, checked_chunks
+from xkrige.targets.foreign_targets import GeoBox, as_frame, template_of
 from xkrige.targets.quadrature import Lattice, lattice_within
 
 Geometries: TypeAlias = gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry
 Places: TypeAlias = Geometries | Sequence[shapely.Geometry] | Coordinates
-SomeTarget: TypeAlias = Labeled | Places
+SomeTarget: TypeAlias = Labeled | GeoBox | Places
 Hull = Literal["convex_hull", "concave_hull"]
 SomeBorder: TypeAlias = Hull | Geometries | Sequence[shapely.Geometry] | xr.DataArray
 ChunkSize = int | Literal["auto"] | Sequence[int] | None
@@ -67,6 +69,8 @@ class Where:
     covariates: Mapping[str, xr.DataArray]
     chunks: ChunkSizes | None
     progress: Progress
+    # The coordinates of a target that had its places along a dimension
+    cube: xr.Dataset | None = field(init=False)
 
     def __init__(self, target: SomeTarget | None = None, **options: Unpack[TargetOptions]):
         if unknown := options.keys() - TargetOptions.__annotations__.keys():
@@ -78,7 +82,10 @@ class Where:
         border = _checked_border(options.get("border"))
         block = _checked_block(options.get("block"))
         chunks = options.get("chunks")
-        places = _checked_target(target, options)
+        if isinstance(target, GeoBox):
+            target = template_of(target)
+        frame, cube = as_frame(target) if isinstance(target, Labeled) else (None, None)
+        places = _checked_target(target if frame is None else frame, options)
         checked = {
             "target": places,
             "resolution": _checked_resolution(options.get("resolution")),
@@ -93,6 +100,7 @@ class Where:
             "covariates": covariate_layers(options.get("covariates")),
             "chunks": None if chunks is None else checked_chunks(chunks),
             "progress": progress,
+            "cube": cube,
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)

@@ -11,6 +11,7 @@ from xkrige.compiled.jit import Array
 from xkrige.errors import check_number
 from xkrige.geo.crs import Wkt, as_wkt, check_latitudes, parsed
 from xkrige.geo.grid import Axis, Grid
+from xkrige.geo.mesh import Mesh
 from xkrige.geo.rasters import Raster
 from xkrige.io.label_encoding import (
     decode_array,
@@ -25,6 +26,7 @@ from xkrige.samples.long_table import Source, Steps
 
 _ROWS = {"x": "f", "y": "f", "values": "f", "error": "f", "step": "i", "position": "i"}
 _NEVER_NEGATIVE = "error", "step", "position"
+_ENCODING = "units", "calendar", "_FillValue"
 _MOST_STEPS = 1_000_000
 
 
@@ -33,11 +35,12 @@ def _decode_crs(text: str | None) -> Wkt:
 
 
 def _encode_raster(raster: Raster) -> Entry:
-    x, y = raster.grid.x, raster.grid.y
+    x, y, mesh = raster.grid.x, raster.grid.y, raster.grid.mesh
     return {
         "x": (x.first, x.step, x.size),
         "y": (y.first, y.step, y.size),
         "crs": raster.grid.crs,
+        "mesh": mesh and [mesh.x, mesh.y],
         "values": encode_array(cast(Array, raster.values)),  # a lazy one stays so until written
     }
 
@@ -48,6 +51,10 @@ def _decode_raster(entry: Entry) -> Raster:
         return Axis(name, check_number(name, first), check_number(name, step), int(size))
 
     grid = Grid(axis("x"), axis("y"), _decode_crs(entry["crs"]))
+    if entry.get("mesh"):
+        x, y = entry["mesh"]
+        expect(x.ndim == y.ndim == 2 and x.dtype == y.dtype == float, "a covariate's grid")
+        grid = Grid.on_mesh(Mesh(x, y, grid.crs), "x", "y")
     values = decode_array(entry["values"])
     whole = values.shape == grid.shape and values.size and grid.x.step and grid.y.step
     expect(whole, "a covariate's grid")
@@ -61,6 +68,7 @@ def _encode_steps(steps: Steps) -> Entry:
             "dims": encode_label(variable.dims),
             "values": encode_array(variable.values),
             "attrs": [[str(key), encode_label(value)] for key, value in variable.attrs.items()],
+            "encoding": variable.encoding,
         }
         for name, variable in steps.coords.items()
     ]
@@ -73,8 +81,10 @@ def _decode_steps(entry: Entry) -> Steps:
     for each in entry["coords"]:
         attrs = {key: decode_label(value) for key, value in each["attrs"]}
         dims = [decode_label(dim) for dim in each["dims"]]
-        variable = xr.Variable(dims, decode_array(each["values"]), attrs)
-        expect(all(sizes[dim] == size for dim, size in variable.sizes.items()), "the steps")
+        encoding = {k: v for k, v in each.get("encoding", {}).items() if k in _ENCODING}
+        variable = xr.Variable(dims, decode_array(each["values"]), attrs, encoding)
+        fitting = (sizes.get(dim, 2) == size for dim, size in variable.sizes.items())  # 2 of bounds
+        expect(all(fitting), "the steps")
         coords[decode_label(each["name"])] = variable
     return Steps(sizes, coords)
 
