@@ -23,7 +23,13 @@ _TIDY = str.maketrans({"\u2212": "-", "\u2013": "-", "\xa0": " ", "\u202f": " ",
 _TIDY |= {code: chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)}  # full-width forms
 _CLEAN = {".": str.maketrans("dD", "ee", ", '’"), ",": str.maketrans("dD,", "ee.", ". '’")}
 _ANGLE = re.compile(
-    r"([NSEW]?)\s*(-?)([\d.,]+)\s*[°º:]?\s*(?:([\d.,]+)\s*['′’:]\s*)?(?:([\d.,]+)\s*(?:\"|″|”|'')?)?\s*([NSEW]?)"
+    r"""(?P<before>[NSEW]?) \s* (?P<sign>[-+]?) \s*
+        (?P<degrees>[\d.,]+) (?: \s* (?:[°º˚*:]|deg\b|d) | [\s_-] (?=\s*\d) )? \s*
+        (?: (?<![\d.,]) (?P<minutes>[\d.,]+)
+            (?: \s* (?:['′’´:](?!')|min|m) | [\s_-] (?=\s*\d) )? \s*
+            (?: (?<![\d.,]) (?P<seconds>[\d.,]+) \s* (?:["″”]|''|’’|′′|sec|(?-i:s))? )?
+        )? \s* (?P<after>[NSEW]|north|south|east|west)?""",
+    re.VERBOSE | re.IGNORECASE,
 )
 
 
@@ -39,22 +45,27 @@ def read_number(text: str, decimal: DecimalMark) -> float:
     return float(text.translate(_CLEAN[decimal]))
 
 
-def read_angle(text: str) -> float:
-    """Degrees from a spelling such as 50°58'12"N or 5.74 W; NaN if it is none."""
+def read_angle(text: str, axis: str = "NSEW") -> float:
+    """Degrees from a spelling such as 50°58'12"N, -47 30 10 or 5.74 W; NaN if it is none, or if
+    its hemisphere is not among those of the `axis`."""
     found = _ANGLE.fullmatch(tidied(text))
-    if not found or not re.search("[°ºNSEW]", text):
+    if not found or (found["before"] and found["after"]):
         return math.nan
-    letter_before, minus, *parts, letter_after = found.groups()
-    if parts[2] and not parts[1]:  # seconds without minutes
+    side = (found["before"] or found["after"] or "")[:1].upper()
+    parts = [found[part] for part in ("degrees", "minutes", "seconds") if found[part]]
+    if side not in axis or (found["sign"] == "-" and side in ("N", "E")):
         return math.nan
-    degrees, minutes, seconds = (
-        read_number((part or "0").replace(",", "."), ".") for part in parts
-    )
-    if minutes >= 60 or seconds > 60:
+    if not side and re.fullmatch(r"\d+-\d+(-\d+)?", text):  # a date or a range
+        return math.nan
+    if not all(part.isdecimal() for part in parts[:-1]):
+        return math.nan
+    degrees, minutes, seconds = [*(read_number(p.replace(",", "."), ".") for p in parts), 0, 0][:3]
+    if side and re.fullmatch(r"\d{4,5}[.,]\d+", parts[0]):  # as from a GPS receiver
+        degrees, minutes = divmod(degrees, 100)
+    if degrees > 360 or minutes >= 60 or seconds > 60:
         return math.nan
     size = degrees + minutes / 60 + seconds / 3600
-    hemisphere = letter_before or letter_after
-    return -size if minus or hemisphere in ("S", "W") else size
+    return -size if found["sign"] == "-" or side in ("S", "W") else size
 
 
 def is_number(cell: object) -> bool:

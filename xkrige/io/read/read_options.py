@@ -1,7 +1,7 @@
 """The options of reading a file of samples."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Literal, get_args
 
@@ -9,7 +9,7 @@ import numpy as np
 
 from xkrige.errors import InputError, check_choice, check_number
 from xkrige.geo.crs import SomeCRS, as_wkt, is_geographic
-from xkrige.io.read.coordinate_headings import Place, named_place, recognized_place
+from xkrige.io.read.coordinate_headings import Place, matching, named_place, recognized_place
 from xkrige.io.read.number_spellings import DecimalMark
 
 BelowDetection = Literal["half", "limit", "missing", "censored"]
@@ -28,6 +28,9 @@ class ReadOptions:
     dayfirst: bool | None = None
     nodata: float | Sequence[float] | None = None
     below_detection: BelowDetection | None = None
+    used: Collection[str] | None = None  # the columns, in any letter case; None for all
+    is_xyz: bool = False  # by its suffix
+    on_plane: bool = False  # by a .prj
 
     def __post_init__(self) -> None:
         if (self.x is None) != (self.y is None):
@@ -41,7 +44,10 @@ class ReadOptions:
 
     @functools.cached_property
     def projected(self) -> bool:
-        return self.crs is not None and not is_geographic(as_wkt(self.crs))
+        return self.on_plane if self.crs is None else not is_geographic(as_wkt(self.crs))
+
+    def uses(self, heading: str) -> bool:
+        return self.used is None or bool(matching(heading, list(self.used)))
 
     def place(self, headings: Sequence[str]) -> Place | None:
         """Where the coordinates are, if a row of headings has them."""
