@@ -22,6 +22,7 @@ NAMES = [
     "skew",
     "calibration",
     "gaps",
+    "reading",
     "scale",
     "startup",
 ]

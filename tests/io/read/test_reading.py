@@ -25,17 +25,6 @@ ROWS = [
 SMALL = "x,y,z\n1,2,{}\n3,4,6\n5,7,8\n"
 
 
-@pytest.fixture(scope="module")
-def read(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("files")
-
-    def write_and_read(content, name="samples.csv", **options):
-        (folder / name).write_bytes(content.encode() if isinstance(content, str) else content)
-        return xk.read_points(folder / name, **options)
-
-    return write_and_read
-
-
 def check(frame):
     frame = frame.rename(columns=str.lower)
     close(xy(frame), [row[:2] for row in ROWS])
@@ -114,6 +103,7 @@ def test_spellings(
     )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*read as Windows-1252")
+        warnings.filterwarnings("ignore", ".*have two digits")
         check(read(text.getvalue().encode(encoding)))
 
 
@@ -265,7 +255,7 @@ def test_nodata_codes(read, code):
         ("lon,lat,z\n5,50,1\n", {"x": "lat", "y": "lon"}, "swapped"),
         ("a,b,z\n1,2,3\n", {}, "'a', 'b', 'z'.*x= and y="),
         ("x,y,easting,northing\n1,2,3,4\n", {}, "Several columns"),
-        ("1,2,3\n4,5,6\n", {}, "headings"),
+        ("1,2,3,4\n4,5,6,7\n", {}, "headings"),
         ("x,y,z\n", {}, "no rows"),
         ("", {}, "headings"),
     ],
@@ -279,7 +269,7 @@ def test_what_is_ambiguous_or_broken_is_named(read, text, options, message):
     ("text", "options", "message"),
     [
         ("x,y,day\n1,2,01/02/2024\n", {}, "dayfirst"),
-        ("x,y,z\nm,m,ppm\n1,2,3\nTotal,,3\n", {}, "line 2, 4"),
+        ("x,y,z\nm,m,ppm\n1,2,3\nTotal,,3\n", {}, "line 4"),
         ("x,y,z\n333611,181072,1\n", {"crs": 28992}, "swapped"),
         ("x,y,z\n5.7,50.9,1\n", {"crs": 28992}, "look like degrees"),
         (

@@ -2,111 +2,90 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
-from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, listing, warn
+from xkrige.errors import InputError, listing, unheard, warn
+from xkrige.io.read.cell_readings import Readings
 from xkrige.io.read.date_spellings import read_dates
-from xkrige.io.read.number_spellings import DecimalMark, read_angle, read_number, tidied
+from xkrige.io.read.number_spellings import DecimalMark, read_angle
 from xkrige.io.read.read_options import ReadOptions
-from xkrige.io.read.sheets import Cell, is_missing
-from xkrige.samples.extraction import censoring_name, nodata_codes
+from xkrige.io.read.table_layout import Table
+from xkrige.samples.extraction import censoring_name
+from xkrige.samples.nodata_codes import nodata_codes
 
 _SHARE_OF_LIMIT = {"half": 0.5, "limit": 1, "censored": 1, "missing": np.nan}
 
 
-class _Readings(NamedTuple):
-    """A column's distinct cells, each read with a decimal point and with a decimal comma."""
-
-    codes: Array
-    cells: Array
-    point: Array
-    comma: Array
-    censored: Array
-
-    @classmethod
-    def of(cls, column: Sequence[Cell]) -> "_Readings":
-        codes, cells = pd.factorize(np.fromiter(column, object, len(column)), use_na_sentinel=False)
-        point = np.full(len(cells), np.nan)
-        comma = np.full(len(cells), np.nan)
-        censored = np.zeros(len(cells), bool)
-        for i, cell in enumerate(cells):
-            if isinstance(cell, str):
-                text = cell if cell.isascii() else tidied(cell)
-                if text.startswith(("<", "≤")):
-                    censored[i] = True
-                    text = text[1:].lstrip("= ")
-                point[i] = read_number(text, ".")
-                comma[i] = read_number(text, ",")
-            elif isinstance(cell, int | float):
-                point[i] = comma[i] = cell
-        return cls(codes, cells, point, comma, censored)
-
-    @property
-    def marks(self) -> set[DecimalMark]:
-        """The decimal marks that some cell can only have."""
-        with_point, with_comma = ~np.isnan(self.point), ~np.isnan(self.comma)
-        marks: set[DecimalMark] = set()
-        if (with_point & ~with_comma).any():
-            marks.add(".")
-        if (with_comma & ~with_point).any():
-            marks.add(",")
-        return marks
-
-    def texts(self) -> Array:
-        return np.array([str(cell) for cell in self.cells], object)
-
-
 class ColumnReader:
-    """Types the columns of one table, whose rows came from `lines`."""
+    """Types the columns of one table."""
 
-    def __init__(
-        self,
-        columns: Mapping[str, Sequence[Cell]],
-        lines: Array,
-        options: ReadOptions,
-        implied: DecimalMark | None,
-    ) -> None:
-        self._lines = lines
-        self._options = options
-        self._implied = implied
-        self._readings = {name: _Readings.of(column) for name, column in columns.items()}
-        self._marks = {mark for readings in self._readings.values() for mark in readings.marks}
+    def __init__(self, table: Table, options: ReadOptions) -> None:
+        self._lines, self._implied, self._options = table.lines, table.decimal, options
+        self._readings = {name: Readings.of(column) for name, column in table.columns.items()}
+        self._labels = {
+            name
+            for position, (name, own) in enumerate(self._readings.items())
+            if position not in table.place.columns and own.are_labels(name, position == 0)
+        }
+        others = [own for name, own in self._readings.items() if name not in self._labels]
+        self._marks = set(table.marks).union(*(own.marks for own in others))
 
     def coordinates(self, name: str, axis: str) -> Array:
         """`axis` is the hemispheres that it may name, "EW" or "NS"."""
         readings = self._readings[name]
         numbers = self._numbers(name)
         numbers[readings.censored] = np.nan
-        unread = np.isnan(numbers) & ~np.array([is_missing(cell) for cell in readings.cells])
-        other_axis = set("NSEW") - set(axis)
+        unread = np.isnan(numbers) & ~readings.missing
         for i in np.flatnonzero(unread):
-            text = str(readings.cells[i])
-            numbers[i] = read_angle(text) if other_axis.isdisjoint(text) else math.nan
+            numbers[i] = read_angle(str(readings.cells[i]), axis)
         unread &= np.isnan(numbers)
         if unread.any():
             raise InputError(
                 f"{self._where(name, unread)} is not a coordinate for that axis; correct or "
                 "clear it."
             )
-        return self._without_codes(name, numbers)[readings.codes]
+        return self._without_codes(name, numbers, least=999)[readings.codes]
 
     def values(self, name: str) -> Array | pd.DatetimeIndex:
         """Numbers if at least half of the filled cells are; else dates, or else text."""
         readings = self._readings[name]
-        # Only NaN differs from itself.
-        missing = np.array([is_missing(cell) or cell != cell for cell in readings.cells])
-        numeric = ~np.isnan(readings.point) | ~np.isnan(readings.comma)
-        if 2 * numeric[readings.codes].sum() >= (~missing)[readings.codes].sum():
-            return self._measurements(name, missing, numeric)[readings.codes]
-        dates = read_dates(name, readings.cells, missing, self._options.dayfirst)
-        if dates is not None:
-            return dates[readings.codes]
-        return self._classes(name)[readings.codes]
+        measured = (readings.numeric | readings.censored)[readings.codes].sum()
+        if name in self._labels:
+            return self.texts(name)
+        if not self._options.uses(name):
+            return self._as_typed(name)
+        if 2 * measured >= (~readings.missing)[readings.codes].sum():
+            return self._measurements(name)[readings.codes]
+        if (dates := self.dates(name)) is not None:
+            return dates
+        self._warn_of_like_classes(name)
+        return self.texts(name)
+
+    def dates(self, name: str) -> pd.DatetimeIndex | None:
+        readings = self._readings[name]
+        dates = read_dates(name, readings.cells, readings.missing, self._options.dayfirst)
+        return None if dates is None else dates[readings.codes]
+
+    def texts(self, name: str) -> Array:
+        readings = self._readings[name]
+        texts = readings.texts()
+        # "None" or "NA" may well be a class, so among text only an empty cell is missing.
+        gone = name in self._labels and self._options.uses(name)
+        rows = np.flatnonzero(readings.missing)
+        texts[rows[pd.isna(readings.cells[rows]) | (texts[rows] == "") | gone]] = None
+        return texts[readings.codes]
+
+    def coded(self, name: str) -> Array:
+        """The rows of a column of numbers that stand for no data."""
+        readings = self._readings[name]
+        coded = np.isnan(self._without_codes(name, readings.point)) & ~readings.missing
+        return coded[readings.codes]
+
+    def has_limits(self, name: str) -> bool:
+        return bool(self._readings[name].censored.any())
 
     def limits(self, table: pd.DataFrame) -> dict[str, Array]:
         """For each of the table's columns that has cells such as <0.5, a column that says where."""
@@ -115,7 +94,7 @@ class ColumnReader:
         found = {
             censoring_name(name): readings.censored[readings.codes]
             for name, readings in self._readings.items()
-            if readings.censored.any() and table[name].dtype.kind in "if"
+            if readings.censored.any() and name in table and table[name].dtype.kind in "if"
         }
         if taken := found.keys() & self._readings.keys():
             raise InputError(
@@ -128,7 +107,19 @@ class ColumnReader:
         readings = self._readings[name]
         row = which[readings.codes].argmax()
         cell = readings.cells[readings.codes[row]]
-        return f"{cell!r} in column {name!r}, line {self._lines[row]}"
+        shown = f"{cell:.12g}" if isinstance(cell, np.number) else cell
+        return f"{shown!r} in column {name!r}, line {self._lines[row]}"
+
+    def _as_typed(self, name: str) -> Array:
+        """A column that only goes along: numbers if it is plainly that, and else its text."""
+        readings = self._readings[name]
+        if readings.censored.any() or not (readings.numeric | readings.missing).all():
+            return self.texts(name)
+        try:
+            with unheard():
+                return _whole_if_so(self._numbers(name))[readings.codes]
+        except InputError:
+            return self.texts(name)
 
     def _numbers(self, name: str) -> Array:
         readings = self._readings[name]
@@ -146,9 +137,14 @@ class ColumnReader:
         readings = self._readings[name]
         cells = readings.cells[ambiguous]
         marks = readings.marks or self._marks
-        if not marks and self._implied and not any("," in cell for cell in cells):
-            marks = {self._implied}
         question = f"{self._where(name, ambiguous)} may have a decimal mark or a thousands mark"
+        if not marks and not any("," in cell for cell in cells):
+            # A program that writes 1.022 writes 640.000 too, unless it means thousands.
+            whole = readings.point[~ambiguous & readings.numeric]
+            beside_whole = np.abs(whole).max(initial=0) >= 10 and self._implied == "?"
+            marks = {"."} if self._implied and not beside_whole else set()
+            if marks and self._implied == "?":
+                warn(f'{question}, and is read as a decimal. If it is not, give decimal=",".')
         if len(marks) != 1:
             raise InputError(f'{question}. Say which with decimal="." or decimal=",".')
         (decimal,) = marks
@@ -159,14 +155,10 @@ class ColumnReader:
             )
         return decimal
 
-    def _without_codes(self, name: str, numbers: Array) -> Array:
+    def _without_codes(self, name: str, numbers: Array, least: float = 0) -> Array:
         if self._options.nodata is not None:
             return np.where(np.isin(numbers, self._options.nodata), np.nan, numbers)
-        coded = nodata_codes(numbers)
-        nines = np.isin(numbers, (9999, 9999.9, 99999, 999999))
-        others = np.abs(numbers[~nines & ~coded & ~np.isnan(numbers)])
-        if len(others):
-            coded |= nines & (numbers > 4 * others.max())
+        coded = nodata_codes(numbers, high_too=True) & (np.abs(numbers) >= least)
         if coded.any():
             warn(
                 f"{self._where(name, coded)} looks like a code for no data; all "
@@ -176,14 +168,32 @@ class ColumnReader:
             )
         return np.where(coded, np.nan, numbers)
 
-    def _measurements(self, name: str, missing: Array, numeric: Array) -> Array | pd.DatetimeIndex:
+    def _limits_for(self, name: str, numbers: Array) -> Array:
+        """With a limit for the non-detects that state none."""
+        readings = self._readings[name]
+        unstated = readings.censored & ~readings.numeric
+        if not unstated.any() or self._options.below_detection == "missing":
+            return numbers
+        stated = numbers[readings.censored & readings.numeric]
+        limit = stated.max() if len(stated) else numbers[numbers > 0].min(initial=math.inf)
+        if limit == math.inf:
+            raise InputError(f"{self._where(name, unstated)} has no limit; write it as in <0.5.")
+        warn(
+            f"{self._where(name, unstated)} states no detection limit, so {limit:g} is taken, the "
+            f"{'highest limit' if len(stated) else 'least measured value'} in the column. Write it "
+            'as in <0.5; or if it means "not determined", give below_detection="missing".'
+        )
+        return np.where(unstated, limit, numbers)
+
+    def _measurements(self, name: str) -> Array | pd.DatetimeIndex:
         """The distinct cells of a column of numbers. Those that are none stay text."""
         readings = self._readings[name]
         numbers = self._without_codes(name, self._numbers(name))
-        odd = ~missing & ~numeric
+        odd = ~readings.missing & ~readings.numeric & ~readings.censored
         if self._options.below_detection is None:
-            odd |= ~missing & readings.censored
+            odd |= readings.censored
         else:
+            numbers = self._limits_for(name, numbers)
             numbers[readings.censored] *= _SHARE_OF_LIMIT[self._options.below_detection]
         if odd.any():
             if readings.censored[odd].any():
@@ -195,23 +205,25 @@ class ColumnReader:
                 f"{remedy}."
             )
             return np.where(odd, readings.texts(), numbers)
-        if not np.all((numbers == np.round(numbers)) & (np.abs(numbers) < 2**53)):
-            return numbers
-        if re.search("dat|day", name, re.IGNORECASE) and np.all((numbers > 1e7) & (numbers < 3e7)):
-            days = pd.to_datetime(numbers.astype(int).astype(str), format="%Y%m%d", errors="coerce")
+        numbers = _whole_if_so(numbers)
+        dated = numbers.dtype.kind == "i" and re.search("dat|day", name, re.IGNORECASE)
+        if dated and np.all((numbers > 1e7) & (numbers < 3e7)):
+            days = pd.to_datetime(numbers.astype(str), format="%Y%m%d", errors="coerce")
             if not days.hasnans:
                 return days.as_unit("us")
-        return numbers.astype(np.int64)
+        return numbers
 
-    def _classes(self, name: str) -> Array:
-        """The distinct cells of a column of text."""
+    def _warn_of_like_classes(self, name: str) -> None:
         readings = self._readings[name]
-        # "None" or "NA" may well be a class, so among text only an empty cell is missing.
-        empty = np.array([cell in ("", None) or cell != cell for cell in readings.cells])
-        texts = readings.texts()
-        texts[empty] = None
-        folded = pd.Series(texts[~empty]).str.casefold().str.rstrip(".")
+        if len(readings.cells) > len(readings.codes) / 2 + 1:
+            return
+        texts = readings.texts()[~pd.isna(readings.cells) & (readings.cells != "")]
+        folded = pd.Series(texts).str.casefold().str.rstrip(".")
         if folded.duplicated().any() and len(folded) <= len(readings.codes) / 2:
-            alike = listing(texts[~empty][folded.duplicated(keep=False)], 4)
+            alike = listing(texts[folded.duplicated(keep=False)], 4)
             warn(f"Column {name!r} has {alike}, which count as different classes.")
-        return texts
+
+
+def _whole_if_so(numbers: Array) -> Array:
+    whole = np.all((numbers == np.round(numbers)) & (np.abs(numbers) < 2**53))
+    return numbers.astype(np.int64) if whole else numbers

@@ -1,39 +1,21 @@
-"""Text files and workbooks as rows of cells, before anything is known of their meaning."""
+"""Text files as rows of cells, before anything is known of their meaning."""
 
 import codecs
 import csv
 import datetime
-import io
+import itertools
 import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
-import pandas as pd
-
-from xkrige.errors import FileError, InputError, listing, require, warn
-from xkrige.io.read.number_spellings import DecimalMark
+from xkrige.errors import FileError, InputError, warn
 
 Cell = str | int | float | datetime.date | datetime.time | datetime.timedelta | None
 Row = tuple[int, Sequence[Cell]]  # a line's number and its cells
+Implied = Literal[".", "?"] | None  # the decimal mark of a format; "?" for a likely point
 
-_MISSING = {
-    "",
-    "na",
-    "n/a",
-    "n.a.",
-    "nan",
-    "null",
-    "none",
-    "-",
-    "--",
-    "–",
-    "—",
-    ".",
-    "?",
-    "#n/a",
-    "<na>",
-}
+MISSING = {"", "na", "n/a", "n.a.", "nan", "null", "none", "#n/a", "<na>", "--", *"-–—.?"}
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -41,19 +23,22 @@ _MARKS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 ]
+_IMPLIED: dict[str, Implied] = {"\t": "?", ";": None, "|": "?", ",": ".", " ": "."}
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 
 
 class Sheet(NamedTuple):
-    """One reading of a file: a worksheet, or the text split at one delimiter."""
+    """One reading of a file: a worksheet, or the `text` split at one delimiter."""
 
     name: str
     rows: Iterator[Row]
-    decimal: DecimalMark | None = None  # what the format implies where the numbers do not tell
+    decimal: Implied
+    delimiter: str | None = None
+    text: str | None = None
 
 
 def is_missing(cell: Cell) -> bool:
-    return cell is None or (isinstance(cell, str) and cell.casefold() in _MISSING)
+    return cell is None or (isinstance(cell, str) and cell.casefold() in MISSING)
 
 
 def decode(data: bytes, encoding: str | None, path: Path) -> str:
@@ -79,16 +64,28 @@ def decode(data: bytes, encoding: str | None, path: Path) -> str:
     text = text.rstrip("\0\x1a").replace("\ufeff", "")
     if "\0" in text:
         raise FileError(f"{path} is not a text table, a workbook or a known vector format.")
-    return re.sub(r"\r+\n?", "\n", text)
+    if "\r" in text:
+        text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text
 
 
-def _split_at_spaces(text: str) -> Iterator[Row]:
-    for number, line in enumerate(text.split("\n"), 1):
-        yield number, [quoted.replace('""', '"') or bare for quoted, bare in _WORD.findall(line)]
+def _lines(text: str) -> Iterator[str]:
+    """One by one, since often only the first are needed."""
+    return (line[0] for line in re.finditer(r".*\n|.+", text))
+
+
+def split_rows(text: str, delimiter: str, first: int = 1) -> Iterator[Row]:
+    """`first` is the number of the first line."""
+    if delimiter != " ":
+        return ((number + first - 1, cells) for number, cells in _split(text, delimiter))
+    return (
+        (number, [quoted.replace('""', '"') or bare for quoted, bare in _WORD.findall(line)])
+        for number, line in enumerate(_lines(text), first)
+    )
 
 
 def _split(text: str, delimiter: str) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    reader = csv.reader(_lines(text), delimiter=delimiter, skipinitialspace=True)
     number = 1
     mark = re.escape(delimiter)
     swallowed = re.compile(rf"\n(?:.*{mark})? *[-\d.,]+ *{mark} *[-\d.,]+")
@@ -105,60 +102,25 @@ def _split(text: str, delimiter: str) -> Iterator[Row]:
         ) from error
 
 
-def _gslib(text: str) -> Iterator[Row] | None:
+def _gslib(text: str) -> Sheet | None:
     """A title, the number of columns, a line for each name, then the numbers."""
-    lines = text.split("\n")
-    if len(lines) <= 3:
+    lines = [line.strip() for line in itertools.islice(_lines(text), 1_002)]
+    head = re.fullmatch(r"(\d{1,3})(?:\s+[-+.\deE\s]*)?", lines[1]) if len(lines) > 2 else None
+    names = lines[2 : 2 + int(head[1])] if head else []
+    if not names or not all(re.search(r"[^-+.,\d\seE]|^[eE]$", name) for name in names):
         return None
-    head = re.fullmatch(r"\s*(\d{1,3})(?:\s+[-+.\deE\s]*)?", lines[1])
-    count = int(head[1]) if head else 0
-    if count == 0:
-        return None
-    names = [line.strip() for line in lines[2 : 2 + count]]
-    if not all(re.match(r"[^\W\d]", name) for name in names):
-        return None
-    body = (
-        (n, line.replace(",", " ").split()) for n, line in enumerate(lines[2 + count :], 3 + count)
-    )
-    return iter([(2 + count, names), *body])
+    # In the place of the names, a line of headings keeps the numbers of the lines.
+    headings = " ".join('"' + name.replace('"', '""') + '"' for name in names)
+    body = "".join(text.split("\n", 2 + len(names))[2 + len(names) :]).replace(",", " ")
+    text = "\n" * (1 + len(names)) + f"{headings}\n{body}"
+    return Sheet("", split_rows(text, " "), ".", " ", text)
 
 
 def text_sheets(text: str) -> Iterator[Sheet]:
     """The ways to split a text, likeliest first."""
-    if rows := _gslib(text):
-        yield Sheet(" ", rows, ".")
+    if sheet := _gslib(text):
+        yield sheet
     stated = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)
-    delimiters = [stated[1]] if stated else ["\t", ";", "|", ",", " "]
-    for delimiter in delimiters:
+    for delimiter in [stated[1]] if stated else _IMPLIED:
         if delimiter in text:
-            rows = _split_at_spaces(text) if delimiter == " " else _split(text, delimiter)
-            yield Sheet(delimiter, rows, None if delimiter == ";" else ".")
-
-
-def _trimmed(cell: Cell) -> Cell:
-    if isinstance(cell, str):
-        return cell.strip()
-    return "" if pd.isna(cell) else cell
-
-
-def workbook_sheets(data: bytes, path: Path, layer: str | None) -> list[Sheet]:
-    engine = "openpyxl" if data.startswith(b"PK") else "xlrd"
-    require(engine, "io")
-    try:
-        tables = pd.read_excel(
-            io.BytesIO(data), None, header=None, dtype=object, engine=engine, na_filter=False
-        )
-    except Exception as error:  # the engines share no base class
-        raise FileError(
-            f"{path} cannot be read as a workbook ({error}). Save it again as .xlsx."
-        ) from error
-    if layer is not None and layer not in tables:
-        raise InputError(f"{path.name} has no sheet {layer!r}; there are {listing(tables)}.")
-
-    def rows(table: pd.DataFrame) -> Iterator[Row]:
-        for number, cells in enumerate(table.to_numpy().tolist(), 1):
-            yield number, [_trimmed(cell) for cell in cells]
-
-    return [
-        Sheet(name, rows(table), ".") for name, table in tables.items() if layer in (None, name)
-    ]
+            yield Sheet("", split_rows(text, delimiter), _IMPLIED.get(delimiter), delimiter, text)
