@@ -2,6 +2,7 @@
 
 import json
 import math
+import os
 import zipfile
 from collections.abc import Mapping
 from typing import Any
@@ -53,7 +54,7 @@ def write_archive(path: PathLike, content: Mapping[str, object]) -> None:
 
 def read_archive(path: PathLike) -> Entry:
     """Sizes are checked before anything is unpacked, and ZIP's checksums while it is."""
-    with zipfile.ZipFile(path) as archive:
+    with zipfile.ZipFile(os.path.expanduser(path)) as archive:
         members = {member.filename: member for member in archive.infolist()}
         size = sum(member.file_size for member in archive.infolist())
         if size > limits.MODEL_BYTES.most or members[_DOCUMENT].file_size > _LARGEST_DOCUMENT:

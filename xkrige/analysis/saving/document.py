@@ -52,7 +52,7 @@ def _decode(content: Entry) -> Record:
 
 
 def read_record(path: PathLike) -> Record:
-    if not os.path.isfile(path):
+    if not os.path.isfile(os.path.expanduser(path)):
         raise FileError(f"There is no file {path}.")
     try:
         return _decode(read_archive(path))
