@@ -3,11 +3,12 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
 from xkrige.errors import FileError, XkrigeError
+from xkrige.interrupts import uninterrupted
 
 PathLike = str | os.PathLike[str]
 
@@ -24,27 +25,30 @@ def destination(path: PathLike) -> Path:
 
 
 @contextmanager
-def replacing(path: PathLike) -> Iterator[Path]:
+def replacing(path: PathLike, move: Callable[[Path, Path], None] | None = None) -> Iterator[Path]:
     """Gives a path in a scratch folder beside `path`, and moves it there if all went well."""
     final = destination(path)
     scratch = None
     try:
-        scratch = Path(tempfile.mkdtemp(prefix=".xkrige-", dir=final.parent))
-        draft = scratch / final.name
+        with uninterrupted():
+            scratch = Path(tempfile.mkdtemp(prefix=".xkrige-", dir=final.parent))
+        draft = scratch / f"draft{final.suffix}"
         yield draft
         if draft.is_file():
             with draft.open("rb+") as file:
                 os.fsync(file.fileno())
         if final.is_file():
             shutil.copymode(final, draft)
-        _swap(draft, final, scratch / "earlier")
+        with uninterrupted():
+            (move or _swap)(draft, final)
     except OSError as error:
         if isinstance(error, XkrigeError) or error.errno is None:
             raise
         raise cannot_write(path, error.strerror) from error
     finally:
         if scratch:
-            shutil.rmtree(scratch, ignore_errors=True)
+            with uninterrupted():
+                shutil.rmtree(scratch, ignore_errors=True)
 
 
 def cannot_write(path: PathLike, cause: object) -> FileError:
@@ -54,10 +58,11 @@ def cannot_write(path: PathLike, cause: object) -> FileError:
     )
 
 
-def _swap(draft: Path, final: Path, aside: Path) -> None:
+def _swap(draft: Path, final: Path) -> None:
     if not final.is_dir():
         os.replace(draft, final)
         return
+    aside = draft.with_name("earlier")
     os.replace(final, aside)  # a folder cannot be replaced in one step
     try:
         os.replace(draft, final)

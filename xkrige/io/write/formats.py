@@ -44,15 +44,24 @@ def write_result(
         write_geotiff(result, path, cog, dtype, progress)
         return
     if isinstance(result, xr.DataArray):
-        result = result.to_dataset().assign_attrs(
-            {k: v for k, v in result.attrs.items() if k.startswith("kriging_")}
-        )
+        result = _as_dataset(result)
+    if suffix == ".gpkg":
+        write_geopackage(as_table(result), path)
+        return
     with replacing(path) as draft:
         if suffix == ".csv":
             write_csv(as_table(result), draft)
-        elif suffix == ".gpkg":
-            write_geopackage(as_table(result), draft, path)
         elif suffix == ".nc":
             write_netcdf(as_arrays(result), draft, dtype, progress)
         else:
             write_zarr(as_arrays(result), draft, dtype, progress)
+
+
+def _as_dataset(array: xr.DataArray) -> xr.Dataset:
+    shared = {
+        k: v for k, v in array.attrs.items() if k.startswith("kriging_") or k == "Conventions"
+    }
+    name = str(array.name)
+    if name in (*array.coords, *array.dims):
+        array, name = array.assign_attrs(original_name=name), f"{name}_simulated"
+    return array.to_dataset(name=name).assign_attrs(shared)

@@ -19,11 +19,12 @@ from rasterio.io import DatasetWriter
 from rasterio.windows import Window
 
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, check_choice
+from xkrige.errors import InputError, check_choice, warn
 from xkrige.execution.results import level_name
+from xkrige.geo.cf.values import decoded
 from xkrige.geo.grid import Axis, Grid
-from xkrige.geo.rasters import decoded
 from xkrige.io.write.atomic import PathLike, cannot_write, destination, replacing
+from xkrige.io.write.geotiff_crs import crs_side_file
 from xkrige.io.write.streaming import Region, stream
 from xkrige.parallel import Progress, thread_count
 
@@ -31,6 +32,10 @@ FloatType = Literal["float32", "float64"] | type[np.floating] | np.dtype[np.floa
 
 _Options = Mapping[str, str | int | bool]  # GDAL's, for a new file
 
+NO_MESH = (
+    "A GeoTIFF needs even cells, and this grid is uneven or curvilinear. Write NetCDF or Zarr, or "
+    "predict onto a regular grid with resolution=."
+)
 _TILE = 256
 _CACHE = 128 * 2**20
 _MOST_BANDS = 65_535
@@ -75,28 +80,33 @@ class _Layout:
         if not isinstance(data, xr.DataArray | xr.Dataset):
             raise InputError("to_raster writes rasters; write geometries with .to_file(...).")
         self.grid = grid = Grid.of(data)
+        if grid.mesh:
+            raise InputError(NO_MESH)
         self.space = grid.y.name, grid.x.name
         self.tags = {
             k: str(v) for k, v in data.attrs.items() if k.startswith("kriging_") or k == "source"
         }
         if isinstance(data, xr.DataArray):
-            data = data.to_dataset(name="value" if data.name is None else data.name)
-        layers = {name: a for name, a in data.data_vars.items() if set(self.space) <= set(a.dims)}
-        self.data = xr.Dataset(
-            {n: decoded(a).transpose(..., *self.space) for n, a in layers.items()}
-        )
+            layers: dict[Hashable, xr.DataArray] = {
+                "value" if data.name is None else data.name: data
+            }
+        else:
+            layers = {n: a for n, a in data.data_vars.items() if set(self.space) <= set(a.dims)}
+        layers = {name: decoded(a).transpose(..., *self.space) for name, a in layers.items()}
+        # Under numbers, since a layer may have the name of a coordinate.
+        self.data = xr.Dataset({number: a.variable for number, a in enumerate(layers.values())})
         self.names: list[str] = []
         self.units: list[str] = []
         self.bands: dict[Hashable, Array] = {}
-        for name, array in self.data.data_vars.items():
+        for number, (name, array) in enumerate(layers.items()):
             first = len(self.names) + 1
             shape = array.shape[:-2]
             if first + math.prod(shape) > _MOST_BANDS + 1:
                 raise InputError(f"A GeoTIFF holds {_MOST_BANDS:,} bands at most; use .to_zarr().")
             labels = [list(map(level_name, array[dim].values)) for dim in array.dims[:-2]]
             self.names += ["_".join(parts) for parts in itertools.product([str(name)], *labels)]
-            self.units += [str(layers[name].attrs.get("units", ""))] * math.prod(shape)
-            self.bands[name] = first + np.arange(math.prod(shape)).reshape(shape)
+            self.units += [str(array.attrs.get("units", ""))] * math.prod(shape)
+            self.bands[number] = first + np.arange(math.prod(shape)).reshape(shape)
         if not self.names:
             raise InputError("There is no variable over x and y to write.")
         self.flip_y = grid.y.step > 0
@@ -168,10 +178,18 @@ def write_geotiff(
         # GDAL writes its last tiles on closing, where a full disk raises nothing.
         if not _reads_back(draft, written):
             raise cannot_write(path, "it does not read back as written")
+        side_file = crs_side_file(draft, layout.grid)
     # A GIS would show the earlier file's statistics and overviews.
     for suffix in ".aux.xml", ".ovr":
         for name in Path(path), destination(path):
             Path(f"{name}{suffix}").unlink(missing_ok=True)
+    if side_file:
+        with replacing(f"{Path(path).expanduser()}.aux.xml") as draft:
+            draft.write_text(side_file, encoding="utf-8")
+        warn(
+            f"A GeoTIFF cannot hold this CRS, so GDAL reads it from {Path(path).name}.aux.xml. "
+            "Keep the two files together, or predict onto a grid in another CRS."
+        )
 
 
 @contextmanager

@@ -7,6 +7,7 @@ import functools
 import inspect
 import itertools
 import sys
+import uuid
 from collections.abc import Callable, Hashable, Iterator
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -21,7 +22,9 @@ from dask.typing import Key
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError
+from xkrige.execution.dask_graph import check_graphs_work
 from xkrige.geo.rasters import is_lazy
+from xkrige.interrupts import uninterrupted
 from xkrige.parallel import Progress, progress_bar
 
 if TYPE_CHECKING:  # distributed is optional
@@ -30,6 +33,8 @@ if TYPE_CHECKING:  # distributed is optional
 Region = dict[Hashable, slice]
 Writer = Callable[[Hashable, Region, Array], None]
 Graph = dict[Key, object]
+
+_SLAB_ROWS = 1_024
 
 
 class _Block(NamedTuple):
@@ -66,6 +71,17 @@ def _blocks(name: Hashable, array: xr.DataArray) -> Iterator[_Block]:
         yield _Block(name, (array.data.name, *index), dict(zip(array.dims, spans, strict=True)))
 
 
+def _slabs(array: xr.DataArray) -> Iterator[Region]:
+    """Of an array in memory: few enough rows at a time that an interrupt need not wait long."""
+    whole = {dim: slice(0, size) for dim, size in array.sizes.items()}
+    if array.ndim < 2:
+        yield whole
+        return
+    dim, rows = array.dims[-2], array.shape[-2]
+    for start in range(0, rows, _SLAB_ROWS):
+        yield whole | {dim: slice(start, min(start + _SLAB_ROWS, rows))}
+
+
 def _groups(data: xr.Dataset, names: list[Hashable]) -> list[list[_Block]]:
     """The variables' blocks, put together by place, so that a solve is needed only once."""
     shared = [dim for dim in data[names[0]].dims if all(dim in data[name].dims for name in names)]
@@ -79,18 +95,21 @@ def _groups(data: xr.Dataset, names: list[Hashable]) -> list[list[_Block]]:
 
 def stream(data: xr.Dataset, dtype: str, write: Writer, progress: Progress) -> None:
     """Call `write(variable, region, values)` for every chunk, in any order."""
-    lazy = []
-    for name, array in data.data_vars.items():
-        if is_lazy(array):
-            lazy.append(name)
-        else:
-            whole = {dim: slice(0, size) for dim, size in array.sizes.items()}
-            write(name, whole, _cast(array.to_numpy(), dtype))
+    lazy = [name for name, array in data.data_vars.items() if is_lazy(array)]
+
+    def put(name: Hashable, region: Region, values: Array) -> None:
+        with uninterrupted():
+            write(name, region, values)
+
+    for name, array in data.drop_vars(lazy).data_vars.items():
+        for region in _slabs(array):
+            put(name, region, _cast(array.variable.isel(region).to_numpy(), dtype))
     if not lazy:
         return
+    check_graphs_work()
     groups = _groups(data, lazy)
     arrays = [data[name].data for name in lazy]
-    label = "deliver-" + dask.base.tokenize([array.name for array in arrays], dtype)
+    label = f"deliver-{uuid.uuid4().hex}"  # parcels are emptied, so none may be cached or shared
     tasks: Graph = {
         (label, number): (functools.partial(_pack, number, dtype), [block.key for block in group])
         for number, group in enumerate(groups)
@@ -103,7 +122,7 @@ def stream(data: xr.Dataset, dtype: str, write: Writer, progress: Progress) -> N
         def deliver(parcel: _Parcel) -> None:
             if parcel.blocks:
                 for block, values in zip(groups[parcel.number], parcel.blocks, strict=True):
-                    write(block.variable, block.region, values)
+                    put(block.variable, block.region, values)
                 parcel.blocks.clear()
                 bar.update()
 
@@ -116,9 +135,10 @@ def stream(data: xr.Dataset, dtype: str, write: Writer, progress: Progress) -> N
             _from_cluster(client, graph, list(tasks), deliver)
             return
         # Local schedulers hand each result to this thread before they start the next task.
-        with Callback(posttask=after_task):
-            for parcel in scheduler(graph, list(tasks)):
-                deliver(parcel)
+        # Registered for the whole process, the callback would be taken by another thread's write.
+        callbacks = [*Callback.active, (None, None, None, after_task, None)]
+        for parcel in scheduler(graph, list(tasks), callbacks=callbacks):
+            deliver(parcel)
 
 
 def client_behind(scheduler: object) -> "Client | None":
