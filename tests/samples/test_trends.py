@@ -344,3 +344,15 @@ def test_bilinear_reading_beside_nodata():
     image = Raster.of(raster([[1, 3], [np.nan, 7]], [0, 1], [0, 1]), "it", None)
     found = image.read(np.array([0.75, 0.25, 3]), np.array([0.25, 0.75, 0]), None, bilinear=True)
     close(found, [(3 * 1 + 9 * 3 + 3 * 7) / 15, np.nan, np.nan])
+
+
+@pytest.mark.parametrize(
+    "trend", ["I((x>30)+(y>60))", "I(I(x>30)+abs(y>60))", "I(2-(x<=30)+-(y<=60))"]
+)
+def test_in_a_formula_a_comparison_is_a_number(trend):
+    data = scattered().assign(k=lambda d: 1 * (d.geometry.x > 30) + 1 * (d.geometry.y > 60))
+    found, expected = (
+        data.krige.fit("z", trend=t, variogram=UNIT).coefficients for t in (trend, "k")
+    )
+    close(found.to_numpy(), expected.to_numpy())
+    assert "_" not in found.index[1]

@@ -6,7 +6,7 @@ only that new text: known functions, numbers, operators, and an alias for each v
 
 import re
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import NamedTuple, NoReturn
 
 from xkrige.errors import InputError, listing, suggestion
@@ -15,6 +15,8 @@ ELEMENTWISE = ("abs", "cos", "exp", "log", "log10", "log1p", "log2", "sin", "sqr
 PAIRWISE = ("maximum", "minimum")
 FUNCTIONS = (*ELEMENTWISE, *PAIRWISE, "C", "I", "center", "poly", "scale")
 MOST_TERMS = 200
+AS_NUMBER = "_number"  # marks what makes numbers of comparisons, since NumPy adds truths as "or"
+_MOST_BOUND = 4 * MOST_TERMS  # the count before expanding is too high where terms coincide
 _LONGEST = 1_000
 _DEEPEST = 20
 _TOKEN = re.compile(
@@ -29,16 +31,22 @@ class Formula(NamedTuple):
     categories: set[str]  # the variables inside C()
 
 
-def check_formula(formula: str, names: Collection[str]) -> Formula:
-    """Parse a formula over `x`, `y` and the names."""
-    return _Parser(formula, names).parse()
+def check_formula(
+    formula: str, names: Collection[str], classes: Mapping[str, int] | None = None
+) -> Formula:
+    """Parse a formula over `x`, `y` and the names. With `classes`, which says how many some
+    of them have, the terms are counted as they will expand."""
+    return _Parser(formula, names, classes).parse()
 
 
 class _Parser:
     """Formula rules return their text and a bound on their terms; arithmetic rules their text."""
 
-    def __init__(self, formula: str, names: Collection[str]):
+    def __init__(self, formula: str, names: Collection[str], classes: Mapping[str, int] | None):
         self.formula = formula
+        self.classes = classes
+        self.width = 1  # the columns that the name or call last read makes
+        self.calls = 0  # that are open
         self.depth = 0
         self.names = {unicodedata.normalize("NFC", name): name for name in ("x", "y", *names)}
         self.variables: list[str] = []
@@ -114,7 +122,7 @@ class _Parser:
         text, count = self.factor()
         while operator := self.take("*", ":", "/", "**", "^"):
             if operator in ("**", "^"):
-                if count == 1:
+                if count == 1 or not (text.startswith("(") or " : " in text or " * " in text):
                     self.refuse("write a power as I(x**2); outside I() it means interactions")
                 more = self.number(3)
                 text = f"{text} ** {more}"
@@ -126,7 +134,7 @@ class _Parser:
                 text = f"{text} {operator} {more}"
                 main_effects = count + other if operator == "*" else 0
                 count = count * other + main_effects
-            if count > MOST_TERMS:
+            if count > (MOST_TERMS if self.classes is None else _MOST_BOUND):
                 self.refuse(f"it expands to more than {MOST_TERMS} terms")
         return text, count
 
@@ -140,19 +148,24 @@ class _Parser:
             if self.tokens.pop()[1] != "1":
                 self.refuse("arithmetic belongs inside I()")
             return "1", 1
-        return self.name_or_call(), 1
+        text = self.name_or_call()
+        return text, 1 if self.classes is None else self.width
 
     def name_or_call(self) -> str:
         if not self.tokens or self.tokens[-1][0] not in ("name", "quoted"):
             self.unexpected()
         kind, name = self.tokens.pop()
         if kind == "quoted" or self.tokens[-1:] != [("operator", "(")]:
-            return self.variable(name)
+            alias = self.variable(name)
+            self.width = (self.classes or {}).get(self.variables[int(alias[1:])], 1)
+            return alias
         name = name.removeprefix("np.")
         if name not in FUNCTIONS:
             self.refuse(f"{name!r} is not among the functions {', '.join(FUNCTIONS)}")
         self.expect("(")
+        self.calls += 1
         inside = self.arithmetic()
+        width = self.width if name == "C" else 1
         if name == "C":
             if not re.fullmatch(r"v\d+", inside):
                 self.refuse("C() takes the name of one column")
@@ -161,7 +174,9 @@ class _Parser:
             self.expect(",")
             inside += ", " + (self.number(10) if name == "poly" else self.arithmetic())
         self.expect(")")
-        return f"{name}({inside})"
+        self.calls -= 1
+        self.width = int(inside.rpartition(" ")[2]) if name == "poly" else width
+        return f"{AS_NUMBER if name == 'I' and self.calls else ''}{name}({inside})"
 
     def variable(self, name: str) -> str:
         alike = [known for known in self.names if known.casefold() == name.casefold()]
@@ -204,4 +219,4 @@ class _Parser:
         self.expect("(")
         text = self.arithmetic()
         self.expect(")")
-        return f"{sign}({text})"
+        return f"{sign}{AS_NUMBER if re.search('[<>=]', text) else ''}({text})"

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,7 +22,20 @@ _POLYNOMIALS = {
     "linear": ["Intercept", "x", "y"],
     "quadratic": ["Intercept", "x", "y", "x**2", "x:y", "y**2"],
 }
-_FUNCTIONS = {name: getattr(np, name) for name in (*formulas.ELEMENTWISE, *formulas.PAIRWISE)}
+
+
+def _as_number(values: pd.Series | float) -> pd.Series | float:
+    return values * 1.0
+
+
+def _on_numbers(function: np.ufunc) -> Callable[..., pd.Series]:
+    return lambda *arguments: function(*map(_as_number, arguments))
+
+
+_FUNCTIONS = {
+    **{n: _on_numbers(getattr(np, n)) for n in (*formulas.ELEMENTWISE, *formulas.PAIRWISE)},
+    **dict.fromkeys([formulas.AS_NUMBER, formulas.AS_NUMBER + "I"], _as_number),
+}
 
 
 def parse_trend(trend: object, names: Collection[str]) -> formulas.Formula | None:
@@ -85,6 +98,7 @@ class Trend:
             for name in self.covariates:
                 if name in self._formula.categories or columns[name].dtype == object:
                     self._levels[name] = _class_labels(name, columns[name])
+            self._check_size(columns)
         raw = self._raw(x, y, columns)
         if not np.isfinite(raw).all():
             term = np.isfinite(raw).all(axis=0).argmin()
@@ -184,7 +198,6 @@ class Trend:
         with np.errstate(all="ignore"):
             if self._spec is not None:
                 return np.asarray(self._spec.get_model_matrix(table, context=_FUNCTIONS), float)
-            self._check_size()
             try:
                 with warnings.catch_warnings(action="ignore"):
                     terms = formulaic.Formula.from_spec(self._formula.text, ordering="none")
@@ -204,18 +217,21 @@ class Trend:
             )
         return values
 
-    def _check_size(self) -> None:
+    def _check_size(self, names: Collection[str]) -> None:
         for name, levels in self._levels.items():
             if len(levels) > formulas.MOST_TERMS:
                 raise InputError(
                     f"{name!r} is taken as {len(levels)} classes, too many for a trend. If it holds"
                     " numbers written as text, convert it with pandas.to_numeric."
                 )
+        counts = {name: len(levels) for name, levels in self._levels.items()}
+        formulas.check_formula(str(self.text), names, counts)
 
     def _rename(self, text: str) -> str:
         """The text with the variables' own names, and whole numbers without their ".0"."""
         assert self._formula
         names = self._formula.variables
+        text = re.sub(rf"\b{formulas.AS_NUMBER}(?=I?\()", "", text)
 
         def as_written(match: re.Match[str]) -> str:
             if match["alias"]:
