@@ -363,3 +363,16 @@ def test_the_search_leaves_its_start_when_only_some_readings_are_exact(seed):
         for floor in (0, 1e-3)  # the nugget takes up the difference, or nearly
     )
     close(found, expected, 0.1)
+
+
+@pytest.mark.parametrize("count", [300, 2_100])
+def test_the_likelihood_under_a_trend_of_many_terms(count):
+    data = scattered(count).assign(kind=np.arange(count) % 25)
+    model = data.krige.fit("z", variogram=UNIT, trend="C(kind)", neighbors=8)
+    root = np.linalg.cholesky(UNIT.sill - oracle.between(UNIT, xy(data), xy(data)))
+    terms = np.column_stack([np.ones(count), np.eye(25)[data["kind"], 1:]])
+    expected = np.linalg.lstsq(*(np.linalg.solve(root, a) for a in (terms, data["z"])))[0]
+    if count < 2_000:
+        close(model.coefficients, expected)
+    else:  # by Vecchia's approximation
+        close((model.coefficients - expected) / model.standard_errors, 0, 0.4)

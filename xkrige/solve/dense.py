@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
+from scipy import linalg
 from scipy.linalg import lapack
 
 from xkrige.compiled import blas
@@ -14,6 +15,7 @@ from xkrige.solve.observations import Estimate, Observations, Targets
 from xkrige.variogram.packed import Packed
 
 SMALLEST_PIVOT = 1e-11  # of the sill; below it fewer than five digits would survive
+_MANY_TERMS = 8
 
 
 def check_pivot(pivot: float) -> None:
@@ -53,6 +55,12 @@ def orthonormalizer(columns: Array) -> tuple[Array, Array]:
     """T with `columns @ T` orthonormal, and N with `columns @ N` zero: one column of N for each
     column that depends on earlier ones."""
     count = columns.shape[1]
+    if count > _MANY_TERMS and len(columns) > count:
+        triangle, failed = linalg.lapack.dpotrf(columns.T @ columns)
+        lengths = np.linalg.norm(triangle, axis=0)
+        if not failed and (triangle.diagonal() > 1e-2 * np.maximum(lengths, lengths[0])).all():
+            return linalg.solve_triangular(triangle, np.eye(count)), np.empty((count, 0))
+        columns = linalg.qr(columns, mode="r")[0][:count]  # the same lengths and angles
     mix = np.eye(count)
     kept = np.zeros(count, bool)
     for j in range(count):

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 from scipy.spatial import KDTree
 
 from xkrige.compiled import blas
@@ -17,6 +17,7 @@ from xkrige.variogram.packed import Packed, add_semivariances
 
 EXACT_UP_TO = 2_000
 CONDITIONING = 30  # its vectors must fit in the scratch space of `Packed`
+_MANY_COLUMNS = 16  # from which it pays to work out each conditional once, for all
 
 
 class Whitened(NamedTuple):
@@ -50,7 +51,13 @@ class Whitener:
             rows = padded_rows(columns)
             blas.solve_rows(matrix, rows)
             return Whitened(rows[:, : len(samples)].T, 2 * np.log(matrix.diagonal()).sum())
-        return self._conditionals(model, sets, columns, np.empty((0, 0)))
+        if columns.shape[1] <= _MANY_COLUMNS:
+            return self._conditionals(model, sets, columns, np.empty((0, 0)))
+        filters = np.empty(sets.shape)
+        determinant = self._conditionals(model, sets, columns[:, :1], filters).log_determinant
+        starts = np.arange(0, sets.size + 1, sets.shape[1])
+        entries = np.where(sets >= 0, filters, 0).ravel(), self._used[sets].ravel(), starts
+        return Whitened(sparse.csr_array(entries, (len(sets), len(samples))) @ columns, determinant)
 
     def solve(self, model: Packed, column: Array) -> Array:
         """C⁻¹ times a column, for the C that the whitening stands for."""
