@@ -61,3 +61,9 @@ CLOUD_PAIRS = Limit(
 MODEL_BYTES = Limit(
     4 * 2**30, "bytes in a model file", "Crop or coarsen the covariate rasters of the model."
 )
+BINS = Limit(100_000, "bins", "Use fewer; 15 are usual.")
+LAG_CELLS = Limit(4_004_001, "cells in the variogram map", "Use fewer bins; 10 are usual.")
+THRESHOLDS = Limit(
+    200, "indicator variograms", 'Use fewer thresholds, or a model with transform="normal_score".'
+)
+TABLE_BYTES = Limit(4 * 2**30, "bytes, unpacked", "Unpack it and convert it to Parquet.")

@@ -16,8 +16,9 @@ from xkrige.analysis.prediction import Draws, Result
 from xkrige.analysis.record import KrigingRecord
 from xkrige.errors import InputError, check_number, length
 from xkrige.fitting.recipe import Recipe
+from xkrige.geo.cf.coordinates import Labeled
 from xkrige.geo.crs import SomeCRS
-from xkrige.geo.grid import Grid, Labeled
+from xkrige.geo.grid import Grid
 from xkrige.methods.predictor import Request
 from xkrige.samples.selection import Selection, SomeTrend
 from xkrige.solve.rules import SomeNeighbors

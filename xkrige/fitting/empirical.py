@@ -49,6 +49,8 @@ class Binning:
         if self.azimuth is not None:
             azimuths = [check_number("azimuth", a) for a in np.atleast_1d(self.azimuth).tolist()]
         object.__setattr__(self, "azimuths", azimuths)
+        count = self.layout if isinstance(self.layout, int) else len(self.layout) - 1
+        limits.BINS.check(count * len(azimuths or [0]))
 
     def _checked_bins(self) -> int | Array:
         if not isinstance(self.bins, Iterable) or not np.ndim(self.bins):
@@ -190,6 +192,7 @@ def variogram_map(
     """The lags along each axis, the semivariance and pairs (north, east), and whether sampled."""
     steps = usable(steps)
     half = check_count("bins", options.bins)  # a map takes no edges
+    limits.LAG_CELLS.check((2 * half + 1) ** 2)
     cell = cutoff(steps, options.max_distance) / half
     most = max(2, int((2 * options.max_pairs / len(steps)) ** 0.5))
     kept = [_subset(step, most, options.seed) for step in steps]

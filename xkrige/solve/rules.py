@@ -37,8 +37,11 @@ def checked_neighbors(neighbors: SomeNeighbors) -> Literal["auto"] | Neighborhoo
     return "auto" if neighbors == "auto" else Neighborhood(smooth=neighbors == "smooth")
 
 
-def choose_neighborhood(neighbors: SomeNeighbors, steps: Sequence[Observations]) -> Neighborhood:
-    """The neighborhood that checked `neighbors` stand for, held against the limits."""
+def choose_neighborhood(
+    neighbors: SomeNeighbors, steps: Sequence[Observations], pooled: bool = True
+) -> Neighborhood:
+    """The neighborhood that checked `neighbors` stand for, held against the limits. Steps at the
+    same places share a factor if they are `pooled`."""
     largest = max(steps, key=len)
     if not isinstance(neighbors, Neighborhood):
         few = (
@@ -48,6 +51,9 @@ def choose_neighborhood(neighbors: SomeNeighbors, steps: Sequence[Observations])
         neighbors = Neighborhood(smooth=not few)
     if takes_all(neighbors, len(largest)):
         limits.GLOBAL_SAMPLES.check(len(largest))
+        if len(steps) > 1:
+            sizes = {step.layout if pooled else step: len(step) ** 2 for step in steps}
+            limits.FACTOR_ENTRIES.check(sum(sizes.values()))
     elif neighbors.sectors > 1:
         limits.NEIGHBORS.check(neighbors.max_count or 0)
     elif neighbors.radius is None:

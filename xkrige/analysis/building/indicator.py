@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from xkrige import limits
 from xkrige.analysis.building.layout_notes import repeat_notes
 from xkrige.analysis.building.preparation import make_rules, warn_of_limits
 from xkrige.analysis.options import Settings
@@ -40,6 +41,7 @@ def fit_indicator(
     """Without `thresholds` the values are classes. `given` has a variogram for each level."""
     selection = settings.selection
     categorical = thresholds is None
+    limits.THRESHOLDS.check(0 if thresholds is None else len(thresholds))
     source, rasters = read_samples(data, selection, numeric=not categorical)
     if thresholds is None:
         source, levels = _classes(source)

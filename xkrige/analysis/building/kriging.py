@@ -52,7 +52,9 @@ def _fit_any(samples: Samples, settings: Settings) -> KrigingRecord:
 
 
 def fit_samples(samples: Samples, settings: Settings, ties: bool = True) -> KrigingRecord:
-    rules = make_rules(samples, settings.neighbors, settings.mean)
+    rules = make_rules(
+        samples, settings.neighbors, settings.mean, settings.recipe.pooled or settings.recipe.given
+    )
     fitted = fit_steps(samples.steps, settings.recipe, settings.transform, rules.known, ties)
     rules = replace(rules, exact=settings.exact, pooled_trend=fitted.stand_ins is not None)
     if rules.known is not None:

@@ -136,13 +136,15 @@ def fit_steps(
     return Fitted(transform, fit, stand_ins)
 
 
-def make_rules(samples: Samples, neighbors: SomeNeighbors, mean: SomeMean | None = None) -> Rules:
+def make_rules(
+    samples: Samples, neighbors: SomeNeighbors, mean: SomeMean | None = None, pooled: bool = True
+) -> Rules:
     known = None
     if mean is None:
         samples.trend.check_rank(np.concatenate([step.trend for step in samples.steps]))
     else:
         known = _known_coefficients(mean, samples)
-    neighborhood = choose_neighborhood(neighbors, samples.steps)
+    neighborhood = choose_neighborhood(neighbors, samples.steps, pooled)
     return Rules(neighborhood, known, neighbors == "auto", unit=samples.unit)
 
 
