@@ -34,7 +34,21 @@ def _run(name: str, given: Mapping[str, Any]) -> None:
         ) from error
 
 
+class _Command(click.Command):
+    def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
+        """Of a flag that is given twice, click would keep the last without a word."""
+        if not context.resilient_parsing:
+            _, _, given = self.make_parser(context).parse_args(list(arguments))
+            for flag in given:
+                if isinstance(flag, click.Option) and not flag.multiple and given.count(flag) > 1:
+                    names = " or ".join([*flag.opts, *flag.secondary_opts])
+                    raise click.UsageError(f"{names} is given more than once; keep one.", context)
+        return super().parse_args(context, arguments)
+
+
 class _Group(click.Group):
+    command_class = _Command
+
     def parse_args(self, context: click.Context, arguments: list[str]) -> list[str]:
         context.meta["arguments"] = list(arguments)  # for the report
         return super().parse_args(context, arguments)
@@ -68,8 +82,9 @@ def main() -> None:
 def predict(**given: object) -> None:
     """Krige SAMPLES onto a grid, points or polygons.
 
-    SAMPLES is a CSV, Excel, GSLIB, GeoPackage, Shapefile, GeoJSON, Parquet, NetCDF or GeoTIFF file,
-    or a saved model. The suffix of OUT picks its format: .tif, .nc, .zarr, .gpkg or .csv.
+    SAMPLES is a CSV, Excel, GSLIB, GeoPackage, Shapefile, KML, Parquet, NetCDF or GeoTIFF file,
+    any other that GDAL reads, or a saved model. The suffix of OUT picks its format: .tif, .nc,
+    .zarr, .gpkg or .csv.
     """
     _run("predict", given)
 

@@ -1,7 +1,11 @@
 """From the flags to a model of any kind: fitted, or saved."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import cast
+
+import numpy as np
 
 from xkrige.analysis.building.disjunctive import fit_disjunctive
 from xkrige.analysis.building.indicator import fit_indicator
@@ -12,8 +16,10 @@ from xkrige.analysis.saving.document import read_record
 from xkrige.cli.fit_options import fit_options
 from xkrige.cli.flag_values import BINNING, Flags
 from xkrige.cli.input_data import read_data, value_of
-from xkrige.errors import InputError, listing
-from xkrige.samples.extraction import Data
+from xkrige.errors import InputError, listing, unheard
+from xkrige.samples.arrangement import Samples, arrange
+from xkrige.samples.extraction import Data, read_source
+from xkrige.samples.selection import Selection
 
 _MODEL_FLAGS = (
     "kind",
@@ -51,13 +57,23 @@ def refuse(flags: Flags, names: tuple[str, ...], why: str) -> None:
         raise InputError(f"{why}; leave out {listing('--' + n.replace('_', '-') for n in idle)}.")
 
 
-def fitted(flags: Flags) -> tuple[Record, Data | None]:
-    """The fit and the data that it came from, which is None for a saved model."""
+def fitted(
+    flags: Flags, plan: Callable[[Samples], None] | None = None
+) -> tuple[Record, Data | None]:
+    """The fit and the data that it came from, which is None for a saved model. `plan` gets the
+    samples' places before any time is spent."""
     assert flags.samples
     if flags.samples.suffix.lower() == ".xkrige":
-        return _saved(flags.samples, flags), None
+        record = _saved(flags.samples, flags)
+        if plan:
+            plan(record.samples)
+        return record, None
     data = read_data(flags.samples, flags)
     value, options = value_of(data, flags), cast(FitOptions, fit_options(data, flags))
+    if plan:
+        with unheard():  # the fit will say it all
+            source = read_source(data, Selection(value, by=options.get("by")), [], numeric=False)
+        plan(arrange(replace(source, values=np.zeros(len(source.x))), duplicates=None))
     if flags.kind not in _FOREIGN:
         return fit_kriging(data, make_settings(value, options)), data
     refuse(flags, _FOREIGN[flags.kind], f"A model of the kind {flags.kind} has no use for that")

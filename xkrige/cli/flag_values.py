@@ -122,5 +122,7 @@ def pairs(flag: str, texts: tuple[str, ...]) -> dict[str, str]:
         name, _, value = text.partition("=")
         if not name or not value:
             raise InputError(f"--{flag} takes NAME=..., not {text!r}.")
+        if name in found:
+            raise InputError(f"--{flag} gives {name!r} more than once; keep one.")
         found[name] = value
     return found

@@ -1,20 +1,22 @@
 """From the flags to the data, and to the names of its columns."""
 
+import re
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import xarray as xr
 
-from xkrige.cli.flag_values import Flags, Keywords, number_or_text
+from xkrige.cli.flag_values import Flags, Keywords, number_or_text, pairs
 from xkrige.errors import CRSError, InputError, listing, warn
+from xkrige.geo.cf.coordinates import Labeled
+from xkrige.geo.cf.mapping import recorded_crs
 from xkrige.geo.crs import as_wkt, same_crs
-from xkrige.geo.grid import Labeled
 from xkrige.io.read.coordinate_headings import matching
 from xkrige.io.read.point_files import read_numbered
 from xkrige.io.read.raster_files import RASTER_SUFFIXES, open_gridded
 from xkrige.io.read.read_options import ReadOptions
-from xkrige.samples.extraction import Data, column_names
+from xkrige.samples.extraction import Data, column_names, has_heights
 
 
 def _nodata_codes(flags: Flags) -> list[float | str]:
@@ -27,6 +29,14 @@ def spelling_options(flags: Flags) -> Keywords:
     if flags.nodata:
         options["nodata"] = _nodata_codes(flags)
     return options
+
+
+def columns_in_use(flags: Flags) -> list[str]:
+    """With some words of the trend that are no columns."""
+    named = flags.given("value", "by", "error_variance", "censored", "folds", "block_weights")
+    trend = flags.trend or ""
+    terms = [quoted or bare for quoted, bare in re.findall(r"`([^`]+)`|([\w.]+)", trend)]
+    return [*named.values(), trend, *terms, *pairs("covariate", flags.covariate)]
 
 
 def read_data(path: Path, flags: Flags) -> Data:
@@ -42,6 +52,7 @@ def _read_table(path: Path, flags: Flags) -> gpd.GeoDataFrame:
         crs=flags.src_crs,
         layer=flags.layer,
         below_detection=flags.below_detection,
+        used=None if flags.value is None else columns_in_use(flags),
         **spelling_options(flags),
     )
     data = read_numbered(path, options)
@@ -56,20 +67,23 @@ def _read_table(path: Path, flags: Flags) -> gpd.GeoDataFrame:
 
 
 def read_raster(path: Path, flags: Flags) -> Labeled:
-    data = open_gridded(path)
-    crs = as_wkt(flags.src_crs)
-    if crs and data.rio.crs and not same_crs(crs, as_wkt(data.rio.crs)):
-        raise CRSError(f"{path.name} has a CRS of its own; leave out --src-crs.")
+    codes = []
     for code in _nodata_codes(flags):
         if isinstance(code, str):
             raise InputError(f'--nodata takes a number or "none", not {code!r}.')
-        data = data.where(data != code)
+        codes.append(code)
+    data = open_gridded(path, codes)
+    crs = as_wkt(flags.src_crs)
+    if crs and (own := recorded_crs(data)) and not same_crs(crs, own):
+        raise CRSError(f"{path.name} has a CRS of its own; leave out --src-crs.")
     return data.rio.write_crs(crs) if crs else data
 
 
 def column(data: Data, name: str) -> str:
     """The column that a flag means, in whatever letter case the file has it."""
     names = column_names(data)
+    if isinstance(data, gpd.GeoDataFrame) and has_heights(data) and not matching(name, names):
+        names.append("z")
     found = matching(name, names)
     return names[found[0]] if len(found) == 1 else name
 
@@ -84,6 +98,11 @@ def value_of(data: Data, flags: Flags) -> str | None:
         names = column_names(data)
     else:
         names = [str(name) for name in data if data[name].ndim > 0]
-    if len(names) != 1:
-        raise InputError(f"Say what to krige with --value NAME. There are {listing(names, 20)}.")
+    is_table = isinstance(data, gpd.GeoDataFrame)
+    heights = is_table and has_heights(data) and data.geometry.z.nunique() > 1
+    is_text = is_table and len(names) == 1 and data[names[0]].dtype.kind == "O"
+    if len(names) != 1 or heights or (is_text and flags.kind != "indicator"):
+        own = ", and z for the points' own" if heights else ""
+        known = listing(names, 20) or "no columns"
+        raise InputError(f"Say what to krige with --value NAME. There are {known}{own}.")
     return names[0]

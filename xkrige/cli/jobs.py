@@ -14,6 +14,7 @@ import geopandas as gpd
 import pandas as pd
 import xarray as xr
 
+from xkrige import limits
 from xkrige.analysis import map_error
 from xkrige.analysis.building.kriging import fit_kriging
 from xkrige.analysis.folds import SomeFolds
@@ -24,19 +25,24 @@ from xkrige.cli.fit_options import covariates, fit_options
 from xkrige.cli.fitted import fitted
 from xkrige.cli.flag_values import BINNING, Flags, Keywords, number_or_text
 from xkrige.cli.input_data import column, read_raster, value_of
+from xkrige.cli.job_size import LARGE_FROM, announce, values_per_cell
 from xkrige.cli.outcome import FIGURES, Outcome, print_outcome, write_report
 from xkrige.cli.rewording import in_flags
 from xkrige.cli.target_options import read_border, read_target, target_options
 from xkrige.compiled.jit import Array
 from xkrige.errors import FileError, InputError, XkrigeWarning, listing, require, warn
 from xkrige.fitting.empirical import Binning
-from xkrige.geo.grid import Labeled, raster_dims
+from xkrige.geo.cf.coordinates import Labeled, raster_dims
 from xkrige.geo.rasters import is_lazy, layers_of
-from xkrige.io.read.raster_files import LAZY_FROM, RASTER_SUFFIXES
+from xkrige.io.read.raster_files import RASTER_SUFFIXES
 from xkrige.io.write import formats
+from xkrige.io.write.geotiff import NO_MESH
+from xkrige.io.write.legal_names import free_name
 from xkrige.models.kriging import KrigingModel
 from xkrige.models.loading import model_of
+from xkrige.samples.arrangement import Samples
 from xkrige.samples.extraction import Data
+from xkrige.targets.planning import border_of, grid_of
 from xkrige.targets.where import TargetOptions, Where
 
 
@@ -124,7 +130,14 @@ def _map(outcome: Outcome, flags: Flags, method: str, options: Keywords) -> None
     out = _claim_result(outcome, flags, formats.FOR_GEOMETRIES if on_shapes else formats.FORMATS)
     target = read_target(flags)
     options = options | target_options(flags) | {"progress": outcome.progress}
-    record, data = fitted(flags)
+    where = make_where(target, cast(TargetOptions, options))
+    size = 0
+
+    def plan(samples: Samples) -> None:
+        nonlocal size
+        size = _planned_size(samples, where, flags, out)
+
+    record, data = fitted(flags, plan if where.is_raster else None)
     outcome.record = record
     make = _maker(record, method, options)
     if data is None:
@@ -133,12 +146,12 @@ def _map(outcome: Outcome, flags: Flags, method: str, options: Keywords) -> None
         result = make(target, **options)
     elif on_shapes:
         result = _with_attributes(make(target, **options), target)
+    elif size < LARGE_FROM and not flags.chunks and not flags.scheduler:
+        result = make(target, **options)
+        result = result.compute() if isinstance(result, Labeled) else result
     else:
         result = make(target, chunks=flags.chunks or "auto", **options)
-        small = result.nbytes / 8 <= LAZY_FROM
-        if small and not flags.chunks and not flags.scheduler:
-            result = make(target, **options).compute()  # in finer pieces, on all cores
-    _leave_one_out(outcome, record, make_where(target, cast(TargetOptions, options)))
+    _leave_one_out(outcome, record, where)
     outcome.write(result, out)
     outcome.result = result
     if flags.report and is_lazy(result):  # the report needs only a small picture
@@ -147,6 +160,20 @@ def _map(outcome: Outcome, flags: Flags, method: str, options: Keywords) -> None
         if target is not None and record.samples.trend.covariates:
             options["covariates"] = layers_of(target)
         outcome.result = make(_coarse_grid(result), chunks="auto", **options)
+
+
+def _planned_size(samples: Samples, where: Where, flags: Flags, out: Path) -> int:
+    """About how many values the grid will hold. Refuses now what would fail after the fit."""
+    border, masks = border_of(samples, where)
+    grid = grid_of(samples, where, border, masks)
+    if grid.mesh and out.suffix.lower() in formats.GEOTIFF:
+        raise InputError(NO_MESH)
+    size = math.prod(grid.shape) * values_per_cell(flags, len(samples.steps))
+    if out.suffix.lower() in formats.TABLES:
+        limits.EAGER_VALUES.check(size)
+    limits.CHUNKS.check(math.prod(-(-side // max(flags.chunks or 1024, 1)) for side in grid.shape))
+    announce(samples, grid, border, flags, out)
+    return size
 
 
 def _coarse_grid(raster: Labeled) -> xr.Dataset:
@@ -172,7 +199,9 @@ def _with_attributes(result: Data, target: gpd.GeoDataFrame) -> Data:
     else:
         taken = set(result.columns)
     own = target.drop(columns=target.geometry.name)
-    own = own.rename(columns={name: f"{name}_input" for name in own if name in taken})
+    folded = {str(name).casefold() for name in taken}
+    clashing = [name for name in own if str(name).casefold() in folded]
+    own = own.rename(columns={name: free_name(name, [*taken, *own]) for name in clashing})
     if isinstance(result, pd.DataFrame):
         joined = gpd.GeoDataFrame(pd.concat([own, result], axis=1), crs=result.crs)
         joined.attrs = result.attrs
@@ -261,7 +290,7 @@ def _fill(outcome: Outcome, flags: Flags) -> None:
     result = data.krige.fill(value_of(data, flags), progress=outcome.progress, **options)
     outcome.write(result, out)
     outcome.filling = {
-        k.removeprefix("kriging_"): v for k, v in result.attrs.items() if k != "source"
+        k.removeprefix("kriging_"): v for k, v in result.attrs.items() if k.startswith("kriging_")
     }
 
 

@@ -1,19 +1,24 @@
 """From the flags to the target, and the options that go with it."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import geopandas as gpd
 import xarray as xr
 
 from xkrige.cli.flag_values import Flags, Keywords, pairs
-from xkrige.cli.input_data import spelling_options
+from xkrige.cli.input_data import columns_in_use, spelling_options
 from xkrige.errors import InputError
-from xkrige.geo.grid import Labeled
-from xkrige.geo.rasters import decoded
+from xkrige.geo.cf.coordinates import Labeled
+from xkrige.geo.cf.values import decoded
 from xkrige.io.read.point_files import read_numbered
 from xkrige.io.read.raster_files import open_gridded, open_layer
 from xkrige.io.read.read_options import ReadOptions
-from xkrige.io.read.vector_files import VECTOR_SUFFIXES, existing, read_vector
+from xkrige.io.read.vector_files import (
+    VECTOR_SUFFIXES,
+    is_vector,
+    read_shapes,
+)
 
 
 def read_target(flags: Flags) -> Labeled | gpd.GeoDataFrame | None:
@@ -27,7 +32,9 @@ def read_target(flags: Flags) -> Labeled | gpd.GeoDataFrame | None:
     if flags.blocks:
         return _shapes(flags.blocks, flags.src_crs)
     if flags.points:
-        points = read_numbered(flags.points, ReadOptions(**spelling_options(flags)))
+        # A saved model's covariates are not known yet; plain numbers are read in any case.
+        used = columns_in_use(replace(flags, value=None, by=None))
+        points = read_numbered(flags.points, ReadOptions(used=used, **spelling_options(flags)))
         return _with_crs(points, flags.src_crs)
     return None
 
@@ -58,16 +65,13 @@ def read_border(text: str, crs: str | None) -> str | gpd.GeoDataFrame | xr.DataA
     if hull in ("convex_hull", "concave_hull"):
         return hull
     path = Path(text)
-    if path.suffix.lower() in VECTOR_SUFFIXES:
+    if path.suffix.lower() in (*VECTOR_SUFFIXES, ".zip", ".gz") or is_vector(path):
         return _shapes(path, crs)
     return decoded(open_layer(path)).fillna(0) != 0
 
 
 def _shapes(path: Path, crs: str | None) -> gpd.GeoDataFrame:
-    shapes = read_vector(existing(path), kind="Polygon")
-    if not isinstance(shapes, gpd.GeoDataFrame):
-        raise InputError(f"{path.name} holds no geometries.")
-    return _with_crs(shapes, crs)
+    return _with_crs(read_shapes(path), crs)
 
 
 def _with_crs(frame: gpd.GeoDataFrame, crs: str | None) -> gpd.GeoDataFrame:
