@@ -9,7 +9,7 @@ import math
 import numbers
 import os
 import warnings
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextvars import ContextVar
 from types import ModuleType
 
@@ -78,6 +78,20 @@ def unheard() -> Iterator[None]:
         yield
     finally:
         _held.reset(token)
+
+
+@contextlib.contextmanager
+def reworded(change: Callable[[str], str | None]) -> Iterator[None]:
+    """Give this thread's warnings in other words when the block ends, or with None not at all."""
+    held: dict[str, type[XkrigeWarning]] = {}
+    token = _held.set(held)
+    try:
+        yield
+    finally:
+        _held.reset(token)
+    for message, category in held.items():
+        if text := change(message):
+            warn(text, category)
 
 
 def warn(message: str, category: type[XkrigeWarning] = DataWarning) -> None:

@@ -67,3 +67,6 @@ THRESHOLDS = Limit(
     200, "indicator variograms", 'Use fewer thresholds, or a model with transform="normal_score".'
 )
 TABLE_BYTES = Limit(4 * 2**30, "bytes, unpacked", "Unpack it and convert it to Parquet.")
+VARIABLES = Limit(12, "variables in one cokriging", "Keep those that are most correlated.")
+# A larger secondary raster is not refused, but read around each target.
+RASTER_SAMPLES = Limit(1_000_000, "cells of a secondary raster as samples", "Coarsen or crop it.")

@@ -4,6 +4,7 @@ The cube's lattice depends on one length alone, so that any window on the sample
 groups in it.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -28,14 +29,38 @@ class Groups(NamedTuple):
     leaves: Array  # the leaf of each sample
 
 
-def build_groups(points: Array, length: float) -> Groups:
-    count, axes = points.shape
+def build_groups(points: Array, length: float, kinds: Array | None = None) -> Groups:
+    """Samples of different `kinds`, by which they are sorted, share only nodes that are always
+    split."""
+    axes = points.shape[1]
     side = _IRRATIONAL * length
     while side < _ROOM * max(np.abs(points).max(), length):
         side *= 4
     # A third of the way along, the origin is far from a cell's edge at every size. Samples that lie
     # in a plane through it, as those of a small part of the globe do, are then never split by it.
     cube = np.outer([-side / 3, 2 * side / 3], np.ones(axes))
+    starts = np.empty(0, int) if kinds is None else np.flatnonzero(np.diff(kinds)) + 1
+    return functools.reduce(_joined, (_within(cube, own) for own in np.split(points, starts)))
+
+
+def _joined(one: Groups, other: Groups) -> Groups:
+    start = 1 + len(one.second)
+    box = np.array(
+        [np.minimum(one.boxes[0], other.boxes[0])[0], np.maximum(one.boxes[0], other.boxes[0])[1]]
+    )
+    seconds = [np.where(own.second, own.second + by, 0) for own, by in ((one, 1), (other, start))]
+    return Groups(
+        one.cube,
+        np.concatenate([box[None], one.boxes, other.boxes]),
+        np.concatenate([[start], *seconds], dtype=np.int32),
+        np.concatenate([one.places[:1] + other.places[0], one.places, other.places]),
+        np.concatenate([[np.inf], one.cells, other.cells], dtype=np.float32),
+        np.concatenate([one.leaves + 1, other.leaves + start]),
+    )
+
+
+def _within(cube: Array, points: Array) -> Groups:
+    count, axes = points.shape
     room = 2 * count - 1
     groups = Groups(
         cube,

@@ -97,7 +97,8 @@ def typical_distance(points: Array) -> float:
 
 
 def project(metric: Array, points: Array) -> Array:
-    """Points in the space where a neighborhood is round."""
+    """Points in the space where a neighborhood is round, without their kind."""
+    points = points[..., : len(metric)]
     if np.array_equal(metric, np.eye(len(metric))):
         return points
     # Not BLAS: a point must get the same bits in any batch, or ties would depend on chunks.
@@ -108,9 +109,17 @@ def project(metric: Array, points: Array) -> Array:
 class Search:
     """A neighborhood applied to samples."""
 
-    def __init__(self, points: Array, variogram: Variogram, neighborhood: Neighborhood):
+    def __init__(
+        self,
+        points: Array,
+        variogram: Variogram,
+        neighborhood: Neighborhood,
+        metric: Array | None = None,
+    ):
         self.neighborhood = neighborhood
-        self._metric = search_metric(variogram, points.shape[1], typical_distance(points))
+        if metric is None:
+            metric = search_metric(variogram, points.shape[1], typical_distance(points))
+        self._metric = metric
         self._points = self.project(points)
         self._tree = build_tree(self._points)
 

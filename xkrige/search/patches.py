@@ -187,7 +187,7 @@ def choose_members(groups: Groups, reach: Reach, walk: Walk) -> int:
     boxes, second, axes = pointer(groups.boxes), pointer(groups.second), walk.cell.shape[1]
     cell, region, stack = pointer(walk.cell), pointer(walk.region), pointer(walk.stack)
     heap, keys, members = pointer(walk.heap), pointer(walk.keys), pointer(walk.members)
-    widest = reach.radius / 2 / (groups.cube[1, 0] - groups.cube[0, 0])
+    widest = min(reach.radius / 2 / (groups.cube[1, 0] - groups.cube[0, 0]), 1e30)
     near, far = reach.spread**2, (reach.radius + reach.spread) ** 2
     fewest = (
         _FEWEST_UNSCREENED

@@ -20,6 +20,7 @@ class SmoothSearch:
     def __init__(self, points: Array, variogram: Variogram, neighborhood: Neighborhood):
         self.neighborhood = neighborhood
         radius = neighborhood.radius
+        points, kinds = (points[:, :-1], points[:, -1]) if variogram.mixing else (points, None)
         typical = radius / 8 if radius else typical_distance(points)
         self.metric = search_metric(variogram, points.shape[1], typical)
         self.to_frame = np.linalg.inv(self.metric)
@@ -29,7 +30,7 @@ class SmoothSearch:
             (s.range for s in variogram.structures if isinstance(s, Spherical)), default=math.inf
         )
         self._zonal = any(structure.zonal for structure in variogram.structures)
-        self.groups = build_groups(points, self._length)
+        self.groups = build_groups(points, self._length, kinds)
         self._tree = build_tree(points) if radius else None
 
     def project(self, points: Array) -> Array:

@@ -46,7 +46,7 @@ def double_sum(model: Packed, points: Array, weights: Array) -> float:
     tree = build_tree(points, _LEAF)
     rows, real = leaf_slots(tree, int(np.diff(tree.edges).max()))
     fine_points, fine_weights = points[rows], np.where(real, weights[rows], 0)
-    if len(points) <= DIRECT_UP_TO:
+    if len(points) <= DIRECT_UP_TO or (model.has_kinds and np.ptp(points[:, -1])):
         pairs = np.column_stack(np.triu_indices(len(rows)))
         return _sum_pairs(model, fine_points, fine_weights, pairs)
     halves = [_summarize(fine_points, np.maximum(sign * fine_weights, 0), sign) for sign in (1, -1)]

@@ -43,6 +43,16 @@ class Column(NamedTuple):
         return self.samples.error * (self.scaled.factor if self.error_scales else 1.0)
 
 
+def shared_rows(system: System, rules: Rules, block: Targets) -> Array | None:
+    """The nearest samples of all a block's points. None where the points have the same samples
+    anyway, or too many, or a radius limits each."""
+    solver = system.solver
+    if rules.pooled_trend or rules.neighborhood.radius or not isinstance(solver, NearestSolver):
+        return None
+    rows = solver.rows_near(block.points[0])
+    return rows if 0 < len(rows) <= WHOLE_UP_TO else None
+
+
 class Columns:
     """Columns with one layout and one variogram shape have the same weights, and one system."""
 
@@ -96,17 +106,14 @@ class Columns:
         self.prepare()
         return max(self._systems, key=lambda s: (bool(s.variogram.structures), len(s.samples)))
 
+    def error_covariance(self, index: int, points: Targets) -> Array | None:
+        return self.system(index).error_covariance(points)
+
     def around(self, index: int, block: Targets) -> "Columns | None":
-        """One column as a global solve on the nearest samples of all a block's points. None where
-        the points have the same samples anyway, or too many, or a radius limits each."""
+        """One column as a global solve on the `shared_rows` of a block, if there are such."""
         column, rules = self.columns[index], self.rules
-        if not len(column.samples) or rules.pooled_trend or rules.neighborhood.radius:
-            return None
-        solver = self.system(index).solver
-        if not isinstance(solver, NearestSolver):
-            return None
-        rows = solver.rows_near(block.points[0])
-        if not 0 < len(rows) <= WHOLE_UP_TO:
+        rows = shared_rows(self.system(index), rules, block) if len(column.samples) else None
+        if rows is None:
             return None
         near = column._replace(samples=column.samples[rows], values=column.values[rows])
         return Columns([near], replace(rules, neighborhood=Neighborhood()))

@@ -24,16 +24,22 @@ class GroupMeans:
         measured = np.bincount(groups.leaves, self._at_place**2 * samples.error, nodes)
 
         arm, span = np.zeros((2, nodes))
-        arm[inner] = _rise(model, _ARM * diagonals[inner])
-        span[inner] = _rise(model, 2 * _ARM * diagonals[inner])
-        noise, self._share = measured + model.nugget, np.zeros(nodes)
+        origins = np.zeros((nodes, samples.coordinates.shape[1]))
+        if samples.has_kinds:  # a node's kind is that of the first leaf that follows it
+            origins[groups.leaves, -1] = samples.coordinates[:, -1]
+            leaves = np.flatnonzero(~inner)
+            origins = origins[leaves[np.searchsorted(leaves, np.arange(nodes))]]
+        nugget = model.nuggets(origins)
+        arm[inner] = _rise(model, origins[inner], _ARM * diagonals[inner])
+        span[inner] = _rise(model, origins[inner], 2 * _ARM * diagonals[inner])
+        noise, self._share = measured + nugget, np.zeros(nodes)
         _weigh(groups.second, groups.places, arm, noise, self._share)
         # A mean is not the value at its center: it differs as the mean of two ends does. Under a
         # rough variogram, whose span is twice its arm, the mean is the steadier of the two, and
         # under a smooth one, with four times, ignoring the difference would magnify it.
         smoothness = np.clip(span / np.maximum(arm, 1e-300) - 2, 0, 1)
         misfit = np.maximum(2 * arm - span / 2, 0) * smoothness
-        self.error = np.where(inner, noise + misfit - model.nugget, measured)
+        self.error = np.where(inner, noise + misfit - nugget, measured)
 
     def of(self, columns: Array) -> Array:
         """The means (nodes, columns) of columns given at the samples."""
@@ -54,11 +60,19 @@ class GroupMeans:
         return weights[self._leaves] * self._at_place
 
 
-def _rise(model: Packed, lags: Array) -> Array:
-    """The semivariance without the nugget."""
-    origin = np.zeros((1, 1, lags.shape[1]))
-    found = model.matrix(origin, np.ones(1), model.embed(lags), -model.nugget, apart=True)
-    return np.maximum(found[0, : len(lags)], 0)
+def _rise(model: Packed, origins: Array, lags: Array) -> Array:
+    """The semivariance without the nugget. The origins differ at most in their kind."""
+    ends, rises = origins.copy(), np.empty(len(lags))
+    ends[:, : lags.shape[1]] = lags
+    for kind in np.unique(origins[:, -1]):
+        own = origins[:, -1] == kind
+        origin = origins[own.argmax()]
+        level = -float(model.nuggets(origin))
+        found = model.matrix(
+            origin[None, None], np.ones(1), model.embed(ends[own]), level, apart=True
+        )
+        rises[own] = found[0, : own.sum()]
+    return np.maximum(rises, 0)
 
 
 def _shares_of_places(leaves: Array, error: Array) -> Array:

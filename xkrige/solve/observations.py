@@ -25,6 +25,7 @@ class Observations:
     surface: Array = field(default_factory=lambda: np.empty((0, 0)))
     intercept: bool = True  # the first term of the trend, if there is any, is the constant
     censored: Array | None = None  # where the value is a limit, and the truth at or below it
+    has_kinds: bool = False  # the last coordinate numbers the variable, and sorts them first
 
     def __len__(self) -> int:
         return len(self.values)
@@ -39,7 +40,19 @@ class Observations:
             self.surface,
             self.intercept,
             None if self.censored is None else self.censored[rows],
+            self.has_kinds,
         )
+
+    @property
+    def positions(self) -> Array:
+        """The coordinates that are in space."""
+        return self.coordinates[:, :-1] if self.has_kinds else self.coordinates
+
+    @property
+    def most_of_a_kind(self) -> int:
+        if not self.has_kinds:
+            return len(self)
+        return int(np.bincount(self.coordinates[:, -1].astype(int)).max())
 
     @property
     def constants(self) -> int:
@@ -57,7 +70,7 @@ class Observations:
     @functools.cached_property
     def extent(self) -> float:
         """The diagonal of the bounding box."""
-        return float(np.linalg.norm([np.ptp(column) for column in self.coordinates.T]))
+        return float(np.linalg.norm([np.ptp(column) for column in self.positions.T]))
 
     @functools.cached_property
     def places(self) -> int:
@@ -85,6 +98,7 @@ class Targets:
     shape: Array | None = None  # (b, axes): the points about their center, if all blocks agree
     covered: bool = False  # a large block takes the neighbors of all its parts
     point_trend: Array | None = None  # (m, b, terms), for what is not linear in the block
+    beside: Array | None = None  # (m, rasters, cells, 3): x, y and the value of the cells around
 
     @classmethod
     def at(cls, points: Array, trend: Array, *, block: bool = False) -> Self:
@@ -102,6 +116,7 @@ class Targets:
             trend=self.trend[rows],
             points=self.points[rows],
             point_trend=None if self.point_trend is None else self.point_trend[rows],
+            beside=None if self.beside is None else self.beside[rows],
         )
 
     def scattered(self) -> "Targets":
@@ -114,7 +129,8 @@ class Targets:
 
 
 class Holes(NamedTuple):
-    """Samples to predict, each without itself and all that are nearer to it than its radius."""
+    """Samples to predict, each without itself and all that are nearer to it than its radius.
+    With kinds, there may be a radius for each."""
 
     rows: Array
     radii: Array

@@ -138,7 +138,7 @@ def _add_patch(
         pointer(asked.points),
         pointer(asked.weights),
         len(asked.weights),
-        axes,
+        asked.points.shape[2],
         asked.block,
         pointer(work.points),
     )

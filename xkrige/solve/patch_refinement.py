@@ -75,7 +75,7 @@ def _place_probes(problem: Problem, cell: Array, work: Work) -> None:
 def _strictness(problem: Problem, variances: Lanes, count: int, work: Work) -> Lanes:
     """In a gap between noisy samples the map is so flat that a hillshade shows what is small beside
     the variance. So a probe counts more as it is far from all members, and they are noisy."""
-    axes, probes = problem.centers.shape[1], work.probes
+    axes, probes = problem.probes.shape[1], work.probes
     nearest, diagonal = splat(math.inf), 1e-300
     for j in range(count):
         squared = splat(0.0)

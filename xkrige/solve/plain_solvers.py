@@ -53,9 +53,14 @@ class GlobalSolver(_OnSamples):
         return Solution(estimate, 1.0, np.full(count, SOLVED, np.int8))
 
     def leave_out(self, holes: Holes) -> Solution:
-        places = self.pool.coordinates
+        places, radii = self.pool.positions, holes.radii.reshape(len(holes.rows), -1)
         tree = KDTree(places)
-        hidden = tree.query_ball_point(places[holes.rows], holes.radii, return_sorted=True)
+        hidden = tree.query_ball_point(places[holes.rows], radii.max(axis=1), return_sorted=True)
+        if self.pool.has_kinds:
+            kinds = np.unique(self.pool.coordinates[:, -1], return_inverse=True)[1]
+            for row, own, near in zip(holes.rows, radii, hidden, strict=True):
+                inside = np.linalg.norm(places[near] - places[row], axis=1) < own[kinds[near]]
+                near[:] = np.array(near)[inside | (np.array(near) == row)].tolist()
         estimate = self._dense.leave_out(self.pool, holes.rows, hidden)
         too_few = np.array([len(places) - len(rows) < self._min_count for rows in hidden])
         for array in estimate:

@@ -27,6 +27,7 @@ from xkrige.solve.trend_fit import TrendFit
 from xkrige.solve.whitening import largest_semivariance
 from xkrige.variogram.packed import Packed
 
+_PROBE_TURNS = np.array([0, 1, 3, 2, 4, 5, 7, 6])  # so that each kind has probes on all sides
 _NOBODY = np.empty(0, np.int32)
 _LEAST_FREEDOM = 0.02  # a sample with a leverage nearer 1 alone determines a term of the trend
 
@@ -48,6 +49,8 @@ class SmoothSolver:
         self._noise = float(model.nugget + np.median(samples.error))
         self._means = GroupMeans(search.groups, samples, model, search.diagonals())
         centers = self._means.of(samples.coordinates)
+        if samples.has_kinds:  # two kinds' groups of the same places do not share a whole nugget
+            centers[:, :-1] += 1e-5 * (1 + centers[:, -1:]) * np.abs(search.diagonals())
         centers[search.groups.leaves] = samples.coordinates  # to the bit
         # The trend's terms follow the values, since all but the constant are kriged like them.
         self.values = self._means.of(np.hstack([values, samples.trend]))
@@ -60,8 +63,10 @@ class SmoothSolver:
             self._means.error,
             samples.tolerance,
             intercept=samples.intercept,
+            has_kinds=samples.has_kinds,
         )
         self._values = values
+        self._probed = np.unique(samples.coordinates[:, -1]) if samples.has_kinds else np.empty(0)
         self._repeated = search.groups.places[0] < len(samples)
         if len(self._slopes):
             trend.prepare()
@@ -83,7 +88,7 @@ class SmoothSolver:
             bool(variance),
             float(self._model.nugget),
             self._noise,
-            probe_shares(self.pool.coordinates.shape[1]),
+            probe_shares(self.pool.positions.shape[1]),
             floats(search.to_frame),
             floats(self._samples.surface),
         )
@@ -95,6 +100,10 @@ class SmoothSolver:
             left_out,
         )
         work = make_work(self._model, len(columns))
+        if self.pool.has_kinds:
+            work.probes[self.pool.positions.shape[1]] = self._probed[
+                _PROBE_TURNS % len(self._probed)
+            ]
         return (
             start_walk(search.groups, count),
             problem,

@@ -8,6 +8,7 @@ from scipy.spatial.distance import cdist
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import AccuracyWarning, warn
+from xkrige.search.by_kind import SearchByKind
 from xkrige.search.neighborhood import Neighborhood, Search, takes_all
 from xkrige.search.smooth import SmoothSearch
 from xkrige.solve.blocks import DIRECT_UP_TO
@@ -51,7 +52,7 @@ class System:
                 self.model, own, own.values[:, None] - own.trend @ self._baseline
             )
         neighborhood = rules.neighborhood
-        nearest = not neighborhood.smooth and not takes_all(neighborhood, len(samples))
+        nearest = not neighborhood.smooth and not takes_all(neighborhood, samples.most_of_a_kind)
         # Without spatial structure a moving average would draw patterns that are not there.
         pooled = rules.pooled_trend or (rules.automatic and not variogram.structures)
         if nearest and self._terms and pooled:
@@ -64,12 +65,14 @@ class System:
     def _solver(self, neighborhood: Neighborhood) -> Solver:
         samples = replace(self.samples, trend=self.samples.trend[:, : self._terms])
         given = self.model, samples, self._values
-        if takes_all(neighborhood, len(samples)):
+        if takes_all(neighborhood, samples.most_of_a_kind):
             return GlobalSolver(*given, neighborhood.min_count)
         if neighborhood.smooth:
             patches = SmoothSearch(samples.coordinates, self.variogram, neighborhood)
             return SmoothSolver(*given, patches, self._trend)
-        search = Search(samples.coordinates, self.variogram, neighborhood)
+        search = (SearchByKind if samples.has_kinds else Search)(
+            samples.coordinates, self.variogram, neighborhood
+        )
         return NearestSolver(*given, search, self._trend, self.rules.automatic)
 
     @functools.cached_property
@@ -87,6 +90,10 @@ class System:
             AccuracyWarning,
         )
         return solver
+
+    @property
+    def trend_fit(self) -> TrendFit:
+        return self._trend
 
     def free(self, targets: Targets) -> Targets:
         """The targets with only those trend terms that the system estimates."""
@@ -116,7 +123,8 @@ class System:
 
     def leave_out(self, holes: Holes) -> Estimate:
         """As `leave_one_out`, for some samples, each without the others in its hole."""
-        found = self.solver.leave_out(holes)
+        grouped = self.samples.has_kinds and isinstance(self.solver, SmoothSolver)
+        found = (self._few_nearest if grouped else self.solver).leave_out(holes)
         if (failed := found.state == ILL_CONDITIONED).any():
             found = found.with_part(failed, self._fall_back().leave_out(holes.take(failed)))
         columns = np.arange(self._values.shape[1])
@@ -142,9 +150,8 @@ class System:
         terms = solver.pool.constants if isinstance(solver, SmoothSolver) else self._terms
         free = replace(points, trend=points.trend[:, :terms])
         covariance = solver.dense(rows, terms).error_covariance(free)
-        return covariance - self.model.nugget * (
-            cdist(points.centers, points.centers) <= self.samples.tolerance
-        )
+        together = cdist(points.centers, points.centers) <= self.samples.tolerance
+        return covariance - self.model.nuggets(points.centers) * together
 
     def _wide_weights(self, block: Targets) -> Array:
         smooth = self.rules.neighborhood.smooth

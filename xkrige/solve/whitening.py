@@ -145,7 +145,7 @@ def _conditioning_sets(samples: Observations, terms: int | None) -> tuple[Array,
     rng = np.random.default_rng(0)
     order = rng.permutation(count)
     # Rounded, so that ties on a lattice fall the same way in any unit.
-    points = samples.coordinates[order] - samples.coordinates.min(axis=0)
+    points = samples.positions[order] - samples.positions.min(axis=0)
     points = np.round(points / (samples.extent or 1) * 2.0**30)
     ranks = np.arange(count)
     if terms is not None and count > terms:

@@ -44,5 +44,13 @@ def error_variance(model: Packed, block: Targets, used: Observations, weights: A
     points = np.concatenate([block.points[0], used.coordinates])
     variance = -double_sum(model, points, np.concatenate([block.weights, -weights]))
     place = np.cumsum(np.diff(used.coordinates, axis=0, prepend=np.nan).any(axis=1))
-    variance += model.nugget * (np.bincount(place, weights) ** 2).sum()
+    if used.has_kinds:
+        shared = np.unique(used.positions, axis=0, return_inverse=True)[1].ravel()
+        _, first, kind = np.unique(used.coordinates[:, -1].round(), True, True)
+        sums = np.zeros((shared.max() + 1, len(first)))
+        np.add.at(sums, (shared, kind), weights)
+        each = used.coordinates[first]
+        variance += np.vecdot(sums @ model.nuggets(each[:, None], each), sums).sum()
+    else:
+        variance += model.nugget * (np.bincount(place, weights) ** 2).sum()
     return variance + weights**2 @ used.error + model.ceiling(0) * (1 - weights.sum()) ** 2

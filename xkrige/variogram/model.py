@@ -17,6 +17,7 @@ from xkrige.errors import InputError, check_number
 from xkrige.variogram.formula_checks import Formula
 
 Spectrum = tuple[Array, Array | float]
+Matrix = tuple[tuple[float, ...], ...]
 
 _COMMON = {"partial_sill", "slope", "range", "scale", "azimuth", "ratio", "zonal"}
 _PROBES = 2.0 ** np.linspace(-24, 24, 2048).reshape(32, 64)
@@ -46,6 +47,11 @@ class Variogram:
     @property
     def structures(self) -> tuple["Structure", ...]:
         """The spatial structures, without the nugget."""
+        return ()
+
+    @property
+    def mixing(self) -> tuple[Matrix, ...]:
+        """Empty, unless it stands for several variables in a cokriging system."""
         return ()
 
     @property

@@ -6,6 +6,9 @@ oscillating, has its formula compiled.
 
 Kernels work on *embedded* points: the plain coordinates, then a copy for each structure in that
 structure's isotropic space. Each embedded coordinate is one row of a buffer.
+
+With several variables, the last plain coordinate numbers a point's kind, and each amount is looked
+up in a matrix of the kinds.
 """
 
 import functools
@@ -18,6 +21,7 @@ from xkrige.compiled.lanes import (
     WIDTH,
     Lanes,
     Pointer,
+    gather,
     if_less,
     load,
     pad,
@@ -33,8 +37,11 @@ from xkrige.variogram.model import Variogram
 from xkrige.variogram.structures import Wave, wave_formula
 from xkrige.variogram.tables import table
 
-# The header is followed by (amount, table offset) per structure, the embedding, and the tables.
-_AXES, _STRUCTURES, _NUGGET, _SAME_PLACE, _ORDER, _SILL, _GROWTH, _HEADER = range(8)
+# The header is followed by (amount, table offset) per structure, the embedding, the kinds'
+# matrices, and the tables.
+_AXES, _STRUCTURES, _NUGGET, _SAME_PLACE, _ORDER, _SILL, _GROWTH, _KINDS, _MIXING, _HEADER = range(
+    10
+)
 
 RUN = 256  # points that are worked on at once
 
@@ -51,13 +58,22 @@ class Packed:
     def __init__(self, variogram: Variogram, axes: int, tolerance: float = 0, order: int = 1):
         self._recipe = variogram, axes, tolerance, order
         structures = variogram.structures
-        self.embedding = np.vstack([np.eye(axes), *(s.matrix(axes) for s in structures)])
+        mixing = np.array(variogram.mixing)
+        self._nuggets = mixing[0] if len(mixing) else None
+        plain, axes = axes, axes - bool(len(mixing))
+        copies = [s.matrix(axes) @ np.eye(axes, plain) for s in structures]
+        self.embedding = np.vstack([np.eye(plain), *copies])
         self.nugget = 1 - (1 - variogram.nugget) ** order if order > 1 else variogram.nugget
         sill = variogram.nugget + sum(s.amount for s in structures if s.bounded)
         # Any constant large enough makes a covariance of an unbounded variogram; see `ceiling`.
         growth = max((1 + 2 / (2 - s.shape) for s in structures if not s.bounded), default=0)
         header = [axes, len(structures), variogram.nugget, tolerance**2, order, sill, growth]
-        start = pad(_HEADER + 2 * len(structures) + self.embedding.size)
+        header += [0, _HEADER + 2 * len(structures) + self.embedding.size]
+        if len(mixing):  # the semivariance at one place, that just beside it, and the amounts
+            header[_SILL], header[_KINDS] = 1, mixing.shape[1]
+            together = (1 - mixing.sum(axis=0)) * (1 - np.eye(mixing.shape[1]))
+            mixing = np.array([together, together + mixing[0], *mixing[1:]])
+        start = pad(_HEADER + 2 * len(structures) + self.embedding.size + mixing.size)
         tables: list[Array] = []
         for structure in structures:
             if isinstance(structure, Wave) and not structure.custom:
@@ -66,8 +82,9 @@ class Packed:
                 header += [structure.amount, start + sum(map(len, tables))]
                 tables.append(table(structure, axes))
         self.data = aligned(start + sum(map(len, tables)))
-        gap = np.zeros(start - len(header) - self.embedding.size)
-        np.concatenate([header, self.embedding.ravel(), gap, *tables], out=self.data)
+        gap = np.zeros(start - len(header) - self.embedding.size - mixing.size)
+        parts = [np.array(header), self.embedding.ravel(), mixing.ravel(), gap, *tables]
+        np.concatenate(parts, out=self.data)
 
     def __reduce__(self) -> tuple[object, ...]:
         return packed, self._recipe
@@ -79,6 +96,19 @@ class Packed:
     @property
     def bounded(self) -> bool:
         return not self.data[_GROWTH]
+
+    @property
+    def has_kinds(self) -> bool:
+        return self._nuggets is not None
+
+    def nuggets(self, points: Array, others: Array | None = None) -> Array:
+        """Of points, or between them and others, as if at one place."""
+        others = points if others is None else others
+        if self._nuggets is None:
+            return np.broadcast_to(
+                self.nugget, np.broadcast_shapes(points.shape, others.shape)[:-1]
+            )
+        return self._nuggets[tuple(np.rint(own[..., -1]).astype(int) for own in (points, others))]
 
     def scratch(self) -> Array:
         """The work space of `add_row`."""
@@ -155,8 +185,13 @@ def _shared(
 
 
 @inline
+def plain_rows(model: Pointer) -> int:
+    return int(model[_AXES]) + int(model[_KINDS] > 0)
+
+
+@inline
 def embedded_rows(model: Pointer) -> int:
-    return int(model[_AXES]) * (int(model[_STRUCTURES]) + 1)
+    return plain_rows(model) + int(model[_AXES]) * int(model[_STRUCTURES])
 
 
 @inline
@@ -174,7 +209,7 @@ def is_bounded(model: Pointer) -> bool:
 @routine
 def embed_rows(model: Pointer, rows: Pointer, stride: int, count: int) -> None:
     """Complete embedded points whose plain coordinates are in place."""
-    axes, embedding = int(model[_AXES]), _HEADER + 2 * int(model[_STRUCTURES])
+    axes, embedding = plain_rows(model), _HEADER + 2 * int(model[_STRUCTURES])
     for row in range(axes, embedded_rows(model)):
         for i in range(0, count, WIDTH):
             value = splat(0.0)
@@ -220,27 +255,35 @@ def add_semivariances(
 
     It takes several short passes: in one, each vector would wait on its own long chain of steps.
     """
-    axes = int(model[_AXES])
+    axes, plain, kinds = int(model[_AXES]), plain_rows(model), int(model[_KINDS])
     sums = shifted(scratch, (count + WIDTH) & -WIDTH)
+    mixing, theirs = shifted(model, int(model[_MIXING])), shifted(right, axes * stride)
+    own = load(left, axes * WIDTH) * model[_KINDS] + 0.25 if kinds else splat(0.0)  # is truncated
     for j in range(0, count, WIDTH):
-        store(sums, j, model[_NUGGET])
+        if kinds:
+            store(sums, j, gather(shifted(mixing, kinds * kinds), own + load(theirs, j)))
+        else:
+            store(sums, j, model[_NUGGET])
     for term in range(int(model[_STRUCTURES])):
-        amount, offset = model[_HEADER + 2 * term], int(model[_HEADER + 2 * term + 1])
+        amount, offset = splat(model[_HEADER + 2 * term]), int(model[_HEADER + 2 * term + 1])
+        amounts = shifted(mixing, (term + 2) * kinds * kinds)
         for j in range(0, count, WIDTH):
-            squared = _squared(left, shifted(right, j), stride, (term + 1) * axes, axes)
+            squared = _squared(left, shifted(right, j), stride, plain + term * axes, axes)
             store(scratch, j, within_table(squared))
         for j in range(0, count, WIDTH):
             if offset:
                 curve = piecewise(shifted(model, offset), scratch, j)
             else:
                 curve = _wave(sqrt(load(scratch, j)))
+            if kinds:
+                amount = gather(amounts, own + load(theirs, j))
             store(sums, j, load(sums, j) + amount * curve)
     same_place = -1.0 if apart else model[_SAME_PLACE]
     order = int(model[_ORDER])
     for j in range(0, count, WIDTH):
-        value = if_less(
-            same_place, _squared(left, shifted(right, j), stride, 0, axes), load(sums, j), 0.0
-        )
+        together = gather(mixing, own + load(theirs, j)) if kinds else splat(0.0)
+        squared = _squared(left, shifted(right, j), stride, 0, axes)
+        value = if_less(same_place, squared, load(sums, j), together)
         if order > 1:
             correlation = power = 1.0 - value
             for _ in range(order - 1):
