@@ -105,19 +105,19 @@ def cutoff(steps: Sequence[Observations], max_distance: float | None) -> float:
     return float(max_distance)
 
 
-def _subset(step: Observations, count: int, seed: int) -> Observations:
+def subset(step: Observations, count: int, seed: int) -> Observations:
     if count >= len(step):
         return step
     return step[np.random.default_rng(seed).permutation(len(step))[:count]]
 
 
-def _edges(steps: Sequence[Observations], options: Binning) -> Array:
+def bin_edges(steps: Sequence[Observations], options: Binning) -> Array:
     if not isinstance(options.layout, int):
         return options.layout
     shares = np.linspace(0, 1, options.layout + 1)
     longest = cutoff(steps, options.max_distance)
     if options.spacing == "count":
-        distances = pdist(_subset(max(steps, key=len), _PILOT, options.seed).coordinates)
+        distances = pdist(subset(max(steps, key=len), _PILOT, options.seed).coordinates)
         if (distances <= longest).any():
             inner = np.quantile(distances[distances <= longest], shares[1:-1])
             return np.unique([0, *inner, longest])
@@ -129,7 +129,7 @@ def _thinning(step: Observations, edges: Array, budget: float, seed: int) -> Arr
     budget. Short lags have few pairs, and so keep them all."""
     if len(step) ** 2 / 2 <= budget:
         return np.ones(len(edges) - 1, int)
-    pilot = _subset(step, 4 * _PILOT, seed)
+    pilot = subset(step, 4 * _PILOT, seed)
     found = binned_sums(pilot.coordinates, pilot.values, edges, False, 0, 90)[0]
     excess = np.maximum(found * (len(step) / len(pilot)) ** 2 * len(found) / budget, 1)
     thinning = 2 ** np.ceil(np.log2(excess) / 2).astype(int)
@@ -139,7 +139,7 @@ def _thinning(step: Observations, edges: Array, budget: float, seed: int) -> Arr
 def sample_variogram(steps: Sequence[Observations], options: Binning) -> Empirical:
     """The semivariance of the steps' values by distance, and perhaps by direction."""
     steps = usable(steps)
-    edges = _edges(steps, options)
+    edges = bin_edges(steps, options)
     roots = options.estimator == "cressie"
     azimuths, tolerance = [0.0], 90.0
     if options.azimuths is not None:
@@ -151,7 +151,7 @@ def sample_variogram(steps: Sequence[Observations], options: Binning) -> Empiric
         sampled |= bool(thinning.max() > 1)
         for divisor in np.unique(thinning):
             bins = np.flatnonzero(thinning == divisor)
-            kept = _subset(step, max(len(step) // divisor, 2), options.seed)
+            kept = subset(step, max(len(step) // divisor, 2), options.seed)
             span = edges[bins[0] : bins[-1] + 2]
             for row, azimuth in enumerate(azimuths):
                 found = binned_sums(kept.coordinates, kept.values, span, roots, azimuth, tolerance)
@@ -178,7 +178,7 @@ def pair_cloud(steps: Sequence[Observations], max_distance: float | None) -> lis
     longest = cutoff(usable(steps), Binning(max_distance=max_distance).max_distance)
     expected = 0.0
     for step in steps:
-        pilot = _subset(step, _PILOT, 0)
+        pilot = subset(step, _PILOT, 0)
         close = np.count_nonzero(pdist(pilot.coordinates) <= longest)
         expected += close * (len(step) / max(len(pilot), 1)) ** 2
     limits.CLOUD_PAIRS.check(round(expected))
@@ -195,7 +195,7 @@ def variogram_map(
     limits.LAG_CELLS.check((2 * half + 1) ** 2)
     cell = cutoff(steps, options.max_distance) / half
     most = max(2, int((2 * options.max_pairs / len(steps)) ** 0.5))
-    kept = [_subset(step, most, options.seed) for step in steps]
+    kept = [subset(step, most, options.seed) for step in steps]
     sums = np.zeros((2, 2 * half + 1, 2 * half + 1))
     for step in kept:
         sums += lag_grid_sums(step.coordinates, step.values, cell, half)
