@@ -99,7 +99,9 @@ def _on_grid(
         check_holds_a_cell(border, grid)
     covariates = {name: rasters[name] for name in samples.trend.covariates}
     check_nearby(samples, *outline(grid.bounds()), grid.crs)
-    placer = Placer(samples.frame, samples.trend, grid.crs, predictor.pointwise)
+    placer = Placer(
+        samples.frame, samples.trend, grid.crs, predictor.pointwise, tuple(samples.beside)
+    )
     block = block_of(samples, where, placer, predictor.columns, covariates, grid)
     job = PredictionJob(grid, placer, predictor, len(labels.steps), border, block, where.total)
     support = "point" if block is None else f"block of {len(block.offsets)} points"

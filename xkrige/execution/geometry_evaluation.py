@@ -31,7 +31,7 @@ def on_geometries(
     crs = crss.as_wkt(target.crs)
     crss.check_both_or_neither(samples.frame.crs, crs, "the target")
     covariates = covariates_at(samples, where)
-    placer = Placer(samples.frame, samples.trend, crs, predictor.pointwise)
+    placer = Placer(samples.frame, samples.trend, crs, predictor.pointwise, tuple(samples.beside))
     if where.block_weights is not None:
         whole = weighted_block(placer, geometries, where.block_weights, covariates)
         points = geometries[where.block_weights > 0]
@@ -46,7 +46,7 @@ def on_geometries(
     if points.any() or not shapes.any():
         for_points = where
         if shapes.any() and not where.block:  # the discretization is meant for the shapes
-            for_points = replace(where, discretization=None)
+            for_points = where.changed(discretization=None)
         block = block_of(samples, for_points, placer, predictor.columns, covariates, None)
     elif not isinstance(where.block, bool):
         raise InputError("Polygons and lines are their own blocks; leave out block=.")

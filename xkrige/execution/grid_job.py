@@ -144,7 +144,9 @@ class PredictionJob:
         if self._inside(rows, columns) is False:
             return slice(0, 0), slice(0, 0)
         bounds, crs = self.placer.reach(self.grid.bounds(rows, columns), self.block)
-        return raster.window(bounds, crs, name in self.placer.trend.bilinear)
+        return raster.window(
+            bounds, crs, name in (*self.placer.trend.bilinear, *self.placer.beside)
+        )
 
     @property
     def _side(self) -> int:
@@ -197,7 +199,7 @@ class PredictionJob:
         keep &= ~np.isnan(x + y)
         x, y = x[keep], y[keep]
         if len(x):
-            covariates = {name: rasters[name] for name in self.placer.trend.covariates}
+            covariates = {name: own for name, own in rasters.items() if name != MASK}
             targets = self.placer.targets(x, y, covariates, self.block)
             if not (usable := placeable(targets)).all():
                 keep[keep] = usable

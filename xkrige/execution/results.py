@@ -29,6 +29,7 @@ from xkrige.samples.long_table import Steps
 
 SomeLayers: TypeAlias = Mapping[str, Array | da.Array]
 
+VARIABLE, OTHER_VARIABLE = "variable", "other_variable"
 EXTRA_DIMS = {
     "quantiles": "probability",
     "exceedance": "threshold",
@@ -44,6 +45,7 @@ _LONG_NAMES = {
     "total": "total of {}",
     "total_variance": "kriging variance of the total of {}",
     "simulation": "simulated {}",
+    "covariance": "covariance of the errors",
 }
 
 

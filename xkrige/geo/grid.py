@@ -101,6 +101,11 @@ class Grid:
             x, y = np.meshgrid(self.x.centers(columns), self.y.centers(rows))
         return x, y
 
+    def centers_at(self, rows: Array, columns: Array) -> tuple[Array, Array]:
+        if self.mesh:
+            return self.mesh.centers[0][rows, columns], self.mesh.centers[1][rows, columns]
+        return self.x.first + self.x.step * columns, self.y.first + self.y.step * rows
+
     def bounds(self, rows: slice = _ALL, columns: slice = _ALL) -> Bounds:
         if self.mesh:
             return self.mesh.bounds(rows, columns)

@@ -14,11 +14,14 @@ from xkrige.errors import InputError, listing
 from xkrige.geo.cf.coordinates import Labeled, coordinate_pairs, raster_dims
 from xkrige.geo.cf.mapping import is_grid_mapping, mappings_named, recorded_crs
 from xkrige.geo.cf.values import decoded
-from xkrige.geo.crs import Wkt, check_both_or_neither
+from xkrige.geo.crs import Wkt, check_both_or_neither, reproject
 from xkrige.geo.grid import Bounds, Grid
 
 SomeCovariates = xr.Dataset | xr.DataArray | Mapping[str, xr.DataArray]
 Resampling = Literal["nearest", "bilinear"]
+
+
+_AROUND = np.array([[0, -1, -1, -1, 0, 0, 1, 1, 1], [0, -1, 0, 1, -1, 1, -1, 0, 1]])
 
 
 def is_lazy(data: object) -> bool:
@@ -76,6 +79,19 @@ class Raster:
         weights = np.where(np.isnan(values), 0, by_row[:, None] * by_column)
         nearest[known] = np.nansum(weights * values, axis=(0, 1)) / weights.sum(axis=(0, 1))
         return nearest
+
+    def around(self, x: Array, y: Array, crs: Wkt) -> Array:
+        """The cell that holds each point, then the eight beside it: (points, 9, 3), with the x
+        and y of its center in `crs`, and its value. All three are NaN where there is none."""
+        grid = self.grid
+        x, y = grid.along_axes(x, y, crs)
+        own = np.array([grid.y.cell(y), grid.x.cell(x)])[..., None]
+        rows, columns = cells = own + _AROUND[:, None]
+        inside = ((own >= 0) & (cells >= 0) & (cells < np.reshape(grid.shape, (2, 1, 1)))).all(0)
+        values = self._cells(*np.where(inside, cells, -1))
+        centers = grid.centers_at(np.where(inside, rows, 0), np.where(inside, columns, 0))
+        found = np.stack([*reproject(*centers, grid.crs, crs), values], axis=-1)
+        return np.where(np.isnan(found).any(axis=-1, keepdims=True), np.nan, found)
 
     def _cells(self, rows: Array, columns: Array) -> Array:
         inside = (rows >= 0) & (columns >= 0)

@@ -7,6 +7,7 @@ import numpy as np
 
 from xkrige.compiled.jit import Array
 from xkrige.search.tree import build_tree
+from xkrige.solve.columns import Columns
 from xkrige.solve.observations import Targets
 from xkrige.solve.system import System
 
@@ -62,13 +63,14 @@ def matched_correlation(system: System, points: Array, spreads: Array, variance:
     return np.exp(-rate[:, None, None] * lags)
 
 
-def exact_correlation(system: System, block: Targets, nodes: Nodes) -> Array | None:
+def exact_correlation(columns: Columns, index: int, block: Targets, nodes: Nodes) -> Array | None:
     """Of the errors at one block's nodes; None if too many samples bear on them."""
     places = block.scattered()[nodes.rows]
-    covariance = system.error_covariance(replace(places, block=True))
+    covariance = columns.error_covariance(index, replace(places, block=True))
     if covariance is None:
         return None
-    deviation = np.sqrt(np.maximum(covariance.diagonal(), 1e-12 * system.model.ceiling(0)))
+    least = 1e-12 * columns.system(index).model.ceiling(0)
+    deviation = np.sqrt(np.maximum(covariance.diagonal(), least))
     correlation = np.clip(covariance / np.outer(deviation, deviation), -1, 1)
     np.fill_diagonal(correlation, 1)
     return correlation

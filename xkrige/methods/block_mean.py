@@ -141,7 +141,7 @@ class BlockMean:
         mean, spread = (array[np.ix_(known, nodes.rows)] for array in points[:2])
         deviation = np.sqrt(spread)
         spreads = nodes.weights * deviation
-        exact = None if self._small else exact_correlation(system, blocks, nodes)
+        exact = None if self._small else exact_correlation(self._columns, index, blocks, nodes)
         if exact is None:
             places = blocks.points[np.ix_(known, nodes.rows)]
             correlation = matched_correlation(system, places, spreads, whole[known])

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Collection, Hashable
+from collections.abc import Collection, Hashable, Mapping
 from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 import geopandas as gpd
@@ -15,6 +15,7 @@ import xarray as xr
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice, listing
+from xkrige.execution.by_variable import by_variable
 from xkrige.execution.results import EXTRA_DIMS, level_name
 from xkrige.geo.cf.coordinates import Labeled, raster_dims
 from xkrige.geo.cf.labels import without_bounds
@@ -201,6 +202,8 @@ def plot_result(
     """`samples` and `border` are refused unless they are geometries or None."""
     if isinstance(data, xr.DataArray) and "lag_x" in data.dims:
         return _variogram_map(data, ax)
+    if several := by_variable(data, layer):
+        return _plot_several(several, layer, samples, border, ax)
     data = data if isinstance(data, gpd.GeoDataFrame) else without_bounds(data)
     if not isinstance(data, gpd.GeoDataFrame) and "geometry" in data.dims and not raster_dims(data):
         data = _as_frame(data)
@@ -227,6 +230,28 @@ def plot_result(
         _overlay(ax, samples, border, crs)
         frame_as_map(ax, panel.title, crs)
         colorbar(ax, artist, literal(panel.unit or ""), _extend(panel))
+    return returned(axes)
+
+
+def _plot_several(
+    parts: Mapping[str, Labeled | gpd.GeoDataFrame],
+    layer: str | None,
+    samples: object,
+    border: object,
+    ax: SomeAxes | None,
+) -> Axes | AxesArray:
+    """The first panel of each variable."""
+    axes = panels(ax, len(parts), 4.6, 4.7)
+    for own, (name, part) in zip(axes, parts.items(), strict=True):
+        plot_result(part, layer, samples, border, own)
+        words = own.get_title().replace("\n", " ")
+        own.set_title(
+            literal(
+                words.replace("each variable", name)
+                if "each variable" in words
+                else f"{name}: {words}"
+            )
+        )
     return returned(axes)
 
 

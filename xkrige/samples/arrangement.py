@@ -3,7 +3,7 @@
 import functools
 import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import geopandas as gpd
 import numpy as np
@@ -34,6 +34,8 @@ class Samples:
     rows: list[Array]
     readings: list[Array]
     covariates: Mapping[str, Raster]
+    # Secondary variables, which are read around each target
+    beside: Mapping[str, Raster] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return sum(map(len, self.steps))

@@ -242,6 +242,18 @@ class Trend:
         return re.sub(r"(?P<label>\[[^\]]*\])|\bv(?P<alias>\d+)\b|(?<=\d)\.0\b", as_written, text)
 
 
+class PairedTrend(Trend):
+    """The terms of two trends side by side."""
+
+    def __init__(self, one: Trend, other: Trend):
+        self._parts, self.terms = (one, other), [*one.terms, *other.terms]
+        self.covariates = list(dict.fromkeys([*one.covariates, *other.covariates]))
+        self.bilinear = (*one.bilinear, *other.bilinear)
+
+    def __call__(self, x: Array, y: Array, columns: Mapping[str, Array]) -> Array:
+        return np.concatenate([part(x, y, columns) for part in self._parts], axis=-1)
+
+
 def _uncenter(a: float, b: float) -> Array:
     """Column j expands term j of a polynomial in (x - a, y - b) in the terms of one in (x, y)."""
     matrix = np.eye(6)

@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 import numpy as np
 import shapely
@@ -25,7 +26,8 @@ _FINEST_COVARIATE = 256  # points along a rectangle's side at which covariates a
 
 
 def _variance(system: System, blocks: Targets) -> Array:
-    return system.solve(blocks, np.zeros(1, int)).variance
+    own = replace(blocks, trend=blocks.trend[:, : system.samples.trend.shape[1]])  # of a pair's
+    return system.solve(own, np.zeros(1, int)).variance
 
 
 def _change(coarse: Array, fine: Array, system: System) -> float:

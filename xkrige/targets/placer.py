@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import cast
 
 import numpy as np
 
@@ -50,6 +51,7 @@ class Placer:
     trend: Trend
     crs: Wkt
     pointwise: bool = False
+    beside: tuple[str, ...] = ()  # the rasters whose cells around each point go with it
 
     def terms(self, x: Array, y: Array, covariates: Covariates) -> Array:
         """The trend at places (targets, ...) in the samples' CRS."""
@@ -58,6 +60,7 @@ class Placer:
             if isinstance(source, Raster)
             else source.reshape(-1, *[1] * (x.ndim - 1))
             for name, source in covariates.items()
+            if name not in self.beside
         }
         return self.trend(x, y, columns)
 
@@ -82,9 +85,11 @@ class Placer:
         """Points, or blocks around them. What cannot be placed, or lacks a covariate, is NaN."""
         own = reproject(x, y, self.crs, self.frame.crs)
         if block is None:
-            return Targets.at(self.frame(*own), self.terms(*own, covariates))
-        points = self.spread(x, y, block, block.offsets)
-        trend_points = points
+            points = Targets.at(self.frame(*own), self.terms(*own, covariates))
+            rasters = [cast(Raster, covariates[name]) for name in self.beside]
+            cells = [raster.around(*own, self.frame.crs) for raster in rasters]
+            return replace(points, beside=np.stack(cells, axis=1)) if cells else points
+        nodes = trend_points = self.spread(x, y, block, block.offsets)
         if block.trend_offsets is not None:
             trend_points = self.spread(x, y, block, block.trend_offsets)
         terms = self.terms(*trend_points, covariates)
@@ -93,12 +98,12 @@ class Placer:
         targets = Targets(
             self.frame(*own),
             terms.mean(axis=1),
-            self.frame(*points),
+            self.frame(*nodes),
             np.full(len(block.offsets), 1 / len(block.offsets)),
             block=True,
             shape=None if distorted else block.offsets * block.size,
         )
-        return self.with_point_trend(targets, *points, covariates)
+        return self.with_point_trend(targets, *nodes, covariates)
 
     def with_point_trend(
         self, blocks: Targets, x: Array, y: Array, covariates: Covariates

@@ -75,7 +75,8 @@ def _bounds_in(bounds: Bounds, crs: crss.Wkt) -> Bounds:
 
 def rasters_at(samples: Samples, where: Where) -> dict[str, Raster]:
     """Each covariate from a raster target, or else from the rasters given now or at the fit."""
-    return _all_named(samples.trend.covariates, _rasters_at_hand(samples, where))
+    rasters = _all_named(samples.trend.covariates, _rasters_at_hand(samples, where))
+    return rasters | dict(samples.beside)
 
 
 def covariates_at(samples: Samples, where: Where) -> dict[str, Raster | Array]:
@@ -85,7 +86,7 @@ def covariates_at(samples: Samples, where: Where) -> dict[str, Raster | Array]:
     found: dict[str, Raster | Array] = {**_rasters_at_hand(samples, where)}
     if isinstance(target, gpd.GeoDataFrame):
         found |= {name: plain_values(target[name], name) for name in names if name in target}
-    return _all_named(names, found)
+    return _all_named(names, found) | dict(samples.beside)
 
 
 def _rasters_at_hand(samples: Samples, where: Where) -> dict[str, Raster]:

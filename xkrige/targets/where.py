@@ -1,7 +1,8 @@
 """The options that say where to predict, checked."""
 
+import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal, TypeAlias, TypedDict, Unpack
 
 import geopandas as gpd
@@ -70,7 +71,7 @@ class Where:
     chunks: ChunkSizes | None
     progress: Progress
     # The coordinates of a target that had its places along a dimension
-    cube: xr.Dataset | None = field(init=False)
+    cube: xr.Dataset | None
 
     def __init__(self, target: SomeTarget | None = None, **options: Unpack[TargetOptions]):
         if unknown := options.keys() - TargetOptions.__annotations__.keys():
@@ -104,6 +105,13 @@ class Where:
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+    def changed(self, **checked: object) -> "Where":
+        """A copy with other values, which need no check."""
+        other = copy.copy(self)
+        for name, value in checked.items():
+            object.__setattr__(other, name, value)
+        return other
 
     @property
     def is_raster(self) -> bool:

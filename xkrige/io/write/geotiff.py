@@ -20,7 +20,7 @@ from rasterio.windows import Window
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice, warn
-from xkrige.execution.results import level_name
+from xkrige.execution.results import VARIABLE, level_name
 from xkrige.geo.cf.values import decoded
 from xkrige.geo.grid import Axis, Grid
 from xkrige.io.write.atomic import PathLike, cannot_write, destination, replacing
@@ -105,7 +105,10 @@ class _Layout:
                 raise InputError(f"A GeoTIFF holds {_MOST_BANDS:,} bands at most; use .to_zarr().")
             labels = [list(map(level_name, array[dim].values)) for dim in array.dims[:-2]]
             self.names += ["_".join(parts) for parts in itertools.product([str(name)], *labels)]
-            self.units += [str(array.attrs.get("units", ""))] * math.prod(shape)
+            units = [str(array.attrs.get("units", ""))]
+            if array.dims[0] == VARIABLE:
+                units = [str(array.attrs.get(f"units_{each}", units[0])) for each in labels[0]]
+            self.units += np.repeat(units, math.prod(shape) // len(units)).tolist()
             self.bands[number] = first + np.arange(math.prod(shape)).reshape(shape)
         if not self.names:
             raise InputError("There is no variable over x and y to write.")
