@@ -34,7 +34,8 @@ UNLISTED = {
 
 def _keywords(function, parameter):
     """The names behind `**options`."""
-    hint = typing.get_type_hints(function)[parameter.name]
+    first, *_ = *typing.get_overloads(function), function
+    hint = typing.get_type_hints(first)[parameter.name]
     if typing.get_origin(hint) is typing.Unpack:
         return list(typing.get_args(hint)[0].__annotations__)
     assert function is KrigeAccessor.predict

@@ -75,6 +75,14 @@ def build():
             ).krige.fit("zinc", transform="auto", variogram="exponential"),
             "indicator": meuse.krige.fit_indicator("zinc", thresholds=[200, 500]),
             "classes": meuse.krige.fit_indicator("kind", shared=True),
+            "several": meuse.krige.fit(["zinc", "lead"], transform={"zinc": "log"}),
+            "cokriging": meuse.krige.fit_cokriging(
+                ["zinc", "om"],
+                secondary=grid["dist"][::4, ::4],
+                transform={"zinc": "log"},
+                variogram="exponential",
+                neighbors=8,
+            ),
             "disjunctive": meuse.krige.fit_disjunctive("zinc", terms=12),
         }
 

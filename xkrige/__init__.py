@@ -30,6 +30,8 @@ if TYPE_CHECKING:
     from xkrige.analysis.posterior import Posterior
     from xkrige.analysis.probability_validation import ProbabilityValidation
     from xkrige.analysis.sample_variogram import SampleVariogram, VariogramCloud
+    from xkrige.analysis.several.validation import Validations
+    from xkrige.analysis.several.variograms import CrossVariograms
     from xkrige.analysis.survey_planning import grid_spacing, simulate, variance_map
     from xkrige.analysis.validation import CrossValidation
     from xkrige.io.read.point_files import read_points
@@ -38,7 +40,9 @@ if TYPE_CHECKING:
     from xkrige.models.indicator import IndicatorModel
     from xkrige.models.kriging import KrigingModel
     from xkrige.models.loading import load
+    from xkrige.models.several import CokrigingModel, KrigingModels
     from xkrige.search.neighborhood import Neighborhood
+    from xkrige.variogram.coregionalization import Coregionalization
     from xkrige.variogram.model import Nugget, Variogram
     from xkrige.variogram.structures import (
         Exponential,
@@ -56,7 +60,10 @@ __all__ = [
     "AccuracyWarning",
     "BoxCox",
     "CRSError",
+    "CokrigingModel",
+    "Coregionalization",
     "CrossValidation",
+    "CrossVariograms",
     "DataWarning",
     "DisjunctiveModel",
     "Exponential",
@@ -70,6 +77,7 @@ __all__ = [
     "InputError",
     "KrigeAccessor",
     "KrigingModel",
+    "KrigingModels",
     "LimitError",
     "Linear",
     "Matern",
@@ -82,6 +90,7 @@ __all__ = [
     "ProbabilityValidation",
     "SampleVariogram",
     "Spherical",
+    "Validations",
     "Variogram",
     "VariogramCloud",
     "Wave",
@@ -101,6 +110,10 @@ _HOMES = {
     "accessors": "KrigeAccessor",
     "models.disjunctive": "DisjunctiveModel",
     "models.indicator": "IndicatorModel",
+    "models.several": "CokrigingModel KrigingModels",
+    "analysis.several.validation": "Validations",
+    "analysis.several.variograms": "CrossVariograms",
+    "variogram.coregionalization": "Coregionalization",
     "models.loading": "load",
     "models.kriging": "KrigingModel",
     "analysis.survey_planning": "grid_spacing simulate variance_map",

@@ -25,9 +25,28 @@ from xkrige.analysis.options import (
     split_variograms,
 )
 from xkrige.analysis.prediction import Result
+from xkrige.analysis.several.building import fit_cokriging, fit_each
+from xkrige.analysis.several.maps import predict_each
+from xkrige.analysis.several.options import (
+    CokrigingOptions,
+    Names,
+    Secondary,
+    SeveralOptions,
+    SeveralPredictOptions,
+    checked_names,
+    is_several,
+)
+from xkrige.analysis.several.variograms import CrossVariograms, sample_variograms
 from xkrige.errors import InputError, check_choice
 from xkrige.fitting.empirical import MAX_PAIRS, Binning, Estimator, Spacing
-from xkrige.fitting.recipe import Fixed, LeastSquaresOptions, PointMethod, Recipe, SomeVariogram
+from xkrige.fitting.recipe import (
+    Fixed,
+    LeastSquaresOptions,
+    PointMethod,
+    Recipe,
+    SomeFamilies,
+    SomeVariogram,
+)
 from xkrige.geo.cf.coordinates import Labeled
 from xkrige.geo.rasters import Resampling, SomeCovariates
 from xkrige.io.write.geotiff import FloatType, write_geotiff
@@ -35,6 +54,7 @@ from xkrige.methods.transforms import SomeTransform
 from xkrige.models.disjunctive import DisjunctiveModel
 from xkrige.models.indicator import IndicatorModel
 from xkrige.models.kriging import KrigingModel
+from xkrige.models.several import CokrigingModel, KrigingModels
 from xkrige.parallel import Progress
 from xkrige.plot.maps import plot_result
 from xkrige.plot.style import AxesArray, SomeAxes
@@ -42,6 +62,7 @@ from xkrige.samples.extraction import Data
 from xkrige.samples.selection import Duplicates, Name, Selection, SomeTrend
 from xkrige.solve.rules import SomeNeighbors
 from xkrige.targets.where import Geometries, Places, SomeChunks, SomeTarget
+from xkrige.variogram.coregionalization import Coregionalization
 from xkrige.variogram.model import Variogram
 
 if TYPE_CHECKING:  # Matplotlib is optional
@@ -63,6 +84,7 @@ class KrigeAccessor:
             )
         self._data = data
 
+    @overload
     def variogram(
         self,
         value: Name | None = None,
@@ -76,14 +98,43 @@ class KrigeAccessor:
         max_pairs: int = MAX_PAIRS,
         seed: int = 0,
         **options: Unpack[SampleOptions],
-    ) -> sample_variogram.SampleVariogram:
+    ) -> sample_variogram.SampleVariogram: ...
+    @overload
+    def variogram(
+        self,
+        value: Names,
+        *,
+        bins: int | Numbers = 15,
+        max_distance: float | None = None,
+        spacing: Spacing = "width",
+        estimator: Estimator = "matheron",
+        azimuth: Numbers | None = None,
+        tolerance: float = 22.5,
+        max_pairs: int = MAX_PAIRS,
+        seed: int = 0,
+        **options: Unpack[SampleOptions],
+    ) -> CrossVariograms: ...
+    def variogram(
+        self,
+        value: Name | Names | None = None,
+        *,
+        bins: int | Numbers = 15,
+        max_distance: float | None = None,
+        spacing: Spacing = "width",
+        estimator: Estimator = "matheron",
+        azimuth: Numbers | None = None,
+        tolerance: float = 22.5,
+        max_pairs: int = MAX_PAIRS,
+        seed: int = 0,
+        **options: Unpack[SampleOptions],
+    ) -> sample_variogram.SampleVariogram | CrossVariograms:
         """The sample variogram; with a `trend`, of the least-squares residuals.
 
         It also takes `trend`, `covariates`, `resampling`, `transform`, `duplicates` and `by`, as
         in `fit`.
 
         Args:
-            value: The column or variable.
+            value: The column or variable. A list gives their direct and cross variograms.
             bins: How many, or their edges. A bin includes its upper edge.
             max_distance: By default a third of the bounding box's diagonal.
             spacing: "width" for bins of equal width, "count" for about equally many pairs.
@@ -98,7 +149,10 @@ class KrigeAccessor:
         binning = Binning(
             bins, max_distance, spacing, estimator, azimuth, tolerance, max_pairs, seed
         )
-        return sample_variogram.sample_variogram(self._data, make_settings(value, options), binning)
+        if is_several(value):
+            return sample_variograms(self._data, checked_names(value), options, binning)
+        settings = make_settings(cast(Name | None, value), options)
+        return sample_variogram.sample_variogram(self._data, settings, binning)
 
     def variogram_cloud(
         self,
@@ -130,11 +184,19 @@ class KrigeAccessor:
         binning = Binning(bins, max_distance, max_pairs=max_pairs, seed=seed)
         return sample_variogram.variogram_map(self._data, make_settings(value, options), binning)
 
-    def fit(self, value: Name | None = None, **options: Unpack[FitOptions]) -> KrigingModel:
+    @overload
+    def fit(self, value: Name | None = None, **options: Unpack[FitOptions]) -> KrigingModel: ...
+    @overload
+    def fit(self, value: Names, **options: Unpack[SeveralOptions]) -> KrigingModels: ...
+    def fit(
+        self, value: Name | Names | None = None, **options: object
+    ) -> KrigingModel | KrigingModels:
         """Build a kriging model.
 
         Args:
-            value: The column or variable.
+            value: The column or variable. Of a list, each is fitted on its own; `transform`,
+                `trend`, `variogram`, `mean`, `error_variance` and `censored` may then be mappings
+                by name.
 
         Other Args:
             variogram (SomeVariogram): "auto" weighs several families and anisotropy. A variogram
@@ -179,7 +241,38 @@ class KrigeAccessor:
             by (str): A column, such as a date, that splits a long table into steps.
         """
         check_keywords(options, FitOptions, "fit")
-        return KrigingModel(fit_kriging(self._data, make_settings(value, options)))
+        if is_several(value):
+            return KrigingModels(fit_each(self._data, checked_names(value), options))
+        settings = make_settings(cast(Name | None, value), cast(FitOptions, options))
+        return KrigingModel(fit_kriging(self._data, settings))
+
+    def fit_cokriging(
+        self,
+        value: Name | Names | None = None,
+        *,
+        secondary: Secondary | None = None,
+        variogram: SomeFamilies | Coregionalization = "auto",
+        **options: Unpack[CokrigingOptions],
+    ) -> CokrigingModel:
+        """Build a cokriging model. The variables may share all, some or none of their places.
+
+        The options not listed are as in `fit`. `transform`, `trend`, `mean`, `error_variance` and
+        `censored` hold for every variable, or are mappings by name. A count of `neighbors` is of
+        each variable; "auto" takes all of up to 2,000 samples, and else "smooth".
+
+        Args:
+            value: The columns or variables, in which cells may be missing.
+            secondary: Further variables: GeoDataFrames, stations or rasters, alone, in a list, or
+                by name. Without a name, every column of a table is one.
+            variogram: "auto" weighs three families, a second structure and anisotropy. Or give
+                families as in `fit`, which each get a matrix of sills, or a `Coregionalization`.
+        """
+        check_keywords(options, CokrigingOptions, "fit_cokriging")
+        if isinstance(self._data, xr.DataArray) and value is None:
+            value = "value" if self._data.name is None else str(self._data.name)
+        data = self._data.rename(str(value)) if isinstance(self._data, xr.DataArray) else self._data
+        asked = {**options, "variogram": variogram}
+        return CokrigingModel(fit_cokriging(data, checked_names(value), secondary, asked))
 
     @overload
     def predict(
@@ -195,27 +288,38 @@ class KrigeAccessor:
         target: Places | None = None,
         **options: Unpack[PredictOptions],
     ) -> Result: ...
+    @overload
     def predict(
         self,
-        value: Name | SomeTarget | None = None,
+        value: Names,
         target: SomeTarget | None = None,
-        **options: Unpack[PredictOptions],
+        **options: Unpack[SeveralPredictOptions],
+    ) -> Result: ...
+    def predict(
+        self,
+        value: Name | Names | SomeTarget | None = None,
+        target: SomeTarget | None = None,
+        **options: object,
     ) -> Result:
         """`fit`, then `KrigingModel.predict`, with the options of both.
 
         A DataArray has no `value` to name, so there the target may come first.
         """
         if isinstance(self._data, xr.DataArray) and target is None and not isinstance(value, str):
-            value, target = None, value
+            value, target = None, cast(SomeTarget, value)
+        given = cast(PredictOptions, options)
         check_keywords(options, PredictOptions, "predict")
         request = make_request(
-            options.get("quantiles"), options.get("thresholds"), options.get("variance", True)
+            given.get("quantiles"), given.get("thresholds"), given.get("variance", True)
         )
-        settings = make_settings(cast(Name | None, value), options)
-        options["covariates"] = None  # the record holds them
-        where = make_where(target, options)
-        record = fit_kriging(self._data, settings, where)
-        return prediction.predict(record, where, request, options.get("back_transform", True))
+        # The record holds the covariates.
+        where = make_where(target, cast(PredictOptions, {**options, "covariates": None}))
+        undo = given.get("back_transform", True)
+        if is_several(value):
+            several = fit_each(self._data, checked_names(value), options)
+            return predict_each(several, list(several.parts), where, request, undo)
+        record = fit_kriging(self._data, make_settings(cast(Name | None, value), given), where)
+        return prediction.predict(record, where, request, undo)
 
     def fit_indicator(
         self,

@@ -16,11 +16,17 @@ from xkrige.analysis.map_error import MapError
 from xkrige.analysis.posterior import Posterior
 from xkrige.analysis.probability_validation import ProbabilityValidation
 from xkrige.analysis.record import DisjunctiveRecord, IndicatorRecord, KrigingRecord, Record
-from xkrige.analysis.sample_variogram import plot_fit
+from xkrige.analysis.sample_variogram import binning_for, plot_fit
 from xkrige.analysis.scores import MEANINGS
+from xkrige.analysis.several.description import summary_of
+from xkrige.analysis.several.maps import chosen
+from xkrige.analysis.several.records import CokrigingRecord, SeveralRecord
+from xkrige.analysis.several.validation import Validations
+from xkrige.analysis.several.variograms import of_record
 from xkrige.analysis.summary import Summary
 from xkrige.analysis.validation import CrossValidation
 from xkrige.errors import FitError, length
+from xkrige.execution.by_variable import by_variable
 from xkrige.execution.results import level_name
 from xkrige.geo.crs import as_wkt, distance_unit, reproject
 from xkrige.methods.transforms import Transform
@@ -163,8 +169,7 @@ def render_report(
     summary = description.summary_of(record)
     tables = dict(summary.tables)
     candidates = tables.pop("Candidates", None)
-    notes = "".join(f"<li>{escape(note)}</li>" for note in warnings or record.notes)
-    sections = {"Warnings": f"<ul>{notes}</ul>" if notes else "<p>None.</p>"}
+    sections = {}
     if result is not None:
         sections["Maps"] = _maps(record, result)
     sections["Data"] = _data(record)
@@ -174,13 +179,45 @@ def render_report(
         sections["Candidates"] = contest.html()
     if validation is not None:
         sections["Validation"] = _validation(validation, map_error)
+    return _page(summary.title, warnings or record.notes, sections, command)
+
+
+def render_several(
+    record: SeveralRecord,
+    validations: Validations | None,
+    result: Data | None,
+    warnings: Sequence[str],
+    command: str,
+) -> str:
+    """What the variables have in common, and then a section for each that is mapped."""
+    summary, is_joint = summary_of(record), isinstance(record, CokrigingRecord)
+    sections = {"Model": replace(summary, notes=()).html()}
+    if isinstance(record, CokrigingRecord):
+        model = record.fit.model
+        matrix = of_record(record, binning_for(record.exact_joint.variogram)).plot(model)
+        sections["Model"] += _figure(matrix, "The direct and cross variograms")
+    if validations is not None:
+        sections["Validation"] = validations._repr_html_()
+    maps = {} if result is None else by_variable(result)
+    for name in maps or chosen(record, None):
+        part = record.parts[name]
+        own = [_maps(part, maps[name])] if maps else []
+        own += [_data(part), "" if is_joint else _variogram(part)]
+        own += [_figure(validations[name].plot(), "Validation")] if validations else []
+        sections[f"Variable {escape(name)}"] = "".join(own)
+    return _page(summary.title, warnings or record.notes, sections, command)
+
+
+def _page(title: str, warnings: Sequence[str], sections: dict[str, str], command: str) -> str:
+    notes = "".join(f"<li>{escape(note)}</li>" for note in warnings)
+    sections = {"Warnings": f"<ul>{notes}</ul>" if notes else "<p>None.</p>"} | sections
     sections["Command"] = f"<p>This reproduces the run:</p><pre>{escape(command)}</pre>"
     body = "\n".join(f"<h2>{name}</h2>\n{content}" for name, content in sections.items())
     return (
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">\n'
         f'<meta http-equiv="Content-Security-Policy" content="{_POLICY}">\n'
         '<meta name="viewport" content="width=device-width, initial-scale=1">\n'
-        f"<title>{escape(summary.title)}</title><style>{_STYLE}</style></head>\n"
-        f"<body><h1>{escape(summary.title)}</h1>\n{body}\n"
+        f"<title>{escape(title)}</title><style>{_STYLE}</style></head>\n"
+        f"<body><h1>{escape(title)}</h1>\n{body}\n"
         f"<footer>Made with xkrige {__version__}</footer></body></html>\n"
     )

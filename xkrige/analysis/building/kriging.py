@@ -25,14 +25,14 @@ def fit_kriging(data: Data, settings: Settings, where: Where | None = None) -> K
     samples = prepare(data, settings)
     if where and where.is_raster and not settings.recipe.given:
         plan_grid(samples, where, {"prediction": ()}, len(samples.steps))
-    record = _fit_any(samples, settings)
+    record = fit_any(samples, settings)
     notes = _notes(record)
     for note in notes:
         warn(note, FitWarning)
     return replace(record, notes=tuple(notes), attributes=attributes_of(data, settings.selection))
 
 
-def _fit_any(samples: Samples, settings: Settings) -> KrigingRecord:
+def fit_any(samples: Samples, settings: Settings) -> KrigingRecord:
     if settings.transform != "auto":
         return fit_samples(samples, settings)
     held = settings.recipe.given or settings.recipe.rivals.held.keys() & {"partial_sill", "slope"}

@@ -5,15 +5,19 @@ Reading builds the record through the same checks as fitting, and runs nothing f
 
 import dataclasses
 import os
+from typing import cast
 
 import numpy as np
 
 from xkrige._version import __version__
-from xkrige.analysis.record import Record
-from xkrige.analysis.saving.codecs import CODECS
+from xkrige.analysis.record import KrigingRecord, Record
+from xkrige.analysis.saving.codecs import CODECS, KRIGING
 from xkrige.analysis.saving.entries import Codec, Entry, Kind, expect
-from xkrige.analysis.saving.samples import decode_samples, encode_samples
-from xkrige.errors import FileError, MissingExtraError
+from xkrige.analysis.saving.samples import decode_crs, decode_samples, encode_samples
+from xkrige.analysis.saving.several import decode_several, encode_joint
+from xkrige.analysis.several.records import CokrigingRecord, SeveralRecord
+from xkrige.errors import FileError, MissingExtraError, check_number
+from xkrige.geo.crs import Frame
 from xkrige.io.archive import read_archive, write_archive
 from xkrige.io.write.atomic import PathLike
 from xkrige.search.neighborhood import Neighborhood
@@ -21,9 +25,27 @@ from xkrige.solve.rules import Rules, choose_neighborhood
 
 
 def write_record(record: Kind, codec: Codec[Kind], path: PathLike) -> None:
+    write_archive(path, _encode(record, codec))
+
+
+def write_several(record: SeveralRecord, path: PathLike) -> None:
+    joint = record if isinstance(record, CokrigingRecord) else None
+    frame = next(iter(record.parts.values())).samples.frame
+    content = {
+        "written_by": __version__,
+        "kind": "several",
+        "parts": [_encode(part, KRIGING) for part in record.parts.values()],
+        "notes": record.notes,
+        "joint": joint and encode_joint(joint),
+        "frame": joint and [*frame.center, frame.middle_x, frame.tolerance],
+    }
+    write_archive(path, content)
+
+
+def _encode(record: Kind, codec: Codec[Kind]) -> Entry:
     rules = record.rules
     known = None if rules.known is None else record.samples.trend.to_raw @ rules.known
-    content = {
+    return {
         "written_by": __version__,
         "kind": codec.name,
         "samples": encode_samples(record.samples),
@@ -34,11 +56,22 @@ def write_record(record: Kind, codec: Codec[Kind], path: PathLike) -> None:
         "notes": record.notes,
         "model": codec.encode(record),
     }
-    write_archive(path, content)
 
 
-def _decode(content: Entry) -> Record:
-    samples = decode_samples(content["samples"])
+def _decode_any(content: Entry) -> Record | SeveralRecord:
+    if content["kind"] != "several":
+        return _decode(content)
+    frame = None
+    if content["frame"]:  # which cokriged variables share
+        x, y, middle, tolerance = (check_number("frame", each) for each in content["frame"])
+        frame = Frame(decode_crs(content["parts"][0]["samples"]["crs"]), (x, y), middle, tolerance)
+    parts = [_decode(part, frame) for part in content["parts"]]
+    expect(all(isinstance(part, KrigingRecord) for part in parts), "the variables")
+    return decode_several(content, cast(list[KrigingRecord], parts))
+
+
+def _decode(content: Entry, frame: Frame | None = None) -> Record:
+    samples = decode_samples(content["samples"], frame)
     known = content["known_coefficients"]
     if known is not None:
         expect(known.ndim == 1 and np.isfinite(known).all(), "the known mean")
@@ -51,11 +84,11 @@ def _decode(content: Entry) -> Record:
     return codec.decode(content["model"], common)
 
 
-def read_record(path: PathLike) -> Record:
+def read_record(path: PathLike) -> Record | SeveralRecord:
     if not os.path.isfile(os.path.expanduser(path)):
         raise FileError(f"There is no file {path}.")
     try:
-        return _decode(read_archive(path))
+        return _decode_any(read_archive(path))
     except (FileError, MissingExtraError):
         raise
     except Exception as error:  # whatever a damaged file makes go wrong, it has one meaning

@@ -9,7 +9,7 @@ import xarray as xr
 from xkrige.analysis.saving.entries import Entry, expect
 from xkrige.compiled.jit import Array
 from xkrige.errors import check_number
-from xkrige.geo.crs import Wkt, as_wkt, check_latitudes, parsed
+from xkrige.geo.crs import Frame, Wkt, as_wkt, check_latitudes, parsed
 from xkrige.geo.grid import Axis, Grid
 from xkrige.geo.mesh import Mesh
 from xkrige.geo.rasters import Raster
@@ -30,11 +30,11 @@ _ENCODING = "units", "calendar", "_FillValue"
 _MOST_STEPS = 1_000_000
 
 
-def _decode_crs(text: str | None) -> Wkt:
+def decode_crs(text: str | None) -> Wkt:
     return None if text is None else as_wkt(parsed(text))  # WKT alone: other forms can name files
 
 
-def _encode_raster(raster: Raster) -> Entry:
+def encode_raster(raster: Raster) -> Entry:
     x, y, mesh = raster.grid.x, raster.grid.y, raster.grid.mesh
     return {
         "x": (x.first, x.step, x.size),
@@ -45,12 +45,12 @@ def _encode_raster(raster: Raster) -> Entry:
     }
 
 
-def _decode_raster(entry: Entry) -> Raster:
+def decode_raster(entry: Entry) -> Raster:
     def axis(name: str) -> Axis:
         first, step, size = entry[name]
         return Axis(name, check_number(name, first), check_number(name, step), int(size))
 
-    grid = Grid(axis("x"), axis("y"), _decode_crs(entry["crs"]))
+    grid = Grid(axis("x"), axis("y"), decode_crs(entry["crs"]))
     if entry.get("mesh"):
         x, y = entry["mesh"]
         expect(x.ndim == y.ndim == 2 and x.dtype == y.dtype == float, "a covariate's grid")
@@ -103,12 +103,12 @@ def encode_samples(samples: Samples) -> Entry:
         "censored": None if source.censored is None else np.flatnonzero(source.censored),
         "bilinear": source.bilinear,
         "covariates": [
-            {"name": name, **_encode_raster(raster)} for name, raster in samples.covariates.items()
+            {"name": name, **encode_raster(raster)} for name, raster in samples.covariates.items()
         ],
     }
 
 
-def decode_samples(entry: Entry) -> Samples:
+def decode_samples(entry: Entry, frame: Frame | None = None) -> Samples:
     steps = _decode_steps(entry["steps"])
     index = decode_index(entry["index"])
     columns = {str(name): decode_array(column) for name, column in entry["columns"]}
@@ -122,7 +122,7 @@ def decode_samples(entry: Entry) -> Samples:
     expect(rows["position"].max() < len(index), "the rows")
     expect(all(column.shape == shape for column in columns.values()), "a covariate")
     units = str(entry["units"]) if entry["units"] else None
-    crs = _decode_crs(entry["crs"])
+    crs = decode_crs(entry["crs"])
     bilinear = tuple(map(str, entry.get("bilinear", ())))
     source = Source(
         str(entry["name"]), units, crs, steps, index, columns=columns, bilinear=bilinear, **rows
@@ -130,5 +130,5 @@ def decode_samples(entry: Entry) -> Samples:
     if entry.get("censored") is not None:
         source = replace(source, censored=np.isin(np.arange(len(source.x)), entry["censored"]))
     check_latitudes(source.y, source.crs, "the samples")
-    rasters = {each["name"]: _decode_raster(each) for each in entry["covariates"]}
-    return arrange(source, entry["trend"], rasters, None)
+    rasters = {each["name"]: decode_raster(each) for each in entry["covariates"]}
+    return arrange(source, entry["trend"], rasters, None, frame)

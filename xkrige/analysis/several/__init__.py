@@ -1,0 +1,1 @@
+"""Several variables: each on its own, or cokriged."""
