@@ -76,6 +76,7 @@ def main() -> None:
 @flags.targeting
 @flags.layers
 @click.option("--total", is_flag=True, help="Add each block's mean times its area.")
+@click.option("--covariance", is_flag=True, help="Add the covariance of the cokriging errors.")
 @flags.writing
 @flags.reporting
 @flags.running
@@ -101,7 +102,8 @@ def predict(**given: object) -> None:
 def variogram(**given: object) -> None:
     """Show the sample variogram and fit a model to the samples.
 
-    OUT is optional: a table (.csv) or a figure (.png, .svg, .pdf).
+    With several values, their cross variograms and a coregionalization. OUT is optional: a table
+    (.csv) or a figure (.png, .svg, .pdf).
     """
     _run("variogram", given)
 
@@ -127,6 +129,11 @@ def variogram(**given: object) -> None:
     help="Predict samples from as far away as the map's cells are, and weigh them by area.",
 )
 @flags.border
+@click.option(
+    "--hide",
+    type=click.Choice(["place", "variable"]),
+    help="What cokriging does not see. [default: place]",
+)
 @click.option("--refit", is_flag=True, help="Fit the variogram anew in each fold.")
 @click.option("--seed", type=int, default=0, help="For the random folds.")
 @flags.reporting

@@ -24,8 +24,7 @@ def fit_options(data: Data, flags: Flags) -> Keywords:
     if flags.by:
         options["by"] = column(data, flags.by)
     if flags.transform:
-        transform = number_or_text(flags.transform.replace("normal-score", "normal_score"))
-        options["transform"] = transform if isinstance(transform, str) else BoxCox(transform)
+        options["transform"] = _transform(flags.transform)
     if flags.variogram:
         options["variogram"] = _variogram(flags.variogram)
     if flags.fixed:
@@ -39,6 +38,16 @@ def fit_options(data: Data, flags: Flags) -> Keywords:
         options.setdefault("trend", " + ".join(f"`{name}`" for name in rasters))
     options["neighbors"] = _neighbors(flags)
     return options
+
+
+def _transform(text: str) -> object:
+    if "=" in text:
+        return {
+            name: _transform(own)
+            for name, own in pairs("transform", tuple(text.split(","))).items()
+        }
+    transform = number_or_text(text.replace("normal-score", "normal_score"))
+    return transform if isinstance(transform, str) else BoxCox(transform)
 
 
 def covariates(flags: Flags) -> dict[str, xr.DataArray]:

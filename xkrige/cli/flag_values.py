@@ -22,7 +22,7 @@ class Flags:
     folder: Path | None = None
     out: Path | None = None
     # Reading
-    value: str | None = None
+    values: tuple[str, ...] = ()
     x: str | None = None
     y: str | None = None
     src_crs: str | None = None
@@ -36,6 +36,7 @@ class Flags:
     duplicates: str | None = None
     # Fitting
     kind: str | None = None
+    secondary: tuple[str, ...] = ()
     transform: str | None = None
     trend: str | None = None
     covariate: tuple[str, ...] = ()
@@ -72,6 +73,7 @@ class Flags:
     thresholds: tuple[float, ...] = ()
     variance: bool = True
     total: bool = False
+    covariance: bool = False
     # The sample variogram
     bins: int | None = None
     max_distance: float | None = None
@@ -85,6 +87,7 @@ class Flags:
     fold_size: float | None = None
     as_map: bool = False
     refit: bool = False
+    hide: str | None = None
     seed: int = 0
     realizations: int = 1
     conditional: bool = True
@@ -98,6 +101,14 @@ class Flags:
     as_json: bool = False
     progress: bool | None = None
     overwrite: bool = False
+
+    @property
+    def value(self) -> str | None:
+        return self.values[0] if self.values else None
+
+    @property
+    def is_joint(self) -> bool:
+        return self.kind == "cokriging" or bool(self.secondary)
 
     def given(self, *names: str) -> Keywords:
         """Those of the named flags that were set, so that the others keep Python's defaults."""

@@ -21,7 +21,13 @@ def _group(*decorators: _Decorator) -> _Decorator:
     return apply
 
 
-value = option("--value", metavar="NAME", help="The column or variable to krige.")
+value = option(
+    "--value",
+    "values",
+    multiple=True,
+    metavar="NAME",
+    help="The column or variable to krige; repeat it for several.",
+)
 src_crs = option(
     "--src-crs", metavar="CRS", help="The CRS of an input that has none, such as EPSG:28992."
 )
@@ -65,7 +71,7 @@ fitting = _group(
     option(
         "--transform",
         metavar="NAME",
-        help="auto, log, boxcox, normal_score, or a Box-Cox exponent.",
+        help="auto, log, boxcox, normal_score, a Box-Cox exponent; or by variable: Cd=log,Ni=auto.",
     ),
     option(
         "--trend",
@@ -178,10 +184,18 @@ targeting = _group(
     ),
 )
 
-kind = option(
-    "--kind",
-    type=click.Choice(["kriging", "indicator", "disjunctive"]),
-    help="indicator kriges each --threshold, or without any the classes. [default: kriging]",
+kind = _group(
+    option(
+        "--kind",
+        type=click.Choice(["kriging", "cokriging", "indicator", "disjunctive"]),
+        help="indicator kriges each --threshold, or without any the classes. [default: kriging]",
+    ),
+    option(
+        "--secondary",
+        multiple=True,
+        metavar="NAME=PATH",
+        help="A further variable to cokrige with, from a file of points or a raster.",
+    ),
 )
 levels = option(
     "--threshold", "thresholds", multiple=True, type=float, help="For the other kinds of model."

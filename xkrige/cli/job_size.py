@@ -25,7 +25,11 @@ _SECONDS_PER_PAIR = 4e-11  # of samples, in a global solve
 def values_per_cell(flags: Flags, steps: int) -> int:
     """Roughly, since each kind of model has its own layers."""
     layers = (1 + flags.variance) * (1 + flags.total) + len(flags.quantiles + flags.thresholds)
-    return steps * (flags.realizations if flags.realizations > 1 else layers)
+    return (
+        steps
+        * max(len(flags.values), 1)
+        * (flags.realizations if flags.realizations > 1 else layers)
+    )
 
 
 def _seconds_per_cell(samples: Samples, flags: Flags, values: int) -> float:

@@ -21,6 +21,9 @@ from xkrige.analysis.folds import SomeFolds
 from xkrige.analysis.options import make_settings, make_where
 from xkrige.analysis.record import DisjunctiveRecord, IndicatorRecord, KrigingRecord, Record
 from xkrige.analysis.sample_variogram import binning_for, model_sample_variogram
+from xkrige.analysis.several.records import CokrigingRecord, SeveralRecord
+from xkrige.analysis.several.validation import Validations
+from xkrige.analysis.several.variograms import of_record
 from xkrige.cli.fit_options import covariates, fit_options
 from xkrige.cli.fitted import fitted
 from xkrige.cli.flag_values import BINNING, Flags, Keywords, number_or_text
@@ -39,7 +42,7 @@ from xkrige.io.write import formats
 from xkrige.io.write.geotiff import NO_MESH
 from xkrige.io.write.legal_names import free_name
 from xkrige.models.kriging import KrigingModel
-from xkrige.models.loading import model_of
+from xkrige.models.loading import AnyModel, model_of, model_of_several
 from xkrige.samples.arrangement import Samples
 from xkrige.samples.extraction import Data
 from xkrige.targets.planning import border_of, grid_of
@@ -69,7 +72,7 @@ def run(command: str, flags: Flags) -> None:
         with _scheduler(flags.scheduler):
             _COMMANDS[command](outcome, flags)
             if flags.save_model and outcome.record:
-                model_of(outcome.record).save(flags.save_model)
+                _face(outcome.record).save(flags.save_model)
                 outcome.written.append(flags.save_model)
             if flags.report:
                 write_report(outcome, flags.report)
@@ -94,17 +97,23 @@ def _scheduler(name: str | None) -> Iterator[None]:
         yield
 
 
-def _levels(record: Record, flags: Flags) -> Keywords:
+def _face(record: Record | SeveralRecord) -> AnyModel:
+    return model_of_several(record) if isinstance(record, SeveralRecord) else model_of(record)
+
+
+def _levels(record: Record | SeveralRecord, flags: Flags) -> Keywords:
     """The thresholds to validate at, which only a disjunctive model does not have of its own."""
     return flags.given("thresholds") if isinstance(record, DisjunctiveRecord) else {}
 
 
-def _maker(record: Record, method: str, options: Keywords) -> Callable[..., Data]:
+def _maker(record: Record | SeveralRecord, method: str, options: Keywords) -> Callable[..., Data]:
     """The model's method, with the options that this kind of model has."""
-    make = getattr(model_of(record), method, None)
+    make = getattr(_face(record), method, None)
     if make is None:
         raise InputError("A disjunctive model cannot be simulated; use --transform normal_score.")
-    if isinstance(record, KrigingRecord):
+    if "covariance" in options and not isinstance(record, CokrigingRecord):
+        raise InputError("--covariance needs --kind cokriging.")
+    if isinstance(record, KrigingRecord | SeveralRecord):
         return make
     on_by_default = ["back_transform", "conditional"]
     on_by_default += ["variance"] if isinstance(record, IndicatorRecord) else []
@@ -114,10 +123,12 @@ def _maker(record: Record, method: str, options: Keywords) -> Callable[..., Data
     return make
 
 
-def _leave_one_out(outcome: Outcome, record: Record, where: Where | None = None) -> None:
+def _leave_one_out(
+    outcome: Outcome, record: Record | SeveralRecord, where: Where | None = None
+) -> None:
     """With the error of the map of `where` too, or else of the samples' hull."""
     try:
-        outcome.validation = model_of(record).cross_validate(**_levels(record, outcome.flags))
+        outcome.validation = _face(record).cross_validate(**_levels(record, outcome.flags))
         if isinstance(record, KrigingRecord):
             outcome.map_error = map_error.compare(record, where, outcome.validation.scores)
     except InputError as error:  # the map itself may still be sound
@@ -157,7 +168,7 @@ def _map(outcome: Outcome, flags: Flags, method: str, options: Keywords) -> None
     if flags.report and is_lazy(result):  # the report needs only a small picture
         for name in "resolution", "bounds", "crs":
             options.pop(name, None)
-        if target is not None and record.samples.trend.covariates:
+        if target is not None and layers_of(target):
             options["covariates"] = layers_of(target)
         outcome.result = make(_coarse_grid(result), chunks="auto", **options)
 
@@ -214,7 +225,8 @@ def _predict(outcome: Outcome, flags: Flags) -> None:
         outcome,
         flags,
         "predict",
-        flags.given("quantiles", "thresholds", "variance", "total"),
+        flags.given("quantiles", "thresholds", "variance", "total")
+        | ({"covariance": True} if flags.covariance else {}),
     )
 
 
@@ -226,7 +238,12 @@ def _variogram(outcome: Outcome, flags: Flags) -> None:
     outcome.claim(flags.out, (".csv", *FIGURES))
     # Unless they are fitted, the bins are only shown.
     unset: Keywords = {} if flags.method == "wls" else dict.fromkeys(BINNING)
+    if len(flags.values) > 1:
+        unset["kind"] = "cokriging"
     record, _ = fitted(replace(flags, **unset))
+    if isinstance(record, CokrigingRecord):
+        _cross_variograms(outcome, flags, record)
+        return
     if not isinstance(record, KrigingRecord):
         raise InputError(
             "The variogram command takes plain kriging models; use --report for others."
@@ -240,6 +257,16 @@ def _variogram(outcome: Outcome, flags: Flags) -> None:
     _leave_one_out(outcome, record)
     if flags.out and flags.out.suffix.lower() in FIGURES:
         outcome.draw(sample.plot(model.variogram), flags.out)
+    elif flags.out:
+        outcome.write(sample.table, flags.out)
+
+
+def _cross_variograms(outcome: Outcome, flags: Flags, record: CokrigingRecord) -> None:
+    outcome.record = record
+    sample = of_record(record, Binning(**flags.given(*BINNING, "azimuth", "tolerance")))
+    _leave_one_out(outcome, record)
+    if flags.out and flags.out.suffix.lower() in FIGURES:
+        outcome.draw(sample.plot(record.fit.model), flags.out)
     elif flags.out:
         outcome.write(sample.table, flags.out)
 
@@ -262,19 +289,28 @@ def _validate(outcome: Outcome, flags: Flags) -> None:
     outcome.record = record
     folds = cast("SomeFolds | None", _folds(flags.folds, data))  # a fraction is refused there
     options = flags.given("seed", "as_map") | _levels(record, flags)
-    if flags.refit and not isinstance(record, KrigingRecord):
+    is_joint = isinstance(record, CokrigingRecord)
+    if flags.refit and (is_joint or not isinstance(record, KrigingRecord | SeveralRecord)):
         raise InputError("--refit is for plain kriging models.")
+    if flags.hide and not is_joint:
+        raise InputError("--hide needs --kind cokriging.")
+    options |= flags.given("hide")
     options |= {"refit": True} if flags.refit else {}
     if flags.border:
         options["border"] = read_border(flags.border, flags.src_crs)
-    found = model_of(record).cross_validate(folds, block_size=flags.fold_size, **options)
+    found = _face(record).cross_validate(folds, block_size=flags.fold_size, **options)
     outcome.validation = found
-    if isinstance(record, KrigingRecord) and "fold" not in found.table and not flags.as_map:
+    if isinstance(found, Validations):
+        tables = [own.table.assign(variable=name) for name, own in found.items()]
+        table = pd.concat(tables)
+    else:
+        table = found.table
+    if isinstance(record, KrigingRecord) and "fold" not in table and not flags.as_map:
         outcome.map_error = map_error.compare(record, None, found.scores)
     if flags.out and flags.out.suffix.lower() in FIGURES:
         outcome.draw(found.plot(), flags.out)
     elif flags.out:
-        outcome.write(found.table.reset_index(names=found.table.index.name or "row"), flags.out)
+        outcome.write(table.reset_index(names=table.index.name or "row"), flags.out)
 
 
 def _fill(outcome: Outcome, flags: Flags) -> None:
@@ -282,6 +318,8 @@ def _fill(outcome: Outcome, flags: Flags) -> None:
     out = _claim_result(outcome, flags, formats.FORMATS)
     if flags.raster.suffix.lower() not in RASTER_SUFFIXES:
         raise InputError(f"fill takes a raster that ends in {listing(RASTER_SUFFIXES)}.")
+    if len(flags.values) > 1:
+        raise InputError("fill takes one --value at a time.")
     data = read_raster(flags.raster, flags)
     options = fit_options(data, flags)
     options |= flags.given("quantiles", "thresholds", "variance", "chunks")

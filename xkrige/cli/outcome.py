@@ -15,6 +15,9 @@ from xkrige.analysis.map_error import MapError
 from xkrige.analysis.probability_validation import ProbabilityValidation
 from xkrige.analysis.record import KrigingRecord, Record
 from xkrige.analysis.sample_variogram import SampleVariogram
+from xkrige.analysis.several import description as several
+from xkrige.analysis.several.records import SeveralRecord
+from xkrige.analysis.several.validation import Validations
 from xkrige.analysis.summary import Summary
 from xkrige.analysis.validation import CrossValidation, validation_summary
 from xkrige.cli.flag_values import Flags
@@ -35,8 +38,8 @@ class Outcome:
     """What a command found and wrote."""
 
     flags: Flags
-    record: Record | None = None
-    validation: CrossValidation | ProbabilityValidation | None = None
+    record: Record | SeveralRecord | None = None
+    validation: CrossValidation | ProbabilityValidation | Validations | None = None
     map_error: MapError | None = None  # if it is not that of the leave-one-out `validation`
     result: Data | None = None
     sample_variogram: SampleVariogram | None = None
@@ -58,7 +61,7 @@ class Outcome:
         inputs = [
             *self.flags.given("samples", "raster", "like", "points", "blocks", "border").values()
         ]
-        inputs += [pair.partition("=")[2] for pair in self.flags.covariate]
+        inputs += [pair.partition("=")[2] for pair in self.flags.covariate + self.flags.secondary]
         if destination(path) in [Path(source).resolve() for source in inputs]:
             raise FileError(f"{path} is also an input; write to another file.")
         if path.exists() and not self.flags.overwrite:
@@ -77,18 +80,20 @@ class Outcome:
 
 
 def write_report(outcome: Outcome, path: Path) -> None:
-    from xkrige.analysis.report import render_report
+    from xkrige.analysis.report import render_report, render_several
 
     assert outcome.record
     line = shlex.join(["xkrige", *click.get_current_context().meta["arguments"]])
-    page = render_report(
+    record, scores, rest = (
         outcome.record,
         outcome.validation,
-        outcome.map_error,
-        outcome.result,
-        outcome.warnings,
-        line,
+        (outcome.result, outcome.warnings, line),
     )
+    if isinstance(record, SeveralRecord):
+        page = render_several(record, scores if isinstance(scores, Validations) else None, *rest)
+    else:
+        assert not isinstance(scores, Validations)
+        page = render_report(record, scores, outcome.map_error, *rest)
     with replacing(path) as draft:
         draft.write_text(page, encoding="utf-8")
     outcome.written.append(path)
@@ -98,6 +103,8 @@ def _finite(value: object) -> object:
     """JSON has no NaN or infinity."""
     if isinstance(value, dict):
         return {str(key): _finite(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return list(map(_finite, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
@@ -109,17 +116,21 @@ def print_outcome(outcome: Outcome) -> None:
     click.echo(_as_text(outcome).encode(encoding, "replace").decode(encoding))
 
 
+def _summary(record: Record | SeveralRecord) -> Summary:
+    return several.summary_of(record) if isinstance(record, SeveralRecord) else summary_of(record)
+
+
 def _as_text(outcome: Outcome) -> str:
     parts = []
     if outcome.sample_variogram is not None:
         parts.append(repr(outcome.sample_variogram))
     if outcome.record:  # its notes have been shown as warnings
-        summary = summary_of(outcome.record)
+        summary = _summary(outcome.record)
         tables = {name: table for name, table in summary.tables.items() if name != "Candidates"}
         parts.append(Summary(summary.title, summary.facts, tables).text())
     if outcome.filling is not None:
         parts.append(Summary("Gap filling", outcome.filling).text())
-    if isinstance(outcome.validation, ProbabilityValidation):
+    if isinstance(outcome.validation, ProbabilityValidation | Validations):
         parts.append(repr(outcome.validation))
     elif outcome.validation is not None:
         parts.append(validation_summary(outcome.validation, outcome.map_error).text())
@@ -141,6 +152,9 @@ def _as_json(outcome: Outcome) -> str:
                 {"family": s.family, **s.parameters()} for s in record.fit.variogram.structures
             ],
         }
+    elif isinstance(record, SeveralRecord):
+        tables = _summary(record).tables.items()
+        facts["model"] = {name.lower(): table.to_dict("records") for name, table in tables}
     elif record:
         facts["model"] = {"value": record.samples.source.name, **summary_of(record).facts}
     facts["scores"] = outcome.validation.scores.to_dict() if outcome.validation else None

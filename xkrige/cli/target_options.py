@@ -33,7 +33,7 @@ def read_target(flags: Flags) -> Labeled | gpd.GeoDataFrame | None:
         return _shapes(flags.blocks, flags.src_crs)
     if flags.points:
         # A saved model's covariates are not known yet; plain numbers are read in any case.
-        used = columns_in_use(replace(flags, value=None, by=None))
+        used = columns_in_use(replace(flags, values=(), by=None))
         points = read_numbered(flags.points, ReadOptions(used=used, **spelling_options(flags)))
         return _with_crs(points, flags.src_crs)
     return None
