@@ -28,6 +28,7 @@ nav:
       - guides/maps.md
       - guides/variograms.md
       - guides/covariates.md
+      - guides/cokriging.md
       - guides/blocks.md
       - guides/series.md
       - guides/risk.md

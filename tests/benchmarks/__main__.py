@@ -20,6 +20,7 @@ NAMES = [
     "fitting",
     "surveys",
     "skew",
+    "cokriging",
     "calibration",
     "gaps",
     "reading",

@@ -56,3 +56,48 @@ def boitata_variogram(data, cutoff):
 def gstat_variogram(data, cutoff):
     call = f"variogram(z ~ 1, ~ x + y, data, cutoff = {cutoff!r}, width = {cutoff / 15!r})"
     return harness.gstat(call, "out$gamma", data, data[:1, :2])
+
+
+# Cokriging of the first variable. `data` holds x, y and the value of each variable in turn.
+NUGGETS, SILLS = [[0.1, 0.03], [0.03, 0.1]], [[1.0, 0.7], [0.7, 1.0]]
+
+
+def boitata_cokriging(data, cells, neighbors):
+    import boitata as b
+
+    model = b.Coregionalization(NUGGETS, structures=[("exponential", 30_000.0, SILLS)])
+    kriging = b.Cokriging(model, b.Search(1e6, max_samples=2 * neighbors))
+    both, variables = np.vstack(data), np.repeat([0, 1], [len(own) for own in data])
+
+    def run():
+        fitted = kriging.fit(both[:, :2], both[:, 2], variables)
+        return np.array(fitted.predict(cells, variable=0, return_variance=True))
+
+    return timed(run)
+
+
+def krigekit_cokriging(data, cells, neighbors):
+    from krigekit import cokriging
+
+    model = {
+        (i + 1, j + 1): {"vtype": "exp", "nugget": NUGGETS[i][j], "sill": SILLS[i][j]}
+        | {"a_major": 30_000.0}
+        for i, j in ((0, 0), (0, 1), (1, 1))
+    }
+    places, values = [own[:, :2] for own in data], [own[:, 2] for own in data]
+    seconds, found = timed(
+        lambda: cokriging(places, values, cells, model, nmax=neighbors, std_ck=True)
+    )
+    return seconds, np.array([np.reshape(own, (len(cells), -1))[:, 0] for own in found])
+
+
+def gstat_cokriging(data, cells, neighbors):
+    first = f"1:{len(data[0])}"
+    call = f"""{{
+        g <- gstat(NULL, "a", z ~ 1, ~ x + y, data[{first}, ], model = model, nmax = {neighbors})
+        g <- gstat(g, "b", z ~ 1, ~ x + y, data[-({first}), ], model = model, nmax = {neighbors})
+        g <- gstat(g, c("a", "b"), model = vgm({SILLS[0][1]}, "Exp", 10000, {NUGGETS[0][1]}))
+        predict(g, grid, debug.level = 0)
+    }}"""
+    seconds, values = harness.gstat(call, "out$a.pred, out$a.var", np.vstack(data), cells)
+    return seconds, values.reshape(2, -1)
