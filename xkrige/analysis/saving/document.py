@@ -13,10 +13,10 @@ from xkrige._version import __version__
 from xkrige.analysis.record import KrigingRecord, Record
 from xkrige.analysis.saving.codecs import CODECS, KRIGING
 from xkrige.analysis.saving.entries import Codec, Entry, Kind, expect
-from xkrige.analysis.saving.samples import decode_crs, decode_samples, encode_samples
+from xkrige.analysis.saving.samples import decode_samples, encode_samples
 from xkrige.analysis.saving.several import decode_several, encode_joint
 from xkrige.analysis.several.records import CokrigingRecord, SeveralRecord
-from xkrige.errors import FileError, MissingExtraError, check_number
+from xkrige.errors import FileError, MissingExtraError
 from xkrige.geo.crs import Frame
 from xkrige.io.archive import read_archive, write_archive
 from xkrige.io.write.atomic import PathLike
@@ -30,14 +30,12 @@ def write_record(record: Kind, codec: Codec[Kind], path: PathLike) -> None:
 
 def write_several(record: SeveralRecord, path: PathLike) -> None:
     joint = record if isinstance(record, CokrigingRecord) else None
-    frame = next(iter(record.parts.values())).samples.frame
     content = {
         "written_by": __version__,
         "kind": "several",
         "parts": [_encode(part, KRIGING) for part in record.parts.values()],
         "notes": record.notes,
         "joint": joint and encode_joint(joint),
-        "frame": joint and [*frame.center, frame.middle_x, frame.tolerance],
     }
     write_archive(path, content)
 
@@ -58,13 +56,19 @@ def _encode(record: Kind, codec: Codec[Kind]) -> Entry:
     }
 
 
+def _shared_frame(content: Entry) -> Frame:
+    """Of cokriged variables: around those that are no rasters, as at the fit."""
+    rasters = [name for name, _ in content["joint"]["at_samples"]]
+    entries = [part["samples"] for part in content["parts"]]
+    sources = [decode_samples(own).source for own in entries if own["name"] not in rasters]
+    x, y = np.hstack([[source.x, source.y] for source in sources])
+    return Frame.around(x, y, sources[0].crs)
+
+
 def _decode_any(content: Entry) -> Record | SeveralRecord:
     if content["kind"] != "several":
         return _decode(content)
-    frame = None
-    if content["frame"]:  # which cokriged variables share
-        x, y, middle, tolerance = (check_number("frame", each) for each in content["frame"])
-        frame = Frame(decode_crs(content["parts"][0]["samples"]["crs"]), (x, y), middle, tolerance)
+    frame = _shared_frame(content) if content["joint"] else None
     parts = [_decode(part, frame) for part in content["parts"]]
     expect(all(isinstance(part, KrigingRecord) for part in parts), "the variables")
     return decode_several(content, cast(list[KrigingRecord], parts))

@@ -45,7 +45,7 @@ def decode_several(content: Entry, parts: list[KrigingRecord]) -> SeveralRecord:
         return Coregionalization(by_name, [(decode_variogram(unit), own) for unit, own in terms])
 
     check_choice("method", entry["method"], ("given", "wls", "ml", "reml"))
-    expect(set(entry["primary"]) <= by_name.keys(), "the variables")
+    expect(bool(entry["primary"]) and set(entry["primary"]) <= by_name.keys(), "the variables")
     candidates = tuple(
         JointCandidate(model(terms), score.item()) for terms, score in entry["candidates"]
     )
