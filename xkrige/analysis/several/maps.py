@@ -60,7 +60,9 @@ def chosen(record: SeveralRecord, variables: str | Sequence[str] | None) -> list
         return list(record.primary if isinstance(record, CokrigingRecord) else record.parts)
     names = [variables] if isinstance(variables, str) else list(map(str, variables))
     if not names or len(set(names)) < len(names) or not set(names) <= record.parts.keys():
-        raise InputError(f"variables takes some of {listing(record.parts)}, not {listing(names)}.")
+        raise InputError(
+            f"variables takes some of {listing(record.parts)}, not {listing(names) or 'none'}."
+        )
     return names
 
 
