@@ -24,6 +24,7 @@ from xkrige.methods.map_checks import MapChecks
 from xkrige.methods.predictor import GaussianPredictor, Predictor, Request
 from xkrige.methods.simulation import Simulator
 from xkrige.samples.long_table import Steps
+from xkrige.solve.columns import Columns
 from xkrige.targets.bare_places import with_crs
 from xkrige.targets.where import Where
 from xkrige.variogram.model import Nugget
@@ -44,6 +45,12 @@ class Draws:
         if self.seed is not None:
             check_count("seed", self.seed, 0)
 
+    def ahead_of(self, steps: Steps) -> Steps:
+        """The steps, with the realizations as their first dimension."""
+        numbers = xr.Variable(["realization"], np.arange(self.realizations))
+        sizes = {"realization": self.realizations, **steps.sizes}
+        return Steps(sizes, {"realization": numbers, **steps.coords})
+
     def some_seed(self) -> int:
         return int(np.random.default_rng().integers(2**31) if self.seed is None else self.seed)
 
@@ -59,7 +66,12 @@ def _labels(record: Record, attributes: Facts, levels: dict[str, Array]) -> Labe
 
 
 def _kriging_labels(record: KrigingRecord, levels: dict[str, Array], undone: bool) -> Labels:
-    labels = _labels(record, description.kriging_attributes(record), levels)
+    return on_its_scale(
+        _labels(record, description.kriging_attributes(record), levels), record, undone
+    )
+
+
+def on_its_scale(labels: Labels, record: KrigingRecord, undone: bool) -> Labels:
     if undone or record.transform is None:
         return labels
     return replace(labels, name=f"{labels.name} ({record.transform})", units=None)
@@ -83,23 +95,31 @@ def _run(
     return evaluate(record.samples, predictor, labels, where, token)
 
 
-def predict(
-    record: KrigingRecord, where: Where, request: Request, back_transform: bool = True
-) -> Result:
+def gaussian_predictor(
+    record: KrigingRecord, columns: Columns, members: int, request: Request, back_transform: bool
+) -> GaussianPredictor:
+    """Of the record's variable, kriged by `columns`."""
     transform = record.transform_to_undo(back_transform)
     values = record.samples.source.values
     checks = MapChecks(values.min(), values.max(), len(values), record.stand_ins is not None)
     on_scale = transform is record.transform
-    predictor = GaussianPredictor(
-        record.columns,
-        len(record.fit.members),
-        transform,
-        request,
-        record.pins,
-        checks if on_scale else None,
+    return GaussianPredictor(
+        columns, members, transform, request, record.pins, checks if on_scale else None
     )
+
+
+def predict(
+    record: KrigingRecord, where: Where, request: Request, back_transform: bool = True
+) -> Result:
+    members = len(record.fit.members)
+    predictor = gaussian_predictor(record, record.columns, members, request, back_transform)
     labels = _kriging_labels(record, request_levels(request), back_transform)
     return _run(record, predictor, labels, where, (repr(record.transform), back_transform))
+
+
+def refuse_total(where: Where) -> None:
+    if where.total:
+        raise InputError("total= belongs to predict; multiply realizations by the area.")
 
 
 def simulate(
@@ -107,8 +127,7 @@ def simulate(
 ) -> xr.DataArray:
     samples, count = record.samples, draws.realizations
     transform = record.transform_to_undo(back_transform)
-    if where.total:
-        raise InputError("total= belongs to predict; multiply realizations by the area.")
+    refuse_total(where)
     seed = draws.some_seed()
     means = None
     if draws.conditional:
@@ -143,11 +162,8 @@ def _realizations(
     draws: Draws,
     identity: object,
 ) -> xr.DataArray:
-    count, seed = draws.realizations, draws.seed
-    numbers = xr.Variable(["realization"], np.arange(count))
-    own = labels.steps
-    steps = Steps({"realization": count, **own.sizes}, {"realization": numbers, **own.coords})
-    labels = replace(labels, steps=steps, model={**labels.model, "seed": seed})
+    steps = draws.ahead_of(labels.steps)
+    labels = replace(labels, steps=steps, model={**labels.model, "seed": draws.seed})
     result = _run(record, simulator, labels, where, identity)
     fields = without_bounds(result)["simulation"]
     return fields.assign_attrs(result.attrs).rename(record.samples.source.name)

@@ -30,7 +30,7 @@ _ENCODING = "units", "calendar", "_FillValue"
 _MOST_STEPS = 1_000_000
 
 
-def decode_crs(text: str | None) -> Wkt:
+def _decode_crs(text: str | None) -> Wkt:
     return None if text is None else as_wkt(parsed(text))  # WKT alone: other forms can name files
 
 
@@ -50,7 +50,7 @@ def decode_raster(entry: Entry) -> Raster:
         first, step, size = entry[name]
         return Axis(name, check_number(name, first), check_number(name, step), int(size))
 
-    grid = Grid(axis("x"), axis("y"), decode_crs(entry["crs"]))
+    grid = Grid(axis("x"), axis("y"), _decode_crs(entry["crs"]))
     if entry.get("mesh"):
         x, y = entry["mesh"]
         expect(x.ndim == y.ndim == 2 and x.dtype == y.dtype == float, "a covariate's grid")
@@ -122,7 +122,7 @@ def decode_samples(entry: Entry, frame: Frame | None = None) -> Samples:
     expect(rows["position"].max() < len(index), "the rows")
     expect(all(column.shape == shape for column in columns.values()), "a covariate")
     units = str(entry["units"]) if entry["units"] else None
-    crs = decode_crs(entry["crs"])
+    crs = _decode_crs(entry["crs"])
     bilinear = tuple(map(str, entry.get("bilinear", ())))
     source = Source(
         str(entry["name"]), units, crs, steps, index, columns=columns, bilinear=bilinear, **rows

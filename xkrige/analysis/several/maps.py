@@ -24,8 +24,7 @@ from xkrige.geo.cf.labels import without_bounds
 from xkrige.geo.crs import Frame
 from xkrige.methods.joint_covariance import CovariancePredictor
 from xkrige.methods.joint_simulation import JointFields, JointSimulator
-from xkrige.methods.map_checks import MapChecks
-from xkrige.methods.predictor import GaussianPredictor, Predictor, Request
+from xkrige.methods.predictor import Predictor, Request
 from xkrige.samples.arrangement import Samples
 from xkrige.samples.long_table import Steps
 from xkrige.samples.trend import PairedTrend
@@ -109,9 +108,8 @@ class _Job:
 
     def labels(self, part: KrigingRecord, levels: Mapping[str, Array]) -> Labels:
         source, facts = part.samples.source, joint_attributes(self.record)
-        if self.undo or part.transform is None:
-            return Labels(source.name, source.units, source.steps, levels, facts)
-        return Labels(f"{source.name} ({part.transform})", None, source.steps, levels, facts)
+        labels = Labels(source.name, source.units, source.steps, levels, facts)
+        return prediction.on_its_scale(labels, part, self.undo)
 
     def run(
         self, samples: Samples, predictor: Predictor, labels: Labels, identity: object
@@ -147,13 +145,8 @@ def predict(
         )
     for name in names:
         part = record.parts[name]
-        values, transform = part.samples.source.values, part.transform_to_undo(undo)
-        checks = MapChecks(values.min(), values.max(), len(values), part.stand_ins is not None)
         columns = JointColumns(record.joint, order.index(name))
-        on_scale = transform is part.transform
-        predictor = GaussianPredictor(
-            columns, 1, transform, request, part.pins, checks if on_scale else None
-        )
+        predictor = prediction.gaussian_predictor(part, columns, 1, request, undo)
         with about(name):
             labels = job.labels(part, prediction.request_levels(request))
             results[name] = job.run(part.samples, predictor, labels, name)
@@ -179,18 +172,12 @@ def predict(
 def simulate(
     record: CokrigingRecord, names: list[str], where: Where, draws: Draws, undo: bool
 ) -> xr.DataArray:
-    if where.total:
-        raise InputError("total= belongs to predict; multiply realizations by the area.")
-    job, seed, count = (
-        _Job(record, _in_common(record, where), undo),
-        draws.some_seed(),
-        draws.realizations,
-    )
+    prediction.refuse_total(where)
+    job = _Job(record, _in_common(record, where), undo)
+    seed, count = draws.some_seed(), draws.realizations
     limits.CONDITIONING_VALUES.check(count * len(record.joint.samples))
     shared = JointFields(record.joint, count, seed, draws.conditional)
-    steps = Steps(
-        {"realization": count}, {"realization": xr.Variable(["realization"], np.arange(count))}
-    )
+    steps = draws.ahead_of(Steps())
     fields = {}
     for name in names:
         part = record.parts[name]
