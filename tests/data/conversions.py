@@ -50,5 +50,26 @@ for model, name in {
     )
     record("gstools", values, model=model, shape=1.4, **given)
 
+SOLID = np.column_stack([LAGS, [2.0, -1.0, 0.5, 6.0]])
+anis = 30, 20, 50, 0.5, 0.25
+calls = [
+    f'variogramLine(vgm(2, "Exp", 20, 0.3, anis = c{anis}), dist_vector = {h}, '
+    f"dir = c({x}, {y}, {z}) / {h})$gamma"
+    for (x, y, z), h in zip(SOLID, np.linalg.norm(SOLID, axis=1), strict=True)
+]
+script = f"library(gstat); cat(format(c({', '.join(calls)}), digits = 15))"
+values = subprocess.check_output(["Rscript", "-e", script], text=True).split()
+plane, cases = cases, []
+record("gstat", values, psill=2, model="Exp", range=20, nugget=0.3, anis=anis)
+for angles in (0, 0, 25), (15, 40, 25), (200, -70, 115):
+    turned = core._adjust_for_anisotropy(SOLID.copy(), [0, 0, 0], [2.5, 6], list(angles))
+    values = variogram_models.exponential_variogram_model(
+        [2, 20, 0.3], np.linalg.norm(turned, axis=1)
+    )
+    given = {"psill": 2, "range": 20, "nugget": 0.3, "angles": angles, "scaling": (2.5, 6)}
+    record("pykrige_3d", values, model="exponential", **given)
+
 with open("conversions.json", "w") as file:
-    json.dump({"lags": LAGS.tolist(), "cases": cases}, file)
+    json.dump(
+        {"lags": LAGS.tolist(), "cases": plane, "lags_3d": SOLID.tolist(), "cases_3d": cases}, file
+    )

@@ -14,6 +14,7 @@ from scipy.signal import fftconvolve
 import xkrige as xk
 from xkrige.solve.blocks import double_sum
 from xkrige.targets.quadrature import covered_cells
+from xkrige.variogram.dimensions import Dimensions
 from xkrige.variogram.packed import Packed
 
 BLOB = shapely.Polygon(
@@ -107,7 +108,9 @@ def test_fast_double_sum(monkeypatch):
         w * oracle.between(UNIT, p[None], places, True)[0] @ weights
         for p, w in zip(places, weights, strict=True)
     )
-    np.testing.assert_allclose(double_sum(Packed(UNIT, 2), places, weights), expected, rtol=2e-3)
+    np.testing.assert_allclose(
+        double_sum(Packed(UNIT, Dimensions()), places, weights), expected, rtol=2e-3
+    )
 
 
 @pytest.mark.parametrize("neighbors", ["all", 12])

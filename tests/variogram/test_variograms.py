@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 import xkrige as xk
 from xkrige.methods.random_field import _sine_pairs
+from xkrige.variogram.dimensions import Dimensions
 from xkrige.variogram.packed import Packed
 
 ONE = {"partial_sill": 2, "range": 30}
@@ -23,7 +24,7 @@ def test_kernel_and_call_match_the_formula(structure, axes):
     lags = rng.normal(size=(500, axes)) * np.geomspace(1e-5, 3e3, 500)[:, None]
     expected = oracle.between(variogram, np.zeros((1, axes)), lags)
     np.testing.assert_allclose(
-        Packed(variogram, axes).between(np.zeros((1, axes)), lags), expected, rtol=1e-11
+        Packed(variogram, Dimensions(axes)).between(np.zeros((1, axes)), lags), expected, rtol=1e-11
     )
     if axes == 2:
         called = [variogram(np.hypot(*lag), np.degrees(np.arctan2(*lag))) for lag in lags[::10]]
@@ -32,13 +33,15 @@ def test_kernel_and_call_match_the_formula(structure, axes):
 
 def test_polynomial_pieces_match_numpy_exp():
     lags = np.append(0, np.geomspace(1e-12, 1e12, 20_000))[:, None]
-    found = Packed(xk.Exponential(partial_sill=1, scale=1), 1).between(np.zeros((1, 1)), lags)
+    found = Packed(xk.Exponential(partial_sill=1, scale=1), Dimensions(1)).between(
+        np.zeros((1, 1)), lags
+    )
     close(1 - found[0], np.exp(-lags[:, 0]), 2e-15)
 
 
 def test_vector_sine_matches_numpy():
     turns, out = np.linspace(-7, 7, 4000), np.empty((1, 8000))
-    _sine_pairs(np.ones(1), turns, np.zeros(4000), np.ones(4000), 0.25, out)
+    _sine_pairs(np.ones((1, 1)), turns[None], np.zeros(4000), np.ones(4000), 0.25, out)
     close(out[0], np.append(np.sin(2 * np.pi * turns), np.cos(2 * np.pi * turns)), 2e-14)
 
 

@@ -18,13 +18,17 @@ def parse_variogram(text: str) -> Variogram:
         match node:
             case ast.BinOp(left, ast.Add(), right):
                 return build(left) + build(right)
-            case ast.Call(ast.Attribute(inner, "along"), [azimuth], []):
+            case ast.BinOp(left, ast.Mult(), right):
+                return build(left) * build(right)
+            case ast.Call(ast.Attribute(inner, "along"), angles, []):
                 # Anything else has no such method, and is refused below.
-                return cast(Structure, build(inner)).along(ast.literal_eval(azimuth))
+                return cast(Structure, build(inner)).along(*map(ast.literal_eval, angles))
+            case ast.Call(ast.Attribute(inner, "over"), [domain], []):
+                return build(inner).over(ast.literal_eval(domain))
             case ast.Call(ast.Name(name), arguments, keywords) if name in _STRUCTURES:
                 named = {str(keyword.arg): ast.literal_eval(keyword.value) for keyword in keywords}
                 return _STRUCTURES[name](*map(ast.literal_eval, arguments), **named)
-        raise ValueError(f"only {', '.join(_STRUCTURES)} may be added up")
+        raise ValueError(f"only {', '.join(_STRUCTURES)} may be added or multiplied")
 
     try:
         return build(ast.parse(text.strip()[:2000].replace("xk.", ""), mode="eval").body)

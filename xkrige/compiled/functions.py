@@ -10,15 +10,22 @@ from xkrige.compiled.jit import Array, inline
 from xkrige.compiled.lanes import (
     OCTAVES,
     PIECE_BITS,
+    WHOLE,
     WIDTH,
     Lanes,
     maximum,
     minimum,
+    power_of_two,
     rounded,
     splat,
 )
 
 _SMALLEST, _LARGEST = 2.0**-OCTAVES, math.nextafter(2.0**OCTAVES, 0)
+_EXP = tuple(1 / math.factorial(k) for k in range(1, 13))
+_LOG_TWO = (
+    0.6931471803691238,
+    1.9082149292705877e-10,
+)  # the first part times a whole number is exact
 _SINE = tuple((-1) ** k * math.tau ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10))
 
 
@@ -53,6 +60,22 @@ def tabulate(function: Callable[[Array], Array]) -> Array:
 @inline
 def within_table(value: Lanes) -> Lanes:
     return minimum(maximum(value, _SMALLEST), _LARGEST)
+
+
+@inline
+def rise(u: Lanes) -> Lanes:
+    """1 - exp(-u), for u from 0 on. The series is summed in pairs, which keeps its chain short."""
+    u = minimum(u, 700.0)
+    halvings = WHOLE - u * (1 / math.log(2))
+    count = WHOLE - halvings
+    x = (count * _LOG_TWO[0] - u) + count * _LOG_TWO[1]
+    square = x * x
+    fourth = square * square
+    low = (_EXP[0] + _EXP[1] * x) + (_EXP[2] + _EXP[3] * x) * square
+    middle = (_EXP[4] + _EXP[5] * x) + (_EXP[6] + _EXP[7] * x) * square
+    high = (_EXP[8] + _EXP[9] * x) + (_EXP[10] + _EXP[11] * x) * square
+    scale = power_of_two(halvings)
+    return (1.0 - scale) - scale * x * (low + (middle + high * fourth) * fourth)
 
 
 @inline

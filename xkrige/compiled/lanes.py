@@ -229,6 +229,42 @@ def total(builder: Builder, value: Value) -> Value:
     return builder.extract_element(value, _INT32(0))
 
 
+@_instruction("vv", types.int64)
+def less_bits(builder: Builder, left: Value, right: Value) -> Value:
+    """A bit for each lane in which the left is less."""
+    return builder.zext(
+        builder.bitcast(builder.fcmp_ordered("<", left, right), ir.IntType(WIDTH)), _INT64
+    )
+
+
+@_instruction("i", types.int64)
+def lowest_bit(builder: Builder, bits: Value) -> Value:
+    """The position of the lowest bit that is set."""
+    return builder.cttz(bits, ir.IntType(1)(1))
+
+
+WHOLE = 1.5 * 2.0**52  # adding it rounds a number, and leaves that in the low bits
+
+
+@_instruction("v")
+def power_of_two(builder: Builder, value: Value) -> Value:
+    """Of whole numbers to which WHOLE has been added."""
+    exponent = builder.shl(builder.bitcast(value, _BITS), _bits(52))
+    return builder.bitcast(builder.add(exponent, _bits(1023 << 52)), _FLOATS)
+
+
+@_instruction("ppi", types.none)
+def look_up(builder: Builder, table: Value, entries: Value, offset: Value) -> None:
+    """Replace a stored vector of offsets, to which WHOLE has been added, by the table's values."""
+    words = builder.bitcast(table, _INT64.as_pointer())
+    for lane in range(WIDTH):
+        entry = builder.bitcast(
+            builder.gep(entries, [builder.add(offset, _INT64(lane))]), _INT64.as_pointer()
+        )
+        index = builder.and_(builder.load(entry), _INT64(2**32 - 1))
+        builder.store(builder.load(builder.gep(words, [index])), entry)
+
+
 TAG_BITS = 16
 
 
@@ -238,13 +274,6 @@ def tagged(builder: Builder, value: Value, tag: Value) -> Value:
     bits = builder.add(builder.bitcast(value, _BITS), _bits(1 << (TAG_BITS - 1)))
     bits = builder.and_(bits, _bits(-1 << TAG_BITS))
     return builder.bitcast(builder.or_(bits, _splat(builder, tag)), _FLOATS)
-
-
-@_instruction("pi", types.int64)
-def tag_at(builder: Builder, start: Value, offset: Value) -> Value:
-    """The tag of one stored key."""
-    bits = builder.bitcast(builder.load(builder.gep(start, [offset])), _INT64)
-    return builder.and_(bits, _INT64((1 << TAG_BITS) - 1))
 
 
 PIECE_BITS = 4

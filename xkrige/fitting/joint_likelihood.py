@@ -18,6 +18,7 @@ from xkrige.compiled.jit import Array
 from xkrige.errors import IllConditionedError
 from xkrige.search.tree import build_tree
 from xkrige.solve.observations import Observations
+from xkrige.variogram.dimensions import Dimensions
 from xkrige.variogram.model import Structure
 from xkrige.variogram.packed import Packed
 
@@ -105,7 +106,7 @@ def slopes(
     restricted: bool,
 ) -> Slopes:
     """Each of the `changes` replaces some structures, and gets what that adds to first order."""
-    axes = blocks[0].places.shape[1]
+    axes = Dimensions(blocks[0].places.shape[1])
     models = [Packed(structure, axes) for structure in structures]
     changed = [[(term, Packed(structure, axes)) for term, structure in own] for own in changes]
     factored, value = [], 0.0

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, listing
-from xkrige.variogram.model import Matrix, Nugget, Structure, Variogram, combine
+from xkrige.variogram.dimensions import Dimensions
+from xkrige.variogram.model import Matrix, Nugget, Structure, Variogram, check_dimensions, combine
 
 
 def _as_tuples(matrix: Array) -> Matrix:
@@ -82,6 +83,12 @@ class Coregionalization:
                     f"Each term needs one structure with a sill of 1, not {structure!r:.80}. Its "
                     "matrix holds the sills."
                 )
+            if isinstance(structure, Structure) and (structure.domain or structure.factors[1:]):
+                raise InputError(
+                    f"Cokriging takes plain structures, not products or those over one lag, as "
+                    f"{structure!r:.80} is."
+                )
+            check_dimensions(structure, Dimensions())
             checked.append((structure, _checked_matrix(matrix, names, structure)))
         object.__setattr__(self, "names", names)
         object.__setattr__(self, "terms", tuple(checked))

@@ -2,10 +2,10 @@
 
 Each family's formula is tabulated over the squared lag to rounding accuracy, so a Matérn costs
 what an exponential does and a new family needs no compiled code. Only the wave, which never stops
-oscillating, has its formula compiled.
+oscillating, has its formula compiled, and for speed a lone exponential under a count of neighbors.
 
-Kernels work on *embedded* points: the plain coordinates, then a copy for each structure in that
-structure's isotropic space. Each embedded coordinate is one row of a buffer.
+Kernels work on *embedded* points: the plain coordinates, then a copy for each factor of a structure
+in that factor's isotropic space. Each embedded coordinate is one row of a buffer.
 
 With several variables, the last plain coordinate numbers a point's kind, and each amount is looked
 up in a matrix of the kinds.
@@ -15,7 +15,7 @@ import functools
 
 import numpy as np
 
-from xkrige.compiled.functions import within_table
+from xkrige.compiled.functions import rise, within_table
 from xkrige.compiled.jit import Array, aligned, floats, inline, kernel, routine
 from xkrige.compiled.lanes import (
     WIDTH,
@@ -33,19 +33,56 @@ from xkrige.compiled.lanes import (
     store,
     total,
 )
-from xkrige.variogram.model import Variogram
-from xkrige.variogram.structures import Wave, wave_formula
+from xkrige.variogram.dimensions import Dimensions
+from xkrige.variogram.model import OwnEffect, Variogram
+from xkrige.variogram.structures import Exponential, Wave, wave_formula
 from xkrige.variogram.tables import table
 
-# The header is followed by (amount, table offset) per structure, the embedding, the kinds'
-# matrices, and the tables.
-_AXES, _STRUCTURES, _NUGGET, _SAME_PLACE, _ORDER, _SILL, _GROWTH, _KINDS, _MIXING, _HEADER = range(
-    10
-)
-
+# The header is followed by an entry for each factor, the embedding, the kinds' matrices, and the
+# tables.
+_AXES, _FACTORS, _ROWS, _NUGGET, _SAME_PLACE, _ORDER, _SILL, _GROWTH, _KINDS, _MIXING = range(10)
+_PLAIN, _HEADER = (
+    10,
+    11,
+)  # for a lone exponential, the embedded distance within which it is one place
+# An entry: the amount, the table's offset, the first embedded row and their number, and its role.
+_AMOUNT, _TABLE, _FIRST, _COUNT, _ROLE, _ENTRY = range(6)
+_WAVE, _OWN_PLACE, _OWN_TIME = 0, -1, -2  # in place of a table
+_ALONE, _OPENS, _FOLLOWS, _CLOSES = range(4)  # a product
 RUN = 256  # points that are worked on at once
 
 _wave = inline(wave_formula)
+
+
+def _laid_out(variogram: Variogram, dimensions: Dimensions) -> tuple[Array, Array, list[Array]]:
+    """The factors' entries, the embedding, and a table for each entry whose offset is above 0."""
+    plain = dimensions.total + bool(variogram.mixing)
+    entries, rows, tables = [], [np.eye(plain)], []
+    for structure in variogram.structures:
+        roles = [_OPENS, *[_FOLLOWS] * (len(structure.factors) - 2), _CLOSES]
+        for factor, role in zip(structure.factors, roles, strict=False):
+            if isinstance(factor, OwnEffect):
+                own = dimensions.of(factor.domain)
+                found = [_OWN_PLACE if factor.is_local else _OWN_TIME, own.start, len(own)]
+            else:
+                copy = factor.matrix(dimensions) @ np.eye(dimensions.total, plain)
+                is_wave = isinstance(factor, Wave) and not factor.custom
+                found = [_WAVE if is_wave else 1, sum(map(len, rows)), len(copy)]
+                rows.append(copy)
+                tables += [] if is_wave else [table(factor, dimensions)]
+            entries.append([structure.amount, *found, _ALONE if factor is structure else role])
+    return np.reshape(entries, (-1, _ENTRY)).astype(float), np.vstack(rows), tables
+
+
+def _is_plain(variogram: Variogram, dimensions: Dimensions) -> bool:
+    """Whether it is the most common one: a nugget, and an exponential in two or three axes."""
+    if variogram.mixing or len(variogram.structures) != 1 or dimensions.total not in (2, 3):
+        return False
+    (only,) = variogram.structures
+    return (
+        type(only) is Exponential
+        and np.linalg.matrix_rank(only.matrix(dimensions)) == dimensions.total
+    )
 
 
 class Packed:
@@ -55,36 +92,34 @@ class Packed:
     the correlation is raised to that power, which is the correlation of a Hermite polynomial.
     """
 
-    def __init__(self, variogram: Variogram, axes: int, tolerance: float = 0, order: int = 1):
-        self._recipe = variogram, axes, tolerance, order
+    def __init__(
+        self, variogram: Variogram, dimensions: Dimensions, tolerance: float = 0, order: int = 1
+    ):
+        self._recipe = variogram, dimensions, tolerance, order
+        self.dimensions, self.discontinuity = dimensions, variogram.discontinuity
         structures = variogram.structures
         mixing = np.array(variogram.mixing)
         self._nuggets = mixing[0] if len(mixing) else None
-        plain, axes = axes, axes - bool(len(mixing))
-        copies = [s.matrix(axes) @ np.eye(axes, plain) for s in structures]
-        self.embedding = np.vstack([np.eye(plain), *copies])
+        entries, self.embedding, tables = _laid_out(variogram, dimensions)
         self.nugget = 1 - (1 - variogram.nugget) ** order if order > 1 else variogram.nugget
         sill = variogram.nugget + sum(s.amount for s in structures if s.bounded)
         # Any constant large enough makes a covariance of an unbounded variogram; see `ceiling`.
         growth = max((1 + 2 / (2 - s.shape) for s in structures if not s.bounded), default=0)
-        header = [axes, len(structures), variogram.nugget, tolerance**2, order, sill, growth]
-        header += [0, _HEADER + 2 * len(structures) + self.embedding.size]
+        header = [dimensions.total, len(entries), len(self.embedding), variogram.nugget]
+        header += [tolerance**2, order, sill, growth]
+        header += [0, _HEADER + entries.size + self.embedding.size, -1]
+        if order == 1 and _is_plain(variogram, dimensions):
+            header[_PLAIN] = tolerance * np.linalg.norm(self.embedding[dimensions.total :], 2)
         if len(mixing):  # the semivariance at one place, that just beside it, and the amounts
             header[_SILL], header[_KINDS] = 1, mixing.shape[1]
             together = (1 - mixing.sum(axis=0)) * (1 - np.eye(mixing.shape[1]))
             mixing = np.array([together, together + mixing[0], *mixing[1:]])
-        start = pad(_HEADER + 2 * len(structures) + self.embedding.size + mixing.size)
-        tables: list[Array] = []
-        for structure in structures:
-            if isinstance(structure, Wave) and not structure.custom:
-                header += [structure.amount, 0]
-            else:
-                header += [structure.amount, start + sum(map(len, tables))]
-                tables.append(table(structure, axes))
-        self.data = aligned(start + sum(map(len, tables)))
-        gap = np.zeros(start - len(header) - self.embedding.size - mixing.size)
-        parts = [np.array(header), self.embedding.ravel(), mixing.ravel(), gap, *tables]
-        np.concatenate(parts, out=self.data)
+        used = _HEADER + entries.size + self.embedding.size + mixing.size
+        offsets = pad(used) + np.cumsum([0, *map(len, tables)])
+        entries[entries[:, _TABLE] > 0, _TABLE] = offsets[:-1]
+        self.data = aligned(offsets[-1])
+        parts = [np.array(header), entries.ravel(), self.embedding.ravel(), mixing.ravel()]
+        np.concatenate([*parts, np.zeros(pad(used) - used), *tables], out=self.data)
 
     def __reduce__(self) -> tuple[object, ...]:
         return packed, self._recipe
@@ -112,7 +147,7 @@ class Packed:
 
     def scratch(self) -> Array:
         """The work space of `add_row`."""
-        return aligned(len(self.embedding) * WIDTH + 2 * (RUN + WIDTH))
+        return aligned(len(self.embedding) * WIDTH + 3 * (RUN + WIDTH))
 
     def embed(self, points: Array) -> Array:
         """Points (n, axes) as embedded rows, padded to whole vectors."""
@@ -171,17 +206,23 @@ class Packed:
         return out
 
 
-def packed(variogram: Variogram, axes: int, tolerance: float = 0, order: int = 1) -> Packed:
+def packed(
+    variogram: Variogram, dimensions: Dimensions, tolerance: float = 0, order: int = 1
+) -> Packed:
     """A `Packed` that systems with one variogram share."""
     fingerprints = tuple(structure.fingerprint() for structure in variogram.structures)
-    return _shared(variogram, axes, tolerance, order, fingerprints)
+    return _shared(variogram, dimensions, tolerance, order, fingerprints)
 
 
 @functools.lru_cache(maxsize=64)
 def _shared(
-    variogram: Variogram, axes: int, tolerance: float, order: int, fingerprints: tuple[str, ...]
+    variogram: Variogram,
+    dimensions: Dimensions,
+    tolerance: float,
+    order: int,
+    fingerprints: tuple[str, ...],
 ) -> Packed:
-    return Packed(variogram, axes, tolerance, order)
+    return Packed(variogram, dimensions, tolerance, order)
 
 
 @inline
@@ -191,7 +232,7 @@ def plain_rows(model: Pointer) -> int:
 
 @inline
 def embedded_rows(model: Pointer) -> int:
-    return plain_rows(model) + int(model[_AXES]) * int(model[_STRUCTURES])
+    return int(model[_ROWS])
 
 
 @inline
@@ -209,7 +250,7 @@ def is_bounded(model: Pointer) -> bool:
 @routine
 def embed_rows(model: Pointer, rows: Pointer, stride: int, count: int) -> None:
     """Complete embedded points whose plain coordinates are in place."""
-    axes, embedding = plain_rows(model), _HEADER + 2 * int(model[_STRUCTURES])
+    axes, embedding = plain_rows(model), _HEADER + _ENTRY * int(model[_FACTORS])
     for row in range(axes, embedded_rows(model)):
         for i in range(0, count, WIDTH):
             value = splat(0.0)
@@ -251,12 +292,13 @@ def add_semivariances(
     out: Pointer,
 ) -> None:
     """Add weight · γ to `out`, lane by lane, between one vector of embedded points and each of the
-    vectors that hold `count` points in rows `stride` apart. `scratch` has room for two such rows.
+    vectors that hold `count` points in rows `stride` apart. `scratch` has room for three such rows.
 
     It takes several short passes: in one, each vector would wait on its own long chain of steps.
     """
-    axes, plain, kinds = int(model[_AXES]), plain_rows(model), int(model[_KINDS])
-    sums = shifted(scratch, (count + WIDTH) & -WIDTH)
+    axes, kinds, run = int(model[_AXES]), int(model[_KINDS]), (count + WIDTH) & -WIDTH
+    sums, so_far = shifted(scratch, run), shifted(scratch, 2 * run)
+    same_place = -1.0 if apart else model[_SAME_PLACE]
     mixing, theirs = shifted(model, int(model[_MIXING])), shifted(right, axes * stride)
     own = load(left, axes * WIDTH) * model[_KINDS] + 0.25 if kinds else splat(0.0)  # is truncated
     for j in range(0, count, WIDTH):
@@ -264,21 +306,32 @@ def add_semivariances(
             store(sums, j, gather(shifted(mixing, kinds * kinds), own + load(theirs, j)))
         else:
             store(sums, j, model[_NUGGET])
-    for term in range(int(model[_STRUCTURES])):
-        amount, offset = splat(model[_HEADER + 2 * term]), int(model[_HEADER + 2 * term + 1])
-        amounts = shifted(mixing, (term + 2) * kinds * kinds)
+    for term in range(int(model[_FACTORS])):
+        entry, amounts = (
+            shifted(model, _HEADER + _ENTRY * term),
+            shifted(mixing, (term + 2) * kinds**2),
+        )
+        amount, offset, role = splat(entry[_AMOUNT]), int(entry[_TABLE]), int(entry[_ROLE])
+        first, rows = int(entry[_FIRST]), int(entry[_COUNT])
+        same = same_place if offset == _OWN_PLACE else model[_SAME_PLACE]
         for j in range(0, count, WIDTH):
-            squared = _squared(left, shifted(right, j), stride, plain + term * axes, axes)
-            store(scratch, j, within_table(squared))
+            squared = _squared(left, shifted(right, j), stride, first, rows)
+            store(scratch, j, squared if offset < 0 else within_table(squared))
         for j in range(0, count, WIDTH):
-            if offset:
+            if offset > 0:
                 curve = piecewise(shifted(model, offset), scratch, j)
-            else:
+            elif offset == _WAVE:
                 curve = _wave(sqrt(load(scratch, j)))
+            else:
+                curve = if_less(same, load(scratch, j), 1.0, 0.0)
+            if role > _OPENS:
+                curve += load(so_far, j) * (1.0 - curve)
+            if role in (_OPENS, _FOLLOWS):
+                store(so_far, j, curve)
+                continue
             if kinds:
                 amount = gather(amounts, own + load(theirs, j))
             store(sums, j, load(sums, j) + amount * curve)
-    same_place = -1.0 if apart else model[_SAME_PLACE]
     order = int(model[_ORDER])
     for j in range(0, count, WIDTH):
         together = gather(mixing, own + load(theirs, j)) if kinds else splat(0.0)
@@ -290,6 +343,36 @@ def add_semivariances(
                 power = power * correlation
             value = 1.0 - power
         store(out, j, load(out, j) + weight * value)
+
+
+@inline
+def is_plain(model: Pointer) -> bool:
+    return model[_PLAIN] >= 0
+
+
+@routine
+def plain_triangle(
+    model: Pointer, points: Pointer, width: int, rows: int, columns: int, out: Pointer, stride: int
+) -> None:
+    """If `is_plain`, the covariances of the first embedded points with all, from the diagonal on.
+    Each vector's root is taken while the formula runs on the one before."""
+    axes, sill, same = int(model[_AXES]), model[_SILL], model[_PLAIN]
+    amount, nugget = model[_HEADER + _AMOUNT], model[_NUGGET]
+    east, north, up = (
+        shifted(points, axes * width),
+        shifted(points, (axes + 1) * width),
+        shifted(points, (2 * axes - 1) * width),
+    )
+    distance, at = splat(0.0), 0
+    for i in range(rows):
+        for j in range(i & -WIDTH, columns, WIDTH):
+            across, along = load(east, j) - east[i], load(north, j) - north[i]
+            squared = across * across + along * along
+            if axes == 3:
+                squared += (load(up, j) - up[i]) * (load(up, j) - up[i])
+            store(out, at, if_less(same, distance, (sill - nugget) - amount * rise(distance), sill))
+            distance, at = sqrt(squared), i * stride + j
+    store(out, at, if_less(same, distance, (sill - nugget) - amount * rise(distance), sill))
 
 
 @inline

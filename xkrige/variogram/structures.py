@@ -94,6 +94,9 @@ class Exponential(Family):
     def spectrum(self, tail: Array, rng: np.random.Generator) -> Spectrum:
         return _matern_frequencies(tail, 0.5), 1.0
 
+    def further_spread(self, radius: Array, rng: np.random.Generator) -> Array:
+        return _matern_spread(radius, 0.5, rng)
+
 
 class Gaussian(Family):
     """γ = 1 - exp(-u²). `range` is √3 × `scale`. It needs a nugget unless samples are sparse."""
@@ -108,6 +111,9 @@ class Gaussian(Family):
 
     def spectrum(self, tail: Array, rng: np.random.Generator) -> Spectrum:
         return 2 * np.sqrt(special.gammainccinv(1.5, tail)), 1.0
+
+    def further_spread(self, radius: Array, rng: np.random.Generator) -> Array:
+        return np.full_like(radius, math.sqrt(2))
 
 
 def wave_formula(u: Array) -> Array:
@@ -151,6 +157,9 @@ class Matern(Family):
     def spectrum(self, tail: Array, rng: np.random.Generator) -> Spectrum:
         return _matern_frequencies(tail, self.smoothness), 1.0
 
+    def further_spread(self, radius: Array, rng: np.random.Generator) -> Array:
+        return _matern_spread(radius, self.smoothness, rng)
+
 
 def _matern(u: Array, nu: float) -> Array:
     u = np.clip(u, 10 ** (-250 / max(nu, 1)), 700)  # beyond, it is 0 or 1 but overflows
@@ -167,6 +176,11 @@ def _matern_range(smoothness: float) -> float:
 
 def _matern_frequencies(tail: Array, smoothness: float) -> Array:
     return np.sqrt(1 / np.maximum(special.betaincinv(smoothness, 1.5, tail), 1e-200) - 1)
+
+
+def _matern_spread(radius: Array, smoothness: float, rng: np.random.Generator) -> Array:
+    """The spectrum is Student's distribution, and so is one part of it given the rest."""
+    return np.sqrt((1 + radius**2) / rng.chisquare(2 * smoothness + 3, len(radius)))
 
 
 class PoweredExponential(Family):

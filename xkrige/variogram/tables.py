@@ -8,8 +8,9 @@ import numpy as np
 from xkrige.compiled.functions import tabulate
 from xkrige.compiled.jit import Array
 from xkrige.errors import AccuracyWarning, warn
+from xkrige.variogram.dimensions import Dimensions
 from xkrige.variogram.formula_checks import EXACT, Misfit, check_table, check_valid
-from xkrige.variogram.model import Structure, Variogram
+from xkrige.variogram.model import Structure, Variogram, all_factors, check_dimensions
 
 
 @dataclass(frozen=True)
@@ -27,21 +28,22 @@ class Curve:
         return cls(type(structure), parameters, structure.fingerprint(), structure)
 
 
-def table(structure: Structure, axes: int) -> Array:
-    """The polynomial pieces of the formula over u², for points with so many axes."""
+def table(structure: Structure, dimensions: Dimensions) -> Array:
+    """The polynomial pieces of the formula over u²."""
     curve = Curve.of(structure)
     if not structure.custom:
         return _table(curve)
     _misfit(curve)
-    _check_valid(curve, 1 if structure.zonal else axes)
+    _check_valid(curve, int(structure.matrix(dimensions).any(axis=1).sum()))
     return _table(curve)
 
 
-def check_formulas(variogram: Variogram, axes: int) -> None:
+def check_formulas(variogram: Variogram, dimensions: Dimensions) -> None:
     """Refuse a user's formula that cannot be kriged with, and warn of an inexact table."""
-    for structure in variogram.structures:
+    check_dimensions(variogram, dimensions)
+    for structure in all_factors(variogram):
         if structure.custom:
-            table(structure, axes)
+            table(structure, dimensions)
             misfit = _misfit(Curve.of(structure))
             if misfit.size > EXACT:
                 warn(misfit.describe(type(structure).__name__), AccuracyWarning)
