@@ -4,8 +4,7 @@ import numpy as np
 
 from xkrige.compiled.jit import Array
 from xkrige.search.nearest import Neighbors
-from xkrige.search.neighborhood import Neighborhood, Search, typical_distance
-from xkrige.variogram.model import Variogram, search_metric
+from xkrige.search.neighborhood import Neighborhood, Search
 
 _NO_ROW = 2**30
 
@@ -13,10 +12,10 @@ _NO_ROW = 2**30
 class SearchByKind(Search):
     """`points` end in their kind, and are sorted by it."""
 
-    def __init__(self, points: Array, variogram: Variogram, neighborhood: Neighborhood):
+    def __init__(self, points: Array, metric: Array, neighborhood: Neighborhood):
         places = np.ascontiguousarray(points[:, :-1])
         self.neighborhood = neighborhood
-        self._metric = search_metric(variogram, places.shape[1], typical_distance(places))
+        self._metric = metric
         self._points = self.project(places)
         starts = np.flatnonzero(np.diff(points[:, -1], prepend=-1))
         spans = sorted(
@@ -27,7 +26,7 @@ class SearchByKind(Search):
             (
                 int(start),
                 int(stop),
-                Search(places[start:stop], variogram, neighborhood, self._metric),
+                Search(places[start:stop], metric, neighborhood, len(metric)),
             )
             for start, stop in spans
         ]

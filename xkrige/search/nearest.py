@@ -11,12 +11,15 @@ import numpy as np
 
 from xkrige.compiled.jit import Array, aligned, floats, inline, kernel, routine
 from xkrige.compiled.lanes import (
+    TAG_BITS,
     WIDTH,
     Lanes,
     Pointer,
     if_less,
     lane,
+    less_bits,
     load,
+    lowest_bit,
     maximum,
     minimum,
     pad,
@@ -24,8 +27,8 @@ from xkrige.compiled.lanes import (
     pointer,
     shifted,
     splat,
+    sqrt,
     store,
-    tag_at,
     tagged,
 )
 from xkrige.search.tree import Tree
@@ -35,6 +38,9 @@ TILE = 256
 _HAIR = 1e-140  # more than the reach of samples that sit on the target, which is √FLOOR
 # A tile's targets times its radius over its neighborhood's. Larger tiles share too little.
 _SPREAD = 20.0
+_WORD = 48  # bits that are summed in one float
+_NO_TAG = 2**TAG_BITS - 1
+_MOST_DRIFT = 0.3  # of the reach from one tile to the next, as a rule
 
 
 class Neighbors(NamedTuple):
@@ -53,6 +59,14 @@ class Skip(NamedTuple):
     rows: Array
     radii: Array
     to_plain: Array  # from the tree's space
+
+
+class _Span(NamedTuple):
+    """How far the last neighbor of each of a tile's targets is taken to lie."""
+
+    least: float
+    usual: float
+    most: float
 
 
 def find_neighbors(
@@ -78,9 +92,10 @@ def find_neighbors(
         np.empty(room, np.int64),
         aligned(room),
         np.empty(room, np.int32),
-        np.empty(axes),
+        np.empty(2 * axes),
         aligned(axes, pad(TILE)),
-        aligned(most, WIDTH),
+        aligned(room + 1, WIDTH, zeroed=False),
+        aligned(room // _WORD + 1, WIDTH),
         skip.to_plain,
         np.zeros(1),
     )
@@ -129,61 +144,96 @@ def _keys(targets: Pointer, point: Pointer, axes: int, tag: int) -> Lanes:
     return tagged(squared + FLOOR, tag)
 
 
+@inline
+def _count_below(keys: Pointer, count: int, bound: Lanes) -> Lanes:
+    even = odd = splat(0.0)
+    for at in range(0, count * WIDTH, 2 * WIDTH):
+        even = if_less(load(keys, at), bound, even + 1.0, even)
+        odd = if_less(load(keys, at + WIDTH), bound, odd + 1.0, odd)
+    return even + odd
+
+
+@routine
+def _select(keys: Pointer, count: int, need: int, guess: float, slope: float) -> Lanes:
+    """Each lane's `need`-th smallest key, or infinity. Counting brings a `guess` near, where one
+    more key is worth a share of `slope` in it. The rest is stepped through four keys at a time."""
+    bound = tagged(guess + FLOOR, _NO_TAG)
+    factor = maximum(1.0 + (need - _count_below(keys, count, bound)) * slope, 0.25)
+    bound = tagged(bound * factor, _NO_TAG)
+    lacking = need - _count_below(keys, count, bound)
+    # Lanes that have too many walk down, which is up among the negated keys.
+    sign = if_less(0.0, lacking, 1.0, -1.0)
+    steps, bound = if_less(0.0, lacking, lacking, 1.0 - lacking), bound * sign
+    while less_bits(0.0, steps):
+        a = b = c = d = splat(math.inf)
+        for at in range(0, count * WIDTH, WIDTH):
+            key = load(keys, at) * sign
+            key = if_less(bound, key, key, math.inf)
+            d, c = minimum(d, maximum(c, key)), minimum(c, maximum(b, key))
+            b, a = minimum(b, maximum(a, key)), minimum(a, key)
+        reached = if_less(steps, 2.5, if_less(steps, 1.5, a, b), if_less(steps, 3.5, c, d))
+        bound = if_less(0.0, steps, reached, bound)
+        steps = if_less(bound, math.inf, steps - 4.0, 0.0)
+    return bound * sign
+
+
 @routine
 def _rank(
-    tree: Tree,
-    sure: int,
-    unsure: int,
-    limit: float,
-    work: Work,
-    found: Neighbors,
-    start: int,
-    stop: int,
-) -> None:
-    """Give each target of a tile the sure candidates and its nearest unsure ones, eight at once."""
-    axes, most = tree.points.shape[1], found.rows.shape[1]
+    tree: Tree, span: _Span, limit: float, work: Work, found: Neighbors, start: int, stop: int
+) -> float:
+    """Give each target of a tile its neighbors, eight targets at once. Returns their mean reach, or
+    -1 if one's is outside the `span`, or there are too many candidates."""
+    axes, most, room = tree.points.shape[1], found.rows.shape[1], len(work.candidates)
+    inner, outer = span.least**2 / SLACK**2, span.most**2 * SLACK**2
+    sure, unsure = collect(tree, inner / SLACK, outer * SLACK, work)
+    if not 0 <= sure < most:
+        return -1.0
     points, rows, candidates = pointer(tree.points), pointer(tree.rows), pointer(work.candidates)
-    ranking, out = pointer(work.ranking), pointer(found.rows)
-    need, room = min(most - sure, unsure), len(work.candidates)
-    listed = pointer(work.listed)
+    keys, out, listed = pointer(work.ranking), pointer(found.rows), pointer(work.listed)
+    chosen, reaches = pointer(work.chosen), 0.0
     for j in range(sure + unsure):
         listed[j] = rows[candidates[room - 1 - j if j < sure else j - sure]]
-    beyond = lane(tagged(limit, len(work.candidates)), 0)
+    beyond = lane(tagged(limit, _NO_TAG), 0)
+    store(keys, unsure * WIDTH, math.inf)
     for first in range(start, stop, WIDTH):
         targets = shifted(pointer(work.targets), first - start)
-        for rank in range(need):
-            store(ranking, rank * WIDTH, beyond)
-        for slot in range(0, unsure if need else 0, 2):
-            one = _keys(targets, shifted(points, candidates[slot] * axes), axes, slot)
-            other = splat(beyond)
-            if slot + 1 < unsure:
-                other = _keys(targets, shifted(points, candidates[slot + 1] * axes), axes, slot + 1)
-            low, high = minimum(one, other), maximum(one, other)
-            # Two keys go into each lane's sorted list in one pass, without a branch.
-            last, before = splat(0.0), splat(math.inf)
-            for at in range(0, min(need, slot + 2) * WIDTH, WIDTH):
-                here = load(ranking, at)
-                store(
-                    ranking, at, minimum(here, minimum(maximum(last, low), maximum(before, high)))
-                )
-                last, before = here, last
-        counts = splat(sure)
-        for at in range(0, need * WIDTH, WIDTH):
-            counts += if_less(load(ranking, at), beyond, 1.0, 0.0)
+        for slot in range(unsure):
+            store(
+                keys,
+                slot * WIDTH,
+                _keys(targets, shifted(points, candidates[slot] * axes), axes, slot),
+            )
+        last = minimum(_select(keys, unsure, most - sure, span.usual**2, 2 / (axes * most)), beyond)
+        if less_bits(outer, last) or less_bits(last, inner):
+            return -1.0
+        reaches += lane(sqrt(last), 0)
+        for word in range(0, unsure, _WORD):
+            bits, bit = splat(0.0), 1.0
+            for slot in range(word, min(word + _WORD, unsure)):
+                bits += if_less(last, load(keys, slot * WIDTH), 0.0, bit)
+                bit *= 2
+            store(chosen, word // _WORD * WIDTH, bits)
         for i in range(min(WIDTH, stop - first)):
-            count, at = int(lane(counts, i)), (first + i) * most
-            found.counts[first + i], found.shared[first + i] = count, sure
+            at = begin = (first + i) * most
             for j in range(sure):
                 out[at + j] = listed[j]
-            for j in range(count - sure):
-                out[at + sure + j] = listed[sure + tag_at(ranking, j * WIDTH + i)]
+            at += sure
+            for word in range(0, unsure, _WORD):
+                marks = int(chosen[word // _WORD * WIDTH + i])
+                while marks:
+                    out[at] = listed[sure + word + lowest_bit(marks)]
+                    marks &= marks - 1
+                    at += 1
+            found.counts[first + i], found.shared[first + i] = at - begin, sure
+    return reaches / (padded(stop - start) // WIDTH)
 
 
 @routine
 def _bound_tile(
     targets: Array, order: Pointer, start: int, stop: int, center: Pointer
 ) -> tuple[float, int]:
-    """Set the center of the targets' box; returns its half-diagonal and its longest axis."""
+    """Set the center and the half sides of the targets' box; returns its half-diagonal and its
+    longest axis."""
     axes, points = targets.shape[1], pointer(targets)
     squared, longest, widest = 0.0, 0, -1.0
     for axis in range(axes):
@@ -193,7 +243,7 @@ def _bound_tile(
             low = value if value < low else low
             high = value if value > high else high
         center[axis] = (low + high) / 2
-        half = max(high - center[axis], center[axis] - low)
+        center[axes + axis] = half = max(high - center[axis], center[axis] - low)
         squared += half * half
         if half > widest:
             longest, widest = axis, half
@@ -234,32 +284,35 @@ def _search(
         stop = pending[depth - 1]
         count = stop - start
         half, axis = _bound_tile(targets, order, start, stop, center)
-        small = count == 1
-        sure = unsure = -1
         spread = half * max(count, 24) / _SPREAD
-        # Going by the last tile's reach spares most searches for tiles that are too large.
-        if 1 < count <= TILE and (spread <= 1.3 * reach or count <= 2 * WIDTH):
-            nearest(tree, center, limit, nobody, work)
-            reach = radius
-            for sector in range(sectors):
-                reach = min(reach, math.sqrt(work.keys[sector, quota - 1]))
-            small = spread <= reach
-            if small and together:
-                # Every target's neighbors lie within `outer`; all use those within `inner`.
-                outer = min(reach + 2 * half, radius + half) * SLACK + _HAIR
-                inner = max(reach / SLACK - 2 * half * SLACK - _HAIR, 0.0)
-                sure, unsure = collect(tree, inner * inner, outer * outer, work)
-                small = sure >= 0 or count <= WIDTH
+        small, ranked = count == 1, False
+        # The last tile's reach mostly holds for this one, which the ranking checks. Else, or for a
+        # few targets, it is measured at the center, and then bounds every target's.
+        for measured in range(2 if 1 < count <= TILE else 0):
+            if measured:
+                if spread > reach and count > 2 * WIDTH:
+                    break
+                nearest(tree, center, limit, nobody, work)
+                reach = radius
+                for sector in range(sectors):
+                    reach = min(reach, math.sqrt(work.keys[sector, quota - 1]))
+                small = spread <= reach
+            if together and spread <= reach < math.inf:
+                for each in range(axes):
+                    for i in range(padded(count)):
+                        work.targets[each, i] = targets[order[start + min(i, count - 1)], each]
+                drift = half * SLACK + _HAIR if measured else min(half, _MOST_DRIFT * reach)
+                span = _Span(max(reach - drift, 0.0), reach, min(reach + drift, radius))
+                mean = _rank(tree, span, limit, work, found, start, stop)
+                if mean >= 0:
+                    reach, small, ranked = min(mean, radius), True, True
+                    break
+                small = measured > 0 and count <= WIDTH
         if not small:
             pending[depth] = _split(targets, order, start, stop, axis, center[axis])
             depth += 1
             continue
-        if sure >= 0:
-            for axis in range(axes):
-                for i in range(padded(count)):
-                    work.targets[axis, i] = targets[order[start + min(i, count - 1)], axis]
-            _rank(tree, sure, unsure, limit, work, found, start, stop)
-        else:
+        if not ranked:
             for entry in range(start, stop):
                 point = shifted(pointer(targets), order[entry] * axes)
                 own = nobody
@@ -267,6 +320,7 @@ def _search(
                     own, work.hole[0] = skip.rows[order[entry]], skip.radii[order[entry]] ** 2
                 nearest(tree, point, limit, own, work)
                 _keep_nearest(work, found, entry)
+                found.shared[entry] = 0
         tiles += 1
         found.tiles[tiles] = start = stop
         depth -= 1

@@ -1,6 +1,5 @@
 """Which samples a prediction uses."""
 
-import functools
 import math
 from dataclasses import dataclass
 
@@ -10,9 +9,9 @@ from scipy.spatial import KDTree
 from xkrige import limits
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice, check_count, check_number, length
+from xkrige.search.metric import project
 from xkrige.search.nearest import Neighbors, Skip, find_neighbors
 from xkrige.search.tree import build_tree
-from xkrige.variogram.model import Variogram, search_metric
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +27,8 @@ class Neighborhood:
         smooth: Give the global solve's map, without seams, from overlapping patches that take near
             samples singly and far ones in groups. It has no `max_count` or `sectors`. With a
             `radius`, all samples within it count and none beyond twice as far.
+        max_per_site: With `vertical=` or `time=`, the most of `max_count` that come from one hole
+            or station. By default half.
     """
 
     max_count: int | None = None
@@ -35,10 +36,16 @@ class Neighborhood:
     radius: float | None = None
     sectors: int = 1
     smooth: bool = False
+    max_per_site: int | None = None
 
     def __post_init__(self) -> None:
-        if self.max_count is not None:
-            object.__setattr__(self, "max_count", check_count("max_count", self.max_count))
+        for name in "max_count", "max_per_site":
+            if getattr(self, name) is not None:
+                object.__setattr__(self, name, check_count(name, getattr(self, name)))
+        if self.max_per_site and (self.max_count is None or self.sectors > 1):
+            raise InputError(
+                "max_per_site shares out a max_count, and does so in place of sectors."
+            )
         for name in "min_count", "sectors":
             object.__setattr__(self, name, check_count(name, getattr(self, name)))
         if self.radius is not None:
@@ -70,6 +77,8 @@ def in_words(search: Neighborhood, unit: str | None) -> str:
         text += f" within {length(search.radius, unit, 6)}"
     if search.sectors > 1:
         text += f" in {search.sectors} sectors"
+    if search.max_per_site:
+        text += f", at most {search.max_per_site} a site"
     if search.min_count > 1:
         text += f", at least {search.min_count}"
     return text
@@ -81,6 +90,7 @@ def takes_all(neighborhood: Neighborhood, count: int) -> bool:
         return False
     most = neighborhood.max_count
     quota = math.inf if most is None else math.ceil(most / neighborhood.sectors)
+    quota = min(quota, neighborhood.max_per_site or math.inf)
     return neighborhood.radius is None and quota >= count >= neighborhood.min_count
 
 
@@ -90,36 +100,13 @@ def farthest_used(neighborhood: Neighborhood) -> float:
     return 2 * radius if neighborhood.smooth else radius
 
 
-def typical_distance(points: Array) -> float:
-    """About how far a point's neighbors lie."""
-    extent = float(np.linalg.norm([np.ptp(column) for column in points.T]))
-    return extent * math.sqrt(8 / len(points))
-
-
-def project(metric: Array, points: Array) -> Array:
-    """Points in the space where a neighborhood is round, without their kind."""
-    points = points[..., : len(metric)]
-    if np.array_equal(metric, np.eye(len(metric))):
-        return points
-    # Not BLAS: a point must get the same bits in any batch, or ties would depend on chunks.
-    parts = (points[..., axis, None] * column for axis, column in enumerate(metric.T))
-    return functools.reduce(np.add, parts)
-
-
 class Search:
-    """A neighborhood applied to samples."""
+    """A neighborhood applied to samples, in a `metric`. Holes are cut along the `ground` axes."""
 
-    def __init__(
-        self,
-        points: Array,
-        variogram: Variogram,
-        neighborhood: Neighborhood,
-        metric: Array | None = None,
-    ):
+    def __init__(self, points: Array, metric: Array, neighborhood: Neighborhood, ground: int):
         self.neighborhood = neighborhood
-        if metric is None:
-            metric = search_metric(variogram, points.shape[1], typical_distance(points))
         self._metric = metric
+        self._to_ground = np.linalg.inv(metric) * (np.arange(len(metric)) < ground)[:, None]
         self._points = self.project(points)
         self._tree = build_tree(self._points)
 
@@ -130,7 +117,7 @@ class Search:
         """Each point's neighbors; none where there are fewer than `min_count`. `holes` has a
         sample for each to leave out, and a plain distance within which others are left out too."""
         rule = self.neighborhood
-        skip = Skip(*holes, np.linalg.inv(self._metric)) if holes else None
+        skip = Skip(*holes, self._to_ground) if holes else None
         points = self.project(points)
         radius = rule.radius or math.inf
         size = len(self._points)

@@ -15,13 +15,14 @@ from xkrige.compiled.lanes import WIDTH, Pointer, pointer, shifted
 from xkrige.search.groups import DEEPEST, Groups
 from xkrige.search.heap import pop, push
 
-MOST_GROUPS = 768
+MOST_GROUPS = 1024
 MARGIN = 0.2  # of a cell's side: its weight falls from 1 to 0 between its edge less and plus this
-_PLACES = 112  # in a cell with its margin
-_FEWEST = 144  # groups of a patch
-_FEWEST_UNSCREENED = 352  # where near samples do not stand in for far ones
+PLACES = 112  # in a cell with its margin
+FEWEST = 144  # groups of a patch
+FEWEST_UNSCREENED = 352  # where near samples do not stand in for far ones
+FURTHER = 336, 512  # the places and the groups with height or time, where more lies around a cell
 _RING = 56  # the fewest of them beyond those places
-_COVERED_UP_TO = 384  # places under a patch's blocks; larger blocks are solved on their own
+_UNDER_BLOCKS = 272  # further places under a patch's blocks; larger ones are solved on their own
 _HALF_GAINS = 0.25  # times what its parent does, as a rule
 # Samples about one range away tell of a spherical structure what no nearer ones can. That counts
 # where the range is within a few cells, and takes more groups, most of them at that distance.
@@ -35,7 +36,8 @@ class Reach(NamedTuple):
     radius: float
     spread: float  # how far blocks reach from their centers
     kink: float  # the range of a spherical structure
-    zonal: bool  # under which far samples in line with a target are as good as near ones
+    places: int  # the most in a cell with its margin
+    fewest: int  # groups of a patch
 
 
 class Walk(NamedTuple):
@@ -93,12 +95,12 @@ def _diagonal(box: Pointer, axes: int) -> float:
 
 
 @routine
-def _crowded(groups: Groups, walk: Walk) -> bool:
+def _crowded(groups: Groups, most: int, walk: Walk) -> bool:
     """Whether the region holds too many places for one patch."""
     boxes, region, stack = pointer(groups.boxes), pointer(walk.region), pointer(walk.stack)
     axes, second, places = walk.region.shape[1], pointer(groups.second), pointer(groups.places)
     stack[0], top, count = 0, 0, 0
-    while top >= 0 and count <= _PLACES:
+    while top >= 0 and count <= most:
         node = stack[top]
         top -= 1
         box, inside = shifted(boxes, node * 2 * axes), True
@@ -111,7 +113,7 @@ def _crowded(groups: Groups, walk: Walk) -> bool:
         elif second[node]:
             stack[top + 1], stack[top + 2] = second[node], node + 1
             top += 2
-    return count > _PLACES
+    return count > most
 
 
 @routine
@@ -141,7 +143,7 @@ def next_patch(groups: Groups, reach: Reach, targets: Array, walk: Walk) -> int:
             walk.top[0] -= 1
             continue
         large = _diagonal(region, axes) > reach.radius / 2
-        if depth == DEEPEST * axes or not (large or _crowded(groups, walk)):
+        if depth == DEEPEST * axes or not (large or _crowded(groups, reach.places, walk)):
             walk.top[0] -= 1
             return count
         axis = depth % axes
@@ -189,11 +191,8 @@ def choose_members(groups: Groups, reach: Reach, walk: Walk) -> int:
     heap, keys, members = pointer(walk.heap), pointer(walk.keys), pointer(walk.members)
     widest = min(reach.radius / 2 / (groups.cube[1, 0] - groups.cube[0, 0]), 1e30)
     near, far = reach.spread**2, (reach.radius + reach.spread) ** 2
-    fewest = (
-        _FEWEST_UNSCREENED
-        if reach.zonal or reach.kink < _KINK_WITHIN * _diagonal(cell, axes)
-        else _FEWEST
-    )
+    kinked = reach.kink < _KINK_WITHIN * _diagonal(cell, axes)
+    fewest = max(reach.fewest, FEWEST_UNSCREENED if kinked else 0)
     stack[0], top = 0, 0
     singles = waiting = covered = 0
     while True:
@@ -204,7 +203,7 @@ def choose_members(groups: Groups, reach: Reach, walk: Walk) -> int:
             gap = _gap(box, region, axes)
             if gap > far:
                 continue
-            if singles + waiting == MOST_GROUPS or covered > _COVERED_UP_TO:
+            if singles + waiting == MOST_GROUPS or covered > reach.places + _UNDER_BLOCKS:
                 return -1
             if not second[node]:
                 members[singles] = node

@@ -6,30 +6,48 @@ import numpy as np
 
 from xkrige.compiled.jit import Array, floats
 from xkrige.search.groups import build_groups
+from xkrige.search.metric import project
 from xkrige.search.nearest import Skip, find_neighbors
-from xkrige.search.neighborhood import Neighborhood, project, typical_distance
-from xkrige.search.patches import Reach, list_patch, start_walk
+from xkrige.search.neighborhood import Neighborhood
+from xkrige.search.patches import (
+    FEWEST,
+    FEWEST_UNSCREENED,
+    FURTHER,
+    PLACES,
+    Reach,
+    list_patch,
+    start_walk,
+)
 from xkrige.search.tree import build_tree
-from xkrige.variogram.model import Variogram, search_metric
+from xkrige.variogram.model import Variogram, all_factors
 from xkrige.variogram.structures import Spherical
 
 
 class SmoothSearch:
-    """With a radius, nothing here depends on the samples beyond twice that from a target."""
+    """With a radius, nothing here depends on the samples beyond twice that from a target.
+    Samples of different `kinds`, by which they are sorted, never share a group."""
 
-    def __init__(self, points: Array, variogram: Variogram, neighborhood: Neighborhood):
+    def __init__(
+        self,
+        points: Array,
+        metric: Array,
+        variogram: Variogram,
+        neighborhood: Neighborhood,
+        *,
+        kinds: Array | None,
+        further: bool,
+    ):
         self.neighborhood = neighborhood
         radius = neighborhood.radius
-        points, kinds = (points[:, :-1], points[:, -1]) if variogram.mixing else (points, None)
-        typical = radius / 8 if radius else typical_distance(points)
-        self.metric = search_metric(variogram, points.shape[1], typical)
+        self.metric = metric
         self.to_frame = np.linalg.inv(self.metric)
         points = self.project(points)
         self._length = radius or float(np.ptp(points, axis=0).max()) or 1.0
-        self._kink = min(
-            (s.range for s in variogram.structures if isinstance(s, Spherical)), default=math.inf
-        )
-        self._zonal = any(structure.zonal for structure in variogram.structures)
+        spatial = [f for f in all_factors(variogram) if f.domain not in ("time", "vertical")]
+        self._kink = min((s.range for s in spatial if isinstance(s, Spherical)), default=math.inf)
+        # Under a zonal structure, far samples in line with a target are as good as near ones.
+        zonal = any(factor.zonal for factor in spatial)
+        self._sizes = FURTHER if further else (PLACES, FEWEST_UNSCREENED if zonal else FEWEST)
         self.groups = build_groups(points, self._length, kinds)
         self._tree = build_tree(points) if radius else None
 
@@ -46,7 +64,7 @@ class SmoothSearch:
         return project(self.to_frame, sides)
 
     def reach(self, spread: float = 0.0) -> Reach:
-        return Reach(self.neighborhood.radius or math.inf, spread, self._kink, self._zonal)
+        return Reach(self.neighborhood.radius or math.inf, spread, self._kink, *self._sizes)
 
     def spreads(self, offsets: Array) -> Array:
         """How far blocks (blocks, points, axes) reach, rounded up so that like ones share work."""

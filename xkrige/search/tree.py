@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from xkrige.compiled.jit import Array, floats
+from xkrige.compiled.lanes import WIDTH
 
 
 class Tree(NamedTuple):
@@ -16,6 +17,7 @@ class Tree(NamedTuple):
     rows: Array  # each point's row in the input
     boxes: Array  # (nodes, 2, axes): lower and upper corner
     edges: Array  # leaf j holds points edges[j]:edges[j + 1]
+    columns: Array  # the points transposed, with a vector to spare
 
 
 def build_tree(points: Array, leaf_size: int = 16) -> Tree:
@@ -38,7 +40,13 @@ def build_tree(points: Array, leaf_size: int = 16) -> Tree:
             children = boxes[nodes : 2 * nodes, corner]
             boxes[nodes // 2 : nodes, corner] = pick(children[::2], children[1::2])
             nodes //= 2
-    return Tree(ordered, rows.astype(np.int32), boxes, edges)
+    return Tree(
+        ordered,
+        rows.astype(np.int32),
+        boxes,
+        edges,
+        floats(np.pad(ordered.T, ((0, 0), (0, WIDTH)))),
+    )
 
 
 def leaf_slots(tree: Tree, width: int) -> tuple[Array, Array]:

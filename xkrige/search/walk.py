@@ -7,9 +7,12 @@ from xkrige.compiled.jit import Array, inline, routine
 from xkrige.compiled.lanes import (
     WIDTH,
     Pointer,
+    absolute,
     if_less,
     lane,
+    less_bits,
     load,
+    maximum,
     pointer,
     shifted,
     splat,
@@ -32,15 +35,16 @@ class Work(NamedTuple):
     unsorted: Array
     unsorted_rows: Array
     listed: Array  # the candidates' rows
-    center: Array
+    center: Array  # of a tile, and then half its sides
     targets: Array  # (axes, TILE)
-    ranking: Array
+    ranking: Array  # each candidate's key for eight targets
+    chosen: Array  # (words, WIDTH): a bit for each candidate
     to_plain: Array  # (axes, axes): from the tree's space
     hole: Array  # one number: the squared plain distance within which samples go with `skip`
 
 
 @inline
-def _distance(left: Pointer, right: Pointer, axes: int) -> float:
+def squared_distance(left: Pointer, right: Pointer, axes: int) -> float:
     squared = 0.0
     for axis in range(axes):
         squared += (left[axis] - right[axis]) * (left[axis] - right[axis])
@@ -48,7 +52,7 @@ def _distance(left: Pointer, right: Pointer, axes: int) -> float:
 
 
 @inline
-def _box_distance(box: Pointer, point: Pointer, axes: int) -> float:
+def box_distance(box: Pointer, point: Pointer, axes: int) -> float:
     squared = 0.0
     for axis in range(axes):
         gap = max(box[axis] - point[axis], point[axis] - box[axes + axis], 0.0)
@@ -118,7 +122,7 @@ def nearest(tree: Tree, point: Pointer, limit: float, skip: int, work: Work) -> 
         depth -= 1
         node = nodes[depth]
         box = shifted(boxes, node * 2 * axes)
-        gap = _box_distance(box, point, axes)
+        gap = box_distance(box, point, axes)
         if gap > worst * SLACK:
             continue
         if sectors > 1 and gap > _box_bound(box, point, axes, work.keys) * SLACK:
@@ -126,12 +130,12 @@ def nearest(tree: Tree, point: Pointer, limit: float, skip: int, work: Work) -> 
         if node < leaves:
             left = shifted(boxes, node * 4 * axes)
             right = shifted(left, 2 * axes)
-            nearer = int(_box_distance(right, point, axes) < _box_distance(left, point, axes))
+            nearer = int(box_distance(right, point, axes) < box_distance(left, point, axes))
             nodes[depth], nodes[depth + 1] = 2 * node + 1 - nearer, 2 * node + nearer
             depth += 2
             continue
         for i in range(edges[node - leaves], edges[node - leaves + 1]):
-            key, row = sort_key(_distance(shifted(points, i * axes), point, axes)), rows[i]
+            key, row = sort_key(squared_distance(shifted(points, i * axes), point, axes)), rows[i]
             if key > worst or row == skip:
                 continue
             if skip >= 0 and _in_hole(shifted(points, i * axes), point, work):
@@ -160,32 +164,43 @@ def nearest(tree: Tree, point: Pointer, limit: float, skip: int, work: Work) -> 
 
 @routine
 def collect(tree: Tree, inner: float, outer: float, work: Work) -> tuple[int, int]:
-    """Points around `work.center`: those within `inner` at the end of `work.candidates`, the
-    others within `outer` at its start, by row. Returns their counts, or -1 if there is no room."""
+    """Points around a tile's box. Those within `inner` of all of it go to the end of
+    `work.candidates`, and the others within `outer` of any of it to the start, by row. Both are
+    squared. Returns their counts, or -1 if there is no room."""
     axes, leaves, room = tree.points.shape[1], len(tree.edges) - 1, len(work.candidates)
-    points, boxes, rows = pointer(tree.points), pointer(tree.boxes), pointer(tree.rows)
+    columns, boxes, rows = pointer(tree.columns), pointer(tree.boxes), pointer(tree.rows)
     center, nodes, candidates = pointer(work.center), pointer(work.nodes), pointer(work.candidates)
-    found, ranks = pointer(work.unsorted), pointer(work.unsorted_rows)
+    found, ranks, edges = pointer(work.unsorted), pointer(work.unsorted_rows), pointer(tree.edges)
     nodes[0] = 1  # the root
     depth = 1
     sure = unsure = 0
     while depth:
         depth -= 1
-        node = nodes[depth]
-        if _box_distance(shifted(boxes, node * 2 * axes), center, axes) > outer:
-            continue
-        if node < leaves:
+        node, squared = nodes[depth], 0.0
+        for axis in range(axes):
+            low, high = boxes[node * 2 * axes + axis], boxes[(node * 2 + 1) * axes + axis]
+            gap = max(max(low - center[axis], center[axis] - high) - center[axes + axis], 0.0)
+            squared += gap * gap
+        if node < leaves or squared > outer:
             nodes[depth], nodes[depth + 1] = 2 * node + 1, 2 * node
-            depth += 2
+            depth += 2 * (squared <= outer)
             continue
-        for i in range(tree.edges[node - leaves], tree.edges[node - leaves + 1]):
-            squared = _distance(shifted(points, i * axes), center, axes)
-            # Written to both lists and counted in at most one, which needs no branch.
-            candidates[room - 1 - sure], found[unsure], ranks[unsure] = i, i, rows[i]
-            sure += int(squared < inner)
-            unsure += int(inner <= squared <= outer)
-            if sure + unsure == room:
+        for first in range(edges[node - leaves], edges[node - leaves + 1], WIDTH):
+            near = far = splat(0.0)
+            for axis in range(axes):
+                away = absolute(load(columns, axis * tree.columns.shape[1] + first) - center[axis])
+                least, most = maximum(away - center[axes + axis], 0.0), away + center[axes + axis]
+                near, far = near + least * least, far + most * most
+            count, inside = min(edges[node - leaves + 1] - first, WIDTH), less_bits(far, inner)
+            around = ~(less_bits(outer, near) | inside)
+            if sure + unsure + count >= room:
                 return -1, -1
+            for i in range(count):
+                # Written to both lists and counted in at most one, which needs no branch.
+                candidates[room - 1 - sure] = found[unsure] = first + i
+                ranks[unsure] = rows[first + i]
+                sure += inside >> i & 1
+                unsure += around >> i & 1
     # Counting the lower rows sorts them without a branch.
     for first in range(0, unsure, WIDTH):
         own, lower = load(ranks, first), splat(0.0)

@@ -17,13 +17,14 @@ import numpy as np
 from xkrige.compiled.cholesky import dot, eliminate, factor_lockstep
 from xkrige.compiled.jit import Array, aligned, floats, kernel, routine
 from xkrige.compiled.lanes import (
+    WHOLE,
     WIDTH,
     Pointer,
     absolute,
-    gather,
     if_less,
     lane,
     load,
+    look_up,
     maximum,
     minimum,
     pad,
@@ -38,7 +39,15 @@ from xkrige.compiled.lanes import (
 from xkrige.parallel import batches
 from xkrige.search.nearest import TILE, Neighbors
 from xkrige.solve.observations import Estimate, Observations, Targets
-from xkrige.variogram.packed import Packed, add_row, ceiling, embed_rows, is_bounded
+from xkrige.variogram.packed import (
+    Packed,
+    add_row,
+    ceiling,
+    embed_rows,
+    is_bounded,
+    is_plain,
+    plain_triangle,
+)
 
 _COLUMNS_AT_ONCE = 128  # more would leave the cache
 
@@ -120,7 +129,7 @@ def solve_local(
         aligned(rows, room + TILE),
         model.scratch(),
         aligned(terms, room + TILE),
-        aligned(room, room + pad(extras) + TILE + WIDTH),
+        aligned(room + 1, room + pad(extras) + TILE + WIDTH),
         aligned(terms, pad(extras)),
         aligned(most + 1, WIDTH),
         aligned(most + 1 + extras, most, WIDTH),
@@ -136,7 +145,7 @@ def solve_local(
 def _gather_members(found: Neighbors, start: int, stop: int, work: _Work) -> tuple[int, int, int]:
     """List the samples of as many targets as fit, core first. Returns (targets, samples, core)."""
     slots, members, rows = pointer(work.slots), pointer(work.members), pointer(found.rows)
-    most, room = found.rows.shape[1], len(work.matrix)
+    most, room = found.rows.shape[1], len(work.matrix) - 1
     size = active = 0
     entry = start
     while entry < stop:
@@ -206,7 +215,8 @@ def _fill_matrix(problem: _Problem, order: Pointer, tile: _Tile, work: _Work) ->
         for axis in range(axes):
             points[axis * width + i] = problem.coordinates[work.members[i], axis]
     sill = ceiling(model, 0.0) if is_bounded(model) else 0.0
-    for at in range(0, size * stride, WIDTH):
+    plain = is_plain(model) and not problem.block
+    for at in range(0, 0 if plain else size * stride, WIDTH):
         store(matrix, at, sill)
     # Points take one run per row. Blocks take the samples (part -1), then each of their points.
     for part in range(-1 if problem.block else 0, parts):
@@ -215,6 +225,9 @@ def _fill_matrix(problem: _Problem, order: Pointer, tile: _Tile, work: _Work) ->
             for axis in range(axes):
                 points[axis * width + tile.targets_at + i] = places[at + axis]
         embed_rows(model, points, width, end)
+        if plain:
+            plain_triangle(model, points, width, size, end, matrix, stride)
+            break
         apart = problem.block and part >= 0
         weight = -problem.weights[part] if apart else -1.0
         stop = size if part < 0 else end
@@ -244,6 +257,7 @@ def _fill_matrix(problem: _Problem, order: Pointer, tile: _Tile, work: _Work) ->
     for i in range(size):
         sample, extras = work.members[i], i * stride + tile.extras_at
         matrix[i * stride + i] += problem.error[sample]
+        store(matrix, extras + padded(terms + problem.values.shape[1]) - WIDTH, 0.0)
         for term in range(terms):
             matrix[extras + term] = work.basis[term, i]
         for column in range(problem.values.shape[1]):
@@ -286,19 +300,27 @@ def _load_fringes(
             fringe[at] = -1
             at += WIDTH
         out[i] = tile.targets_at + first + i
-    own = load(out, 0)
+    own, zero = load(out, 0) + WHOLE, tile.size * tile.stride
+    matrix[zero], matrix[zero + 1] = 0.0, sill  # for the dummies
     for i in range(size):
-        real = if_less(load(fringe, i * WIDTH), 0.0, 0.0, 1.0)
-        slot_i = maximum(load(fringe, i * WIDTH), 0.0)
-        for j in range(i + 1):
-            slot_j = maximum(load(fringe, j * WIDTH), 0.0)
-            value = gather(matrix, minimum(slot_i, slot_j) * tile.stride + maximum(slot_i, slot_j))
-            store(out, (i * size + j) * WIDTH, if_less(real, 1.0, sill if i == j else 0.0, value))
+        slot_i = load(fringe, i * WIDTH)
         row = slot_i * tile.stride
-        store(out, (size * size + i) * WIDTH, real * gather(matrix, row + own))
+        for j in range(i + 1):
+            slot_j = load(fringe, j * WIDTH)
+            at_both = minimum(slot_i, slot_j) * tile.stride + maximum(slot_i, slot_j)
+            store(
+                out, (i * size + j) * WIDTH, WHOLE + if_less(slot_i, 0.0, zero + (i == j), at_both)
+            )
+        store(out, (size * size + i) * WIDTH, if_less(slot_i, 0.0, WHOLE + zero, row + own))
         for extra in range(extras):
-            value = gather(shifted(matrix, tile.extras_at + extra), row)
-            store(out, ((size + 1 + extra) * size + i) * WIDTH, real * value)
+            at_extra = if_less(slot_i, 0.0, zero, row + (tile.extras_at + extra))
+            store(out, ((size + 1 + extra) * size + i) * WIDTH, WHOLE + at_extra)
+    # Offsets come back from memory faster than out of their lanes.
+    for i in range(size):
+        for at in range(i * size * WIDTH, (i * size + i + 1) * WIDTH, WIDTH):
+            look_up(matrix, out, at)
+    for at in range(size * size * WIDTH, (size + 1 + extras) * size * WIDTH, WIDTH):
+        look_up(matrix, out, at)
     return size
 
 
