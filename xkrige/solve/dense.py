@@ -134,18 +134,26 @@ class DenseSolver:
 
     def weights(self, targets: Targets) -> tuple[Array, Array]:
         """Weights (m, n), and Lagrange multipliers (m, terms) as in Cλ + Xμ = c."""
+        return self.weigh(targets)[:2]
+
+    def weigh(self, targets: Targets) -> tuple[Array, Array, Array]:
+        """As `weights`, and the variances before what lies within the blocks is taken off."""
         rows = self._covariances(targets)
         gap = self._gap(targets, rows)
         blas.multiply_rows(self._inverse, rows)
-        simple = rows[:, : self._count] @ self._inverse[:, : self._count].T
-        return simple + gap @ self._trend_dual.T, -gap @ self._to_basis.T
+        rows = rows[:, : self._count]
+        simple = rows @ self._inverse[:, : self._count].T
+        variance = self.sill - np.vecdot(rows, rows) + np.vecdot(gap, gap)
+        return simple + gap @ self._trend_dual.T, -gap @ self._to_basis.T, variance
 
     def error_covariance(self, targets: Targets) -> Array:
         """The covariance between the kriging errors at points."""
         rows = self._covariances(targets)
         gap = self._gap(targets, rows)
         blas.multiply_rows(self._inverse, rows)
-        prior = self.sill - self._model.between(targets.centers, targets.centers)
+        places, embedded = targets.centers[:, None], self._model.embed(targets.centers)
+        prior = self._model.matrix(places, -np.ones(1), embedded, self.sill, apart=targets.block)
+        prior = prior[:, : len(targets)]
         return prior - rows[:, : self._count] @ rows[:, : self._count].T + gap @ gap.T
 
     def leave_one_out(self, error: Array) -> Estimate:

@@ -29,7 +29,7 @@ class GroupMeans:
             origins[groups.leaves, -1] = samples.coordinates[:, -1]
             leaves = np.flatnonzero(~inner)
             origins = origins[leaves[np.searchsorted(leaves, np.arange(nodes))]]
-        nugget = model.nuggets(origins)
+        nugget = model.nuggets(origins) + _unshared(model, samples)
         arm[inner] = _rise(model, origins[inner], _ARM * diagonals[inner])
         span[inner] = _rise(model, origins[inner], 2 * _ARM * diagonals[inner])
         noise, self._share = measured + nugget, np.zeros(nodes)
@@ -60,6 +60,12 @@ class GroupMeans:
         return weights[self._leaves] * self._at_place
 
 
+def _unshared(model: Packed, samples: Observations) -> float:
+    """A place's own effect is one more nugget where places seldom repeat."""
+    alone = samples.time and len(np.unique(samples.ground, axis=0)) > 0.8 * len(samples)
+    return model.discontinuity - model.nugget if alone else 0.0
+
+
 def _rise(model: Packed, origins: Array, lags: Array) -> Array:
     """The semivariance without the nugget. The origins differ at most in their kind."""
     ends, rises = origins.copy(), np.empty(len(lags))
@@ -67,7 +73,9 @@ def _rise(model: Packed, origins: Array, lags: Array) -> Array:
     for kind in np.unique(origins[:, -1]):
         own = origins[:, -1] == kind
         origin = origins[own.argmax()]
-        level = -float(model.nuggets(origin))
+        level = -float(model.nuggets(origin)) - (
+            model.discontinuity - model.nugget if model.dimensions.time else 0.0
+        )
         found = model.matrix(
             origin[None, None], np.ones(1), model.embed(ends[own]), level, apart=True
         )

@@ -14,6 +14,7 @@ import numpy as np
 
 from xkrige.compiled.jit import Array
 from xkrige.search.by_kind import SearchByKind
+from xkrige.search.metric import search_metric, typical_distance
 from xkrige.solve.observations import Estimate, Observations, Targets
 from xkrige.solve.rules import Rules
 from xkrige.solve.system import System
@@ -133,7 +134,9 @@ class JointSystem:
 
     @functools.cached_property
     def search(self) -> SearchByKind:
-        return SearchByKind(self.samples.coordinates, self.variogram, self.rules.neighborhood)
+        samples = self.samples
+        metric = search_metric(self.variogram, samples.dimensions, typical_distance(samples.ground))
+        return SearchByKind(samples.coordinates, metric, self.rules.neighborhood)
 
 
 def _with_kind(points: Array, kinds: Array | int) -> Array:

@@ -2,12 +2,14 @@
 
 import functools
 import hashlib
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from xkrige.compiled.jit import Array
+from xkrige.variogram.dimensions import Dimensions
 
 Rows = slice | Array | list[int]
 
@@ -26,6 +28,8 @@ class Observations:
     intercept: bool = True  # the first term of the trend, if there is any, is the constant
     censored: Array | None = None  # where the value is a limit, and the truth at or below it
     has_kinds: bool = False  # the last coordinate numbers the variable, and sorts them first
+    vertical: bool = False  # after those on the ground, a coordinate is the height
+    time: bool = False  # and after that, one is the time
 
     def __len__(self) -> int:
         return len(self.values)
@@ -41,12 +45,43 @@ class Observations:
             self.intercept,
             None if self.censored is None else self.censored[rows],
             self.has_kinds,
+            self.vertical,
+            self.time,
         )
 
     @property
     def positions(self) -> Array:
-        """The coordinates that are in space."""
+        """The coordinates without the kind."""
         return self.coordinates[:, :-1] if self.has_kinds else self.coordinates
+
+    @property
+    def dimensions(self) -> Dimensions:
+        ground = self.positions.shape[1] - self.vertical - self.time
+        return Dimensions(ground, self.vertical, self.time)
+
+    @property
+    def ground(self) -> Array:
+        """The places, seen from above."""
+        return self.coordinates[:, : self.dimensions.ground]
+
+    @functools.cached_property
+    def sites(self) -> tuple[Array, Array]:
+        """The first sample of each hole or station, and the number of each sample's."""
+        new = np.abs(np.diff(self.ground, axis=0, prepend=np.inf)).max(axis=1) > self.tolerance
+        return np.flatnonzero(new), np.cumsum(new) - 1
+
+    @functools.cached_property
+    def spacings(self) -> Array:
+        """Along each further axis, the usual step from a sample to the next of its site, or else
+        the span over the cube root of their number."""
+        along, found = self.positions[:, self.dimensions.ground :], []
+        within = np.diff(self.sites[1]) == 0
+        for column in along.T:
+            steps = np.abs(np.diff(column))[within]
+            steps = steps[steps > 0]
+            scattered = np.ptp(column) / np.cbrt(len(column)) or 1.0
+            found.append(np.median(steps) if len(steps) > len(column) / 20 else scattered)
+        return np.array(found)
 
     @property
     def most_of_a_kind(self) -> int:
@@ -69,8 +104,8 @@ class Observations:
 
     @functools.cached_property
     def extent(self) -> float:
-        """The diagonal of the bounding box."""
-        return float(np.linalg.norm([np.ptp(column) for column in self.positions.T]))
+        """The diagonal of the bounding box on the ground."""
+        return float(np.linalg.norm([np.ptp(column) for column in self.ground.T]))
 
     @functools.cached_property
     def places(self) -> int:
@@ -99,6 +134,8 @@ class Targets:
     covered: bool = False  # a large block takes the neighbors of all its parts
     point_trend: Array | None = None  # (m, b, terms), for what is not linear in the block
     beside: Array | None = None  # (m, rasters, cells, 3): x, y and the value of the cells around
+    # Points along the further axes. Each place on the ground has them in turn, equally weighted.
+    nodes: int = 1
 
     @classmethod
     def at(cls, points: Array, trend: Array, *, block: bool = False) -> Self:
@@ -119,12 +156,54 @@ class Targets:
             beside=None if self.beside is None else self.beside[rows],
         )
 
+    @property
+    def is_mean(self) -> bool:
+        """Over a block, or over a period's instants, of which each keeps its nugget."""
+        return self.block or self.nodes > 1
+
+    def of_nodes(self, nodes: slice, ground: int) -> "Targets":
+        """The part of each target that has some of its nodes."""
+        points = self.points.reshape(len(self), -1, self.nodes, self.points.shape[2])[:, :, nodes]
+        weights = self.weights.reshape(-1, self.nodes)[:, nodes].ravel()
+        centers = np.hstack([self.centers[:, :ground], points[:, 0, :, ground:].mean(axis=1)])
+        shape = self.shape
+        if shape is not None:
+            shape = shape.reshape(-1, self.nodes, shape.shape[1])[:, nodes].reshape(
+                len(weights), -1
+            )
+        return replace(
+            self,
+            centers=centers,
+            points=points.reshape(len(self), len(weights), -1),
+            weights=weights / weights.sum(),
+            shape=None if shape is None else shape - shape.mean(axis=0),
+            point_trend=None,
+            nodes=points.shape[2],
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Targets"]) -> "Targets":
+        """Of parts whose points have the same weights."""
+        if len(parts) == 1:
+            return parts[0]
+        first = parts[0]
+        terms = [part.point_trend for part in parts if part.point_trend is not None]
+        shapes = {None if part.shape is None else part.shape.tobytes() for part in parts}
+        return replace(
+            first,
+            centers=np.concatenate([part.centers for part in parts]),
+            trend=np.concatenate([part.trend for part in parts]),
+            points=np.concatenate([part.points for part in parts]),
+            point_trend=np.concatenate(terms) if terms else None,
+            shape=first.shape if len(shapes) == 1 else None,
+        )
+
     def scattered(self) -> "Targets":
         """The points of all blocks, as targets that do not inherit the nugget of a sample."""
         assert self.point_trend is not None
         count = self.points.shape[0] * self.points.shape[1]
         return Targets.at(
-            self.points.reshape(count, -1), self.point_trend.reshape(count, -1), block=True
+            self.points.reshape(count, -1), self.point_trend.reshape(count, -1), block=self.block
         )
 
 

@@ -28,22 +28,23 @@ from xkrige.search.groups import Groups
 from xkrige.search.patches import MOST_GROUPS, Walk, split_members
 from xkrige.solve.dense import SMALLEST_PIVOT
 from xkrige.solve.patch_system import Problem, Work, add_to_row, factor_members, others, times_rows
+from xkrige.variogram.dimensions import Dimensions
 from xkrige.variogram.packed import embed_rows
 
 _TOLERANCE = 8e-4  # of the variance; its root is about how many standard errors a map is off
 _SURE_UP_TO = 4 * _TOLERANCE  # so small a gain is had in one round, without a second look
 _NO_GAP, _GAP = 0.16, 0.28  # a probe's distance from the members, over the cell's diagonal
 _STRICTER = 50.0
-_ROUNDS = 4
 _NEGLIGIBLE = _TOLERANCE / 50
 
 
-def probe_shares(axes: int) -> Array:
+def probe_shares(dimensions: Dimensions) -> Array:
     """Eight places (8, axes) in a cell: seen from above, its corners and its sides' middles."""
     east = [0, 1, 0, 1, 0.5, 0, 1, 0.5]
     north = [0, 0, 1, 1, 0, 0.5, 0.5, 1]
-    up = [0, 0, 0, 0, 1, 1, 1, 1]
-    return floats(np.transpose([east, north, up])[:, np.arange(axes) % 3])
+    ground = np.array([east, north, [0, 0, 0, 0, 1, 1, 1, 1]])[: dimensions.ground]
+    further = np.array([[0, 1, 1, 0, 1, 0, 0, 1], [1, 0, 1, 0, 0, 1, 0, 1]])[: dimensions.further]
+    return floats(np.vstack([ground, further]).T)
 
 
 @routine
@@ -58,15 +59,15 @@ def _place_probes(problem: Problem, cell: Array, work: Work) -> None:
                 )
                 probes[axis, i] += problem.to_frame[axis, other] * along
         if len(surface):  # along its ray from the center, onto the ellipsoid
-            squared = 0.0
-            for axis in range(axes):
-                for other in range(axes):
-                    lags = (probes[axis, i] - surface[axes, axis]) * (
-                        probes[other, i] - surface[axes, other]
+            squared, ground = 0.0, surface.shape[1]
+            for axis in range(ground):
+                for other in range(ground):
+                    lags = (probes[axis, i] - surface[ground, axis]) * (
+                        probes[other, i] - surface[ground, other]
                     )
                     squared += surface[axis, other] * lags
-            for axis in range(axes):
-                center = surface[axes, axis]
+            for axis in range(ground):
+                center = surface[ground, axis]
                 probes[axis, i] = center + (probes[axis, i] - center) / squared**0.5
     embed_rows(pointer(problem.model), pointer(probes), WIDTH, WIDTH)
 
@@ -188,7 +189,7 @@ def refine(
     """Split members until little is left to gain, and leave their system factored. Returns their
     number, and the smallest pivot relative to the sill."""
     _place_probes(problem, walk.cell, work)
-    rounds = _ROUNDS
+    rounds = problem.rounds
     while True:
         pivot = factor_members(problem, walk.members, count, work) / problem.sill
         if not pivot > SMALLEST_PIVOT or not rounds or count == MOST_GROUPS:

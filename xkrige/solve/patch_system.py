@@ -35,6 +35,7 @@ class Problem(NamedTuple):
     probes: Array  # (8, axes): places in a cell, as shares of its sides
     to_frame: Array  # from the space of the groups
     surface: Array  # as in `Observations`
+    rounds: int  # of refinement, at most
 
 
 class Work(NamedTuple):

@@ -53,7 +53,7 @@ class GlobalSolver(_OnSamples):
         return Solution(estimate, 1.0, np.full(count, SOLVED, np.int8))
 
     def leave_out(self, holes: Holes) -> Solution:
-        places, radii = self.pool.positions, holes.radii.reshape(len(holes.rows), -1)
+        places, radii = self.pool.ground, holes.radii.reshape(len(holes.rows), -1)
         tree = KDTree(places)
         hidden = tree.query_ball_point(places[holes.rows], radii.max(axis=1), return_sorted=True)
         if self.pool.has_kinds:

@@ -28,11 +28,14 @@ from xkrige.solve.whitening import largest_semivariance
 from xkrige.variogram.packed import Packed
 
 _PROBE_TURNS = np.array([0, 1, 3, 2, 4, 5, 7, 6])  # so that each kind has probes on all sides
+_ROUNDS, _WINDOW_ROUNDS = 4, 1  # of refinement; the patches of a window are large from the start
 _NOBODY = np.empty(0, np.int32)
 _LEAST_FREEDOM = 0.02  # a sample with a leverage nearer 1 alone determines a term of the trend
 
 
 class SmoothSolver:
+    """With a `time`, the search knows only of space, and all targets are at that instant."""
+
     def __init__(
         self,
         model: Packed,
@@ -40,6 +43,7 @@ class SmoothSolver:
         values: Array,
         search: SmoothSearch,
         trend: TrendFit,
+        time: float | None = None,
     ):
         self._model = model
         self._samples = samples
@@ -64,9 +68,15 @@ class SmoothSolver:
             samples.tolerance,
             intercept=samples.intercept,
             has_kinds=samples.has_kinds,
+            vertical=samples.vertical,
+            time=samples.time,
         )
         self._values = values
-        self._probed = np.unique(samples.coordinates[:, -1]) if samples.has_kinds else np.empty(0)
+        self._rounds = _ROUNDS if time is None else _WINDOW_ROUNDS
+        # What probes take as the coordinate that the search does not have
+        self._probed = np.array([] if time is None else [time])
+        if samples.has_kinds:
+            self._probed = np.unique(samples.coordinates[:, -1])
         self._repeated = search.groups.places[0] < len(samples)
         if len(self._slopes):
             trend.prepare()
@@ -88,9 +98,10 @@ class SmoothSolver:
             bool(variance),
             float(self._model.nugget),
             self._noise,
-            probe_shares(self.pool.positions.shape[1]),
+            floats(probe_shares(self.pool.dimensions)[:, : len(search.metric)]),
             floats(search.to_frame),
             floats(self._samples.surface),
+            self._rounds,
         )
         asked = Asked(
             search.locate(targets.centers),
@@ -100,10 +111,8 @@ class SmoothSolver:
             left_out,
         )
         work = make_work(self._model, len(columns))
-        if self.pool.has_kinds:
-            work.probes[self.pool.positions.shape[1]] = self._probed[
-                _PROBE_TURNS % len(self._probed)
-            ]
+        if len(self._probed):
+            work.probes[len(search.metric)] = self._probed[_PROBE_TURNS % len(self._probed)]
         return (
             start_walk(search.groups, count),
             problem,
@@ -144,29 +153,13 @@ class SmoothSolver:
         if targets.covered:  # other parts of a polygon may be within the radius
             found.state[~reached] = TOO_WIDE
         mean, spread, deficit = found.estimate
-        if targets.block:
+        if targets.is_mean:
             spread = np.maximum(spread - within_blocks(self._model, targets), 0)
         estimate = self._with_trend(Estimate(mean, spread, deficit), targets.trend, columns)
         return found._replace(estimate=estimate)
 
-    def _gap(self, kriged: Array, trend: Array) -> Array:
-        """What the kriged terms, which are the last rows, leave of the trend."""
-        gap = np.zeros(trend.shape)
-        gap[:, self.pool.constants :] = (
-            trend[:, self.pool.constants :] - kriged[-len(self._slopes) :].T
-        )
-        return gap
-
     def _with_trend(self, estimate: Estimate, trend: Array, columns: Array) -> Estimate:
-        if not len(self._slopes):
-            return estimate
-        gap = self._gap(estimate.mean, trend)
-        pull = gap @ self._trend.regression.covariance
-        return Estimate(
-            estimate.mean[: len(columns)] + self._trend.shift(gap, columns),
-            estimate.variance + np.vecdot(pull, gap),
-            estimate.deficit - np.vecdot(pull, 2 * trend - gap),
-        )
+        return self._trend.closed(estimate, trend, columns) if len(self._slopes) else estimate
 
     def leave_one_out(self) -> Solution:
         samples, leaves = self._samples, self._search.groups.leaves

@@ -65,7 +65,7 @@ class Solver(Protocol):
         """The weights of the samples that those of the pool come to."""
 
 
-def pieces(solver: Solver, points: Array, most: int) -> list[tuple[Array, Array]]:
+def pieces(solver: Solver, points: Array, most: int, metric: Array) -> list[tuple[Array, Array]]:
     """Split points into compact parts with at most `most` neighbors: rows of (points, pool)."""
     done = []
     pending = [np.arange(len(points))]
@@ -75,7 +75,8 @@ def pieces(solver: Solver, points: Array, most: int) -> list[tuple[Array, Array]
         if len(rows) <= most or len(part) == 1:
             done.append((part, rows))
             continue
-        along = points[part, np.ptp(points[part], axis=0).argmax()]
+        spans = np.ptp(points[part, : len(metric)], axis=0) * np.linalg.norm(metric, axis=0)
+        along = points[part, spans.argmax()]
         count = min(len(part), 2 if len(rows) < 16 * most else 4)
         pending += np.array_split(part[np.argsort(along, kind="stable")], count)
     return done

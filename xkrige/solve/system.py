@@ -4,22 +4,26 @@ import functools
 from dataclasses import replace
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import AccuracyWarning, warn
+from xkrige.parallel import batches
 from xkrige.search.by_kind import SearchByKind
+from xkrige.search.by_site import SearchBySite
+from xkrige.search.metric import search_metric, typical_distance
 from xkrige.search.neighborhood import Neighborhood, Search, takes_all
 from xkrige.search.smooth import SmoothSearch
 from xkrige.solve.blocks import DIRECT_UP_TO
 from xkrige.solve.dense import check_pivot
 from xkrige.solve.observations import Estimate, Holes, Observations, Targets
 from xkrige.solve.plain_solvers import GlobalSolver, NearestSolver
+from xkrige.solve.prisms import Prisms
 from xkrige.solve.rules import Rules
 from xkrige.solve.smooth import SmoothSolver
-from xkrige.solve.solver import ILL_CONDITIONED, TOO_WIDE, Solution, Solver
+from xkrige.solve.solver import ILL_CONDITIONED, SOLVED, TOO_WIDE, Solution, Solver
 from xkrige.solve.trend_fit import TrendFit
 from xkrige.solve.wide_blocks import WHOLE_UP_TO, block_weights, error_variance
+from xkrige.solve.windows import Given, WindowSolver, is_series
 from xkrige.variogram.model import Variogram
 from xkrige.variogram.packed import packed
 
@@ -36,7 +40,7 @@ class System:
         order: int = 1,
     ):
         self.samples, self.variogram, self.rules = samples, variogram, rules
-        self.model = packed(variogram, samples.coordinates.shape[1], samples.tolerance, order)
+        self.model = packed(variogram, samples.dimensions, samples.tolerance, order)
         # Values are kriged as departures from a baseline: the known trend, or their own mean.
         self._baseline = np.zeros((samples.trend.shape[1], values.shape[1]))
         if rules.known is None:
@@ -67,17 +71,60 @@ class System:
         given = self.model, samples, self._values
         if takes_all(neighborhood, samples.most_of_a_kind):
             return GlobalSolver(*given, neighborhood.min_count)
-        if neighborhood.smooth:
-            patches = SmoothSearch(samples.coordinates, self.variogram, neighborhood)
-            return SmoothSolver(*given, patches, self._trend)
-        search = (SearchByKind if samples.has_kinds else Search)(
-            samples.coordinates, self.variogram, neighborhood
+        if not neighborhood.smooth:
+            return NearestSolver(
+                *given, self._search(neighborhood), self._trend, self.rules.automatic
+            )
+        if is_series(samples):
+            nearest = self._search(Neighborhood(max_count=64, radius=neighborhood.radius))
+            return WindowSolver(
+                *given, nearest, self._trend, Given(self.variogram, neighborhood, self.metric)
+            )
+        kinds = samples.coordinates[:, -1] if samples.has_kinds else None
+        patches = SmoothSearch(
+            samples.positions,
+            self.metric,
+            self.variogram,
+            neighborhood,
+            kinds=kinds,
+            further=bool(samples.dimensions.further),
         )
-        return NearestSolver(*given, search, self._trend, self.rules.automatic)
+        return SmoothSolver(*given, patches, self._trend)
+
+    def _search(self, neighborhood: Neighborhood) -> Search:
+        samples, dimensions = self.samples, self.samples.dimensions
+        given = samples.coordinates, self.metric, neighborhood
+        if samples.has_kinds:
+            return SearchByKind(*given)
+        counted = neighborhood.max_count and neighborhood.sectors == 1
+        if counted and dimensions.further and len(samples.sites[0]) < len(samples):
+            return SearchBySite(*given, dimensions.ground, samples.sites[1])
+        return Search(*given, dimensions.ground)
+
+    @functools.cached_property
+    def metric(self) -> Array:
+        """In which neighborhoods are round. Under a radius, a smooth search must find the same in
+        any window on the samples."""
+        samples, rule = self.samples, self.rules.neighborhood
+        dimensions = samples.dimensions
+        if rule.smooth and rule.radius:
+            return search_metric(self.variogram, dimensions, rule.radius / 8)
+        if not dimensions.further:
+            return search_metric(self.variogram, dimensions, typical_distance(samples.ground))
+        typical = typical_distance(samples.ground[samples.sites[0]])
+        return search_metric(self.variogram, dimensions, typical, samples.spacings)
+
+    @functools.cached_property
+    def _prisms(self) -> Prisms:
+        constants = min(self._terms, self.samples.constants)
+        samples = replace(self.samples, trend=self.samples.trend[:, :constants])
+        return Prisms(self.model, samples, self.metric)
 
     @functools.cached_property
     def _few_nearest(self) -> Solver:
-        return self._solver(Neighborhood(max_count=64 if self._terms > 1 else 32))
+        return self._solver(
+            Neighborhood(max_count=64 if self._terms > 1 or self.samples.dimensions.further else 32)
+        )
 
     def _fall_back(self) -> Solver:
         """Where the smooth search was xkrige's choice and is ill-conditioned, fewer may do."""
@@ -101,18 +148,52 @@ class System:
 
     def solve(self, targets: Targets, columns: Array, variance: bool = True) -> Estimate:
         """Means (columns, m), and the variance and deficit (m,) that all columns share."""
-        free = self.free(targets)
-        if len(targets.weights) > DIRECT_UP_TO:
+        found = self._solve_free(self.free(targets), columns, variance)
+        return self._finished(found, targets.trend, columns)
+
+    def _solve_free(self, targets: Targets, columns: Array, variance: bool) -> Solution:
+        if targets.nodes > 1 and not isinstance(self.solver, GlobalSolver):
+            found = self._solve_prisms(targets, columns, variance)
+        elif len(targets.weights) > DIRECT_UP_TO:
             found = Solution.missing(len(columns), len(targets), TOO_WIDE)
         else:
-            found = self.solver.solve(free, columns, variance)
+            found = self.solver.solve(targets, columns, variance)
         if (failed := found.state == ILL_CONDITIONED).any():
             found = found.with_part(
-                failed, self._fall_back().solve(free[failed], columns, variance)
+                failed, self._fall_back().solve(targets[failed], columns, variance)
             )
         for index in np.flatnonzero(found.state == TOO_WIDE).tolist():
-            found.estimate.put([index], self._solve_wide(free[[index]], columns))
-        return self._finished(found, targets.trend, columns)
+            found.estimate.put([index], self._solve_wide(targets[[index]], columns))
+        return found
+
+    def _solve_prisms(self, targets: Targets, columns: Array, variance: bool) -> Solution:
+        """A smooth search keeps its seamless means, which are those of the nodes."""
+        found = Solution.missing(len(columns), len(targets), TOO_WIDE)
+        narrow = np.flatnonzero(self._prisms.fits(targets))
+        if not len(narrow):
+            return found
+        targets, smooth = targets[narrow], self.rules.neighborhood.smooth
+        estimate = Estimate.missing(len(columns), len(narrow))
+        for own, rows, weights, spread in (
+            self._prisms.weigh(targets) if variance or not smooth else ()
+        ):
+            estimate.mean[:, own] = (weights @ self._values[rows][:, columns]).T
+            estimate.variance[own] = spread
+            gap = targets.trend[own] - weights @ self.samples.trend[rows, : self._terms]
+            if np.abs(gap).max(initial=0) > 1e-7:
+                estimate.mean[:, own] += self._trend.shift(gap, columns)
+                estimate.variance[own] += self._trend.spread(gap)
+        nodes = self._by_node(targets) if smooth else Targets.at(targets.centers, targets.trend)
+        means = self._solve_free(nodes, columns, False).estimate.mean
+        means = means.reshape(len(columns), -1, len(narrow)).mean(axis=1)
+        estimate.mean[...] = means if smooth else estimate.mean + 0 * means
+        estimate.variance[np.isnan(means[0])] = np.nan  # out of the search's reach
+        return found.with_part(narrow, Solution(estimate, 1.0, np.full(len(narrow), SOLVED)))
+
+    def _by_node(self, targets: Targets) -> Targets:
+        ground = self.samples.dimensions.ground
+        nodes = batches(targets.nodes, 1)
+        return Targets.joined([targets.of_nodes(node, ground) for node in nodes])
 
     def leave_one_out(self) -> Estimate:
         """Every sample from the others, free of its own measurement error."""
@@ -123,7 +204,8 @@ class System:
 
     def leave_out(self, holes: Holes) -> Estimate:
         """As `leave_one_out`, for some samples, each without the others in its hole."""
-        grouped = self.samples.has_kinds and isinstance(self.solver, SmoothSolver)
+        mixed = self.samples.has_kinds or self.samples.dimensions.further
+        grouped = mixed and isinstance(self.solver, SmoothSolver)
         found = (self._few_nearest if grouped else self.solver).leave_out(holes)
         if (failed := found.state == ILL_CONDITIONED).any():
             found = found.with_part(failed, self._fall_back().leave_out(holes.take(failed)))
@@ -142,23 +224,21 @@ class System:
         return estimate
 
     def error_covariance(self, points: Targets) -> Array | None:
-        """Between points that have no nugget, from all their neighbors; None if those are many."""
+        """Between points, from all their neighbors; None if those are many."""
         solver = self.solver
         rows = solver.rows_near(points.centers)
         if not len(rows) or (len(rows) > WHOLE_UP_TO and not isinstance(solver, GlobalSolver)):
             return None
-        terms = solver.pool.constants if isinstance(solver, SmoothSolver) else self._terms
+        terms = solver.pool.constants if self.rules.neighborhood.smooth else self._terms
         free = replace(points, trend=points.trend[:, :terms])
-        covariance = solver.dense(rows, terms).error_covariance(free)
-        together = cdist(points.centers, points.centers) <= self.samples.tolerance
-        return covariance - self.model.nuggets(points.centers) * together
+        return solver.dense(rows, terms).error_covariance(free)
 
     def _wide_weights(self, block: Targets) -> Array:
         smooth = self.rules.neighborhood.smooth
-        all_parts = smooth or block.covered or self.rules.automatic
+        all_parts = smooth or block.covered or self.rules.automatic or block.nodes > 1
         near = block.points[0] if all_parts else block.centers
         return block_weights(
-            self.solver, block, near, self.solver.pool.constants if smooth else None
+            self.solver, block, near, self.solver.pool.constants if smooth else None, self.metric
         )
 
     def _solve_wide(self, block: Targets, columns: Array) -> Estimate:
@@ -182,14 +262,32 @@ class System:
         """
         free, solver = self.free(target), self.solver
         found = None
-        if len(target.weights) <= DIRECT_UP_TO:
+        if target.nodes > 1 and not isinstance(solver, GlobalSolver):
+            if self._prisms.fits(free)[0]:
+                return self._prism_weights(target)
+        elif len(target.weights) <= DIRECT_UP_TO:
             if solver.solve(free, np.zeros(1, int), False).state[0] == ILL_CONDITIONED:
                 solver = self._fall_back()
             found = solver.weights(free)
         if found is None:
             solver = self.solver
             found = self._wide_weights(free), np.full(self._terms, np.nan)
-        weights, multipliers = solver.of_samples(found[0]), found[1]
+        return self._with_trend(target, solver.of_samples(found[0]), found[1])
+
+    def _prism_weights(self, target: Targets) -> tuple[Array, Array]:
+        weights, unknown = np.zeros(len(self.samples)), np.full(self._terms, np.nan)
+        if self.rules.neighborhood.smooth:
+            nodes = self._by_node(target)
+            return np.mean(
+                [self.weights(nodes[[i]])[0] for i in range(len(nodes))], axis=0
+            ), unknown
+        ((_, rows, own, _),) = self._prisms.weigh(self.free(target))
+        weights[rows] = own[0]
+        return self._with_trend(target, weights, unknown)
+
+    def _with_trend(
+        self, target: Targets, weights: Array, multipliers: Array
+    ) -> tuple[Array, Array]:
         gap = target.trend[0] - weights @ self.samples.trend
         if self.rules.known is None and np.abs(gap).sum() > 1e-9:
             further, change = self._trend.weights(gap)

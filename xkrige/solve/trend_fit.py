@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from xkrige.compiled.jit import Array
-from xkrige.solve.observations import Observations
+from xkrige.solve.observations import Estimate, Observations
 from xkrige.solve.whitening import Regression, Whitener, regress
 from xkrige.variogram.packed import Packed
 
@@ -38,6 +38,18 @@ class TrendFit:
     def spread(self, gap: Array) -> Array:
         """What it adds to the variances."""
         return np.vecdot(gap @ self.regression.covariance, gap)
+
+    def closed(self, estimate: Estimate, trend: Array, columns: Array) -> Estimate:
+        """From an estimate whose last rows are the terms but the constant, kriged like values."""
+        kriged = estimate.mean[len(columns) :].T
+        gap = np.zeros(trend.shape)
+        gap[:, -kriged.shape[1] :] = trend[:, -kriged.shape[1] :] - kriged
+        pull = gap @ self.regression.covariance
+        return Estimate(
+            estimate.mean[: len(columns)] + self.shift(gap, columns),
+            estimate.variance + np.vecdot(pull, gap),
+            estimate.deficit - np.vecdot(pull, 2 * trend - gap),
+        )
 
     def weights(self, gap: Array) -> tuple[Array, Array]:
         """What it adds to one target's weights, and to its multipliers."""

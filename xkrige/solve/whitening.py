@@ -17,14 +17,15 @@ from xkrige.variogram.packed import Packed, add_semivariances
 
 EXACT_UP_TO = 2_000
 CONDITIONING = 30  # its vectors must fit in the scratch space of `Packed`
+_ALONG = 0.5  # a step along a further axis, in distances between sites
 _MANY_COLUMNS = 16  # from which it pays to work out each conditional once, for all
 
 
 class Whitened(NamedTuple):
-    """L⁻¹ times some columns, and log |C|."""
+    """L⁻¹ times some columns, and the logarithms of L's diagonal."""
 
     columns: Array
-    log_determinant: float
+    log_deviations: Array
 
 
 class Whitener:
@@ -50,14 +51,14 @@ class Whitener:
             matrix, _, _ = factor(model, samples)
             rows = padded_rows(columns)
             blas.solve_rows(matrix, rows)
-            return Whitened(rows[:, : len(samples)].T, 2 * np.log(matrix.diagonal()).sum())
+            return Whitened(rows[:, : len(samples)].T, np.log(matrix.diagonal()))
         if columns.shape[1] <= _MANY_COLUMNS:
             return self._conditionals(model, sets, columns, np.empty((0, 0)))
         filters = np.empty(sets.shape)
-        determinant = self._conditionals(model, sets, columns[:, :1], filters).log_determinant
+        logs = self._conditionals(model, sets, columns[:, :1], filters).log_deviations
         starts = np.arange(0, sets.size + 1, sets.shape[1])
         entries = np.where(sets >= 0, filters, 0).ravel(), self._used[sets].ravel(), starts
-        return Whitened(sparse.csr_array(entries, (len(sets), len(samples))) @ columns, determinant)
+        return Whitened(sparse.csr_array(entries, (len(sets), len(samples))) @ columns, logs)
 
     def solve(self, model: Packed, column: Array) -> Array:
         """C⁻¹ times a column, for the C that the whitening stands for."""
@@ -98,7 +99,7 @@ class Whitener:
             )
 
         check_pivot(min(thread_map(whiten, batches(len(sets), 2048))) / sill)
-        return Whitened(out, 2 * np.log(deviations).sum())
+        return Whitened(out, np.log(deviations))
 
 
 class Regression(NamedTuple):
@@ -109,6 +110,7 @@ class Regression(NamedTuple):
     squares: Array  # of each column's whitened residuals
     log_information: float  # log |XᵀC⁻¹X|
     rank: int
+    residuals: Array
 
 
 def regress(whitened: Array, terms: int) -> Regression:
@@ -129,6 +131,7 @@ def regress(whitened: Array, terms: int) -> Regression:
         np.vecdot(residuals.T, residuals.T),
         log_information,
         mix.shape[1],
+        residuals,
     )
 
 
@@ -138,6 +141,22 @@ def largest_semivariance(model: Packed, samples: Observations) -> float:
     return float(model.between(corners, corners).max())
 
 
+def _evened(samples: Observations) -> Array:
+    """With further axes so stretched that neighbors come from a sample's own site and others."""
+    dimensions = samples.dimensions
+    if not dimensions.further:
+        return samples.positions
+    sites = samples.ground[samples.sites[0]]
+    apart = (
+        (samples.extent or 1) / np.sqrt(2 * len(sites))
+        if len(sites) < 0.8 * len(samples)
+        else (samples.extent or 1) / np.cbrt(len(sites))
+    )
+    return samples.positions * np.append(
+        np.ones(dimensions.ground), _ALONG * apart / samples.spacings
+    )
+
+
 def _conditioning_sets(samples: Observations, terms: int | None) -> tuple[Array, Array]:
     """The samples that take part, and rows (terms, CONDITIONING + 1) of indices into those: the
     predecessors, -1 where there are too few, then self."""
@@ -145,8 +164,8 @@ def _conditioning_sets(samples: Observations, terms: int | None) -> tuple[Array,
     rng = np.random.default_rng(0)
     order = rng.permutation(count)
     # Rounded, so that ties on a lattice fall the same way in any unit.
-    points = samples.positions[order] - samples.positions.min(axis=0)
-    points = np.round(points / (samples.extent or 1) * 2.0**30)
+    points = _evened(samples)[order]
+    points = np.round((points - points.min(axis=0)) / (samples.extent or 1) * 2.0**30)
     ranks = np.arange(count)
     if terms is not None and count > terms:
         rest = rng.choice(ranks[terms // 5 :], terms - terms // 5, replace=False)
