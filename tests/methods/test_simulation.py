@@ -185,6 +185,7 @@ def test_suggested_samples_beat_random_ones(neighbors):
     )
 
 
+@pytest.mark.filterwarnings("ignore:.*simulated independently")
 def test_a_series_is_simulated_step_by_step():
     days = pd.concat([scattered(20).assign(day=1), scattered(15, 1).assign(day=2)])
     fields = days.krige.fit("z", by="day", variogram=UNIT).simulate(days, realizations=2, seed=0)

@@ -1,6 +1,5 @@
 """The joint belief about a block's points, on the Gaussian scale."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -45,14 +44,17 @@ def nodes_of(points: Array, weights: Array) -> Nodes:
     return Nodes(tree.rows[np.lexsort((away, leaf))[starts]], mass)
 
 
-def matched_correlation(system: System, points: Array, spreads: Array, variance: Array) -> Array:
+def matched_correlation(
+    system: System, points: Array, spreads: Array, variance: Array, block: bool
+) -> Array:
     """exp(-aγ) between the points (blocks, points, axes), which is a correlation for any variogram,
-    with the a that gives each block its `variance`. `spreads` are weights times deviations."""
+    with the a that gives each block its `variance`. `spreads` are weights times deviations. Only
+    in a `block` does the nugget average out."""
     same = np.array_equal(
         points - points[:, :1], np.broadcast_to(points[0] - points[0, 0], points.shape)
     )
     lags = np.array([system.model.between(own, own) for own in points[: 1 if same else None]])
-    lags = np.maximum(lags - system.model.nugget, 0)
+    lags = np.maximum(lags - (system.model.discontinuity if block else 0.0), 0)
     pairs = spreads[:, :, None] * spreads[:, None]
     rate, steepest = np.zeros(len(points)), 50 / np.maximum(lags.mean(axis=(1, 2)), 1e-300)
     for _ in range(5):  # Newton's method, on the logarithm
@@ -66,7 +68,7 @@ def matched_correlation(system: System, points: Array, spreads: Array, variance:
 def exact_correlation(columns: Columns, index: int, block: Targets, nodes: Nodes) -> Array | None:
     """Of the errors at one block's nodes; None if too many samples bear on them."""
     places = block.scattered()[nodes.rows]
-    covariance = columns.error_covariance(index, replace(places, block=True))
+    covariance = columns.error_covariance(index, places)
     if covariance is None:
         return None
     least = 1e-12 * columns.system(index).model.ceiling(0)

@@ -43,7 +43,7 @@ def _is_small(blocks: Targets, columns: Columns) -> bool:
     """Whether they are rectangles of few points, and so small against the range and the spacing.
     Under a count of neighbors, the points must also have about the same ones."""
     most = 256 if columns.rules.neighborhood.max_count is None else 64
-    return len(blocks.weights) <= most and not blocks.covered
+    return len(blocks.weights) <= most * blocks.nodes and not blocks.covered
 
 
 def at_once(blocks: Targets, columns: Columns, sampled: bool) -> int:
@@ -123,7 +123,7 @@ class BlockMean:
         points = self._points(index)
         whole = self._columns.estimate(blocks, np.array(index)).variance
         variogram = self._columns.columns[index].scaled.variogram
-        nugget = variogram.nugget
+        nugget = variogram.discontinuity if blocks.block else 0.0
         prediction = transform.unbiased(points.mean, points.deficit) @ blocks.weights
         expectation = transform.expectation(points.mean, points.variance + nugget) @ blocks.weights
         variance = 0 * prediction
@@ -144,7 +144,7 @@ class BlockMean:
         exact = None if self._small else exact_correlation(self._columns, index, blocks, nodes)
         if exact is None:
             places = blocks.points[np.ix_(known, nodes.rows)]
-            correlation = matched_correlation(system, places, spreads, whole[known])
+            correlation = matched_correlation(system, places, spreads, whole[known], blocks.block)
         else:
             correlation = exact[None]
         # Where the nodes are only a part of the points, this gives the first term its true size.
@@ -167,7 +167,7 @@ class BlockMean:
                 transform,
                 mean[:, :, None] + errors,
                 nugget,
-                float(variogram(system.samples.extent or 1)),
+                float(variogram(system.samples.extent or 1)) or nugget,
             )
             center = (terms[0] @ nodes.weights)[:, None]
             drawn = (

@@ -17,7 +17,7 @@ from xkrige.methods.random_field import Field, Places
 from xkrige.methods.spectra import strata
 from xkrige.solve.columns import Columns
 from xkrige.solve.observations import Targets
-from xkrige.variogram.model import Variogram
+from xkrige.variogram.model import Variogram, all_factors
 
 
 @dataclass(eq=False)
@@ -34,7 +34,7 @@ class IndicatorSimulator:
     sizes: dict[str, tuple[int, ...]] = field(default_factory=lambda: {"simulation": ()})
 
     def __post_init__(self) -> None:
-        structures = [each for shape in self.shapes for each in shape.structures]
+        structures = [each for shape in self.shapes for each in all_factors(shape)]
         self._fitted = {
             structure: strata(structure) for structure in structures if structure.custom
         }
@@ -59,7 +59,7 @@ class IndicatorSimulator:
         values = np.empty((len(steps), len(targets)))
         for row, index, number in zip(values, steps.tolist(), which, strict=True):
             rng = np.random.default_rng([self.seed, *divmod(index, count)])
-            axes, kriged = targets.centers.shape[1], raw[:, number]
+            axes, kriged = columns.columns[0].samples.dimensions, raw[:, number]
             fields = [Field(shape, axes, self.extent, rng, self._fitted) for shape in self.shapes]
             scores = np.array([each(places) for each in fields])
             if (

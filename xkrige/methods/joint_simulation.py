@@ -39,7 +39,7 @@ class JointFields:
         rng = np.random.default_rng([self._seed, realization])
         for (unit, _), loadings in zip(self.joint.model.terms, self._loadings, strict=True):
             for own in loadings.T if len(points) else ():
-                latent = Field(unit, points.shape[1] - 1, samples.extent or 1.0, rng, self._fitted)
+                latent = Field(unit, samples.dimensions, samples.extent or 1.0, rng, self._fitted)
                 values += own[kinds] * (latent(places) if nugget else latent.smooth(places))
         return values
 

@@ -133,13 +133,13 @@ class GaussianPredictor:
 
     def predict(self, targets: Targets, steps: Array) -> Layers:
         indices = layer_indices(self.members, self.columns, steps)
-        if targets.block and self.transform:
+        if targets.is_mean and self.transform:
             return self._checked(self._over_blocks(targets, indices, self.transform), None)
         variance = self.transform is not None or len(self.sizes) > 1 or bool(self.pins)
         estimate = self.columns.estimate(targets, indices, variance)
         belief = Mixture(estimate, self.transform)
         layers = self._checked(self.request.answer(belief), belief if self.transform else None)
-        return layers if targets.block else self._pinned(layers, estimate, targets, steps)
+        return layers if targets.is_mean else self._pinned(layers, estimate, targets, steps)
 
     def _checked(self, layers: Layers, belief: Mixture | None) -> Layers:
         return layers | self.checks.marks(layers["prediction"], belief) if self.checks else layers

@@ -1,7 +1,8 @@
 """Random fields that are functions of the coordinates, so that tiles join without seams.
 
 A structure is a sum of plane waves drawn from its spectrum, anew for each realization, which makes
-the covariance over realizations exact. The nugget is a hash of the place.
+the covariance over realizations exact. A product's frequencies are the sums of its factors'. The
+nugget is a hash of the place.
 """
 
 import functools
@@ -14,10 +15,13 @@ from scipy import special
 from xkrige.compiled.functions import sine_of_turns
 from xkrige.compiled.jit import Array, floats, kernel
 from xkrige.compiled.lanes import WIDTH, load, pointer, splat, store, total
+from xkrige.errors import InputError
 from xkrige.methods.spectra import CHOICES, WAVES, Strata, strata
-from xkrige.variogram.model import Structure, Variogram
+from xkrige.variogram.dimensions import Dimensions
+from xkrige.variogram.model import OwnEffect, Structure, Variogram
 
 _IRRATIONAL = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1
+_FLAT_UP_TO = 1.8e6  # meters across which the globe's bulge changes no distance by 1%
 _MOST_TURNS = 1e6  # across the data; faster waves would lose their phase to rounding
 
 
@@ -44,12 +48,17 @@ class Places:
 
     @functools.cached_property
     def lattice(self) -> tuple[Array, Array, Array] | None:
-        """The two axes and each point's flat index, if the points fill enough of a grid."""
-        if self.points.shape[1] != 2:
+        """The first axis, the rows along the others, and each point's flat index, if the points
+        fill enough of a grid."""
+        x, column = np.unique(self.points[:, 0], return_inverse=True)
+        if self.points.shape[1] < 2 or 4 * len(x) > len(self.points):
             return None
-        (x, column), (y, row) = (np.unique(axis, return_inverse=True) for axis in self.points.T)
-        cheaper = len(x) * len(y) / 16 + 4 * (len(x) + len(y)) < len(self.points)
-        return (x, y, row * len(x) + column) if cheaper else None
+        row = np.zeros(len(column), int)
+        for axis in self.points.T[1:]:
+            values, number = np.unique(axis, return_inverse=True)
+            _, first, row = np.unique(row * len(values) + number, True, True)
+        cheaper = len(x) * len(first) / 16 + 4 * (len(x) + len(first)) < len(self.points)
+        return (x, floats(self.points[first, 1:]), row * len(x) + column) if cheaper else None
 
     @functools.cached_property
     def keys(self) -> Array:
@@ -68,6 +77,55 @@ def _scramble(bits: Array) -> Array:
     return bits ^ (bits >> np.uint64(31))
 
 
+def _turns(
+    factor: Structure,
+    dimensions: Dimensions,
+    extent: float,
+    rng: np.random.Generator,
+    fitted: Mapping[Structure, Strata],
+) -> tuple[Array, Array]:
+    """The frequencies (axes, WAVES) of one factor, and their shares of its variance."""
+    matrix = factor.matrix(dimensions)
+    if isinstance(factor, OwnEffect):  # waves so short that no two places or instants agree
+        rates = np.where(np.arange(dimensions.total) < dimensions.ground, 1 / extent, 0.01)
+        turns = _MOST_TURNS * rng.uniform(-1, 1, (len(matrix), WAVES))
+        return (matrix * rates).T @ turns, np.full(WAVES, 1 / WAVES)
+    radius, share = fitted[factor] if factor.custom else strata(factor)
+    pick = np.arange(WAVES), rng.integers(CHOICES, size=WAVES)
+    direction = _directions(rng)
+    unit = 1.0 if factor.bounded else extent
+    fastest = (
+        math.inf if factor.domain in ("time", "vertical") else _MOST_TURNS * factor.length / extent
+    )
+    turns = np.minimum(radius[pick] / math.tau / unit, min(fastest, 1e9)) * direction
+    if len(matrix) > 3:
+        matrix = matrix[matrix.any(axis=1)]
+    if len(matrix) > 3:
+        matrix, turns = _beyond_three(factor, dimensions, extent, turns, rng)
+    return matrix.T @ turns[: len(matrix)], unit**factor.shape * share[pick]
+
+
+def _beyond_three(
+    factor: Structure, dimensions: Dimensions, extent: float, turns: Array, rng: np.random.Generator
+) -> tuple[Array, Array]:
+    """Spectra are in 3-D. A few families' can be extended, and a small region is flat."""
+    matrix = factor.matrix(dimensions)
+    spread = (
+        None
+        if factor.custom
+        else factor.further_spread(math.tau * np.linalg.norm(turns, axis=0), rng)
+    )
+    if spread is not None:
+        further = spread * rng.normal(size=(len(matrix) - 3, WAVES)) / math.tau
+        return matrix, np.vstack([turns, further])
+    if len(matrix) == 4 and dimensions.ground == 3 and extent < _FLAT_UP_TO:
+        return np.delete(matrix, 2, axis=0), turns
+    raise InputError(
+        f"{factor!r} cannot be simulated in {len(matrix)} dimensions, of which the globe takes "
+        "three. Use an exponential, Gaussian or Matérn structure, or a product."
+    )
+
+
 class Field:
     """One realization with mean 0. `extent` is the size of the area of interest, and `fitted`
     holds the spectra of users' formulas."""
@@ -75,47 +133,54 @@ class Field:
     def __init__(
         self,
         variogram: Variogram,
-        axes: int,
+        dimensions: Dimensions,
         extent: float,
         rng: np.random.Generator,
         fitted: Mapping[Structure, Strata],
     ):
         self._nugget = variogram.nugget
         self._salt = rng.integers(2**63, dtype=np.uint64)
-        waves = [np.empty((axes + 2, 0))]
+        # Rows: the frequency on each axis, phase, amplitude
+        smooth, local = ([np.empty((dimensions.total + 2, 0))] for _ in range(2))
         for structure in variogram.structures:
-            radius, share = fitted[structure] if structure.custom else strata(structure)
-            pick = np.arange(WAVES), rng.integers(CHOICES, size=WAVES)
-            direction = _directions(rng)
-            unit = 1.0 if structure.bounded else extent
-            variance = structure.amount * unit**structure.shape * share[pick]
-            fastest = _MOST_TURNS * structure.length / extent
-            turns = np.minimum(radius[pick] / math.tau / unit, fastest) * direction[:axes]
-            amplitude = np.sqrt(2 * variance)
-            phase = rng.random(WAVES)
-            waves.append(np.vstack([structure.matrix(axes).T @ turns, phase, amplitude]))
-        self._waves = np.hstack(waves)  # rows: the frequency on each axis, phase, amplitude
+            first, *others = structure.factors
+            turns, share = _turns(first, dimensions, extent, rng, fitted)
+            for factor in others:
+                order = rng.permutation(WAVES)
+                more, weight = _turns(factor, dimensions, extent, rng, fitted)
+                turns = turns + more[:, order] * rng.choice([-1, 1], WAVES)
+                share = share * weight[order] * WAVES
+            amplitude = np.sqrt(2 * structure.amount * share)
+            waves = np.vstack([turns, rng.random(WAVES), amplitude])
+            (local if structure.is_local else smooth).append(waves)
+        self._waves, self._local = np.hstack(smooth), np.hstack(local)
 
     def smooth(self, places: Places) -> Array:
-        """The field without its nugget."""
-        if places.lattice is None:
-            out = np.empty(len(places.points))
-            _sum_waves(places.points, self._waves, out)
-            return out
-        # sin(a + b) = sin a cos b + cos a sin b makes a grid of waves one matrix product.
-        x, y, index = places.lattice
-        along_x, along_y, phase, amplitude = self._waves
-        east, north = (np.empty((len(axis), 2 * len(phase))) for axis in (x, y))
-        _sine_pairs(x, along_x, phase, amplitude, 0.25, east)
-        _sine_pairs(y, along_y, np.full_like(phase, 0.25), np.ones_like(phase), -0.25, north)
-        return (north @ east.T).ravel()[index]
+        """The field without what averages out of a block."""
+        return _evaluate(self._waves, places)
 
     def __call__(self, places: Places) -> Array:
         values = self.smooth(places)
+        if self._local.size:
+            values += _evaluate(self._local, places)
         if self._nugget:
             uniform = ((_scramble(places.keys ^ self._salt) >> np.uint64(12)) + 0.5) / 2**52
             values += math.sqrt(self._nugget) * special.ndtri(uniform)
         return values
+
+
+def _evaluate(waves: Array, places: Places) -> Array:
+    out = np.empty(len(places.points))
+    if places.lattice is None:
+        _sum_waves(places.points, waves, out)
+        return out
+    # sin(a + b) = sin a cos b + cos a sin b makes a grid of waves one matrix product.
+    x, rest, index = places.lattice
+    phase, amplitude = waves[-2], waves[-1]
+    east, north = (np.empty((len(axis), 2 * len(phase))) for axis in (x, rest))
+    _sine_pairs(floats(x[:, None]), waves[:1], phase, amplitude, 0.25, east)
+    _sine_pairs(rest, waves[1:-2], np.full_like(phase, 0.25), np.ones_like(phase), -0.25, north)
+    return (north @ east.T).ravel()[index]
 
 
 @kernel
@@ -133,13 +198,15 @@ def _sum_waves(points: Array, waves: Array, out: Array) -> None:
 
 @kernel
 def _sine_pairs(
-    axis: Array, frequency: Array, phase: Array, amplitude: Array, shift: float, out: Array
+    places: Array, frequency: Array, phase: Array, amplitude: Array, shift: float, out: Array
 ) -> None:
-    """Each row holds the waves at one coordinate, then the same waves `shift` turns later."""
-    count = len(frequency)
-    for i in range(len(axis)):
+    """Each row holds the waves at one place, then the same waves `shift` turns later."""
+    count = len(phase)
+    for i in range(len(places)):
         for wave in range(0, count, WIDTH):
-            turns = axis[i] * load(pointer(frequency), wave) + load(pointer(phase), wave)
+            turns = load(pointer(phase), wave)
+            for axis in range(places.shape[1]):
+                turns += places[i, axis] * load(pointer(frequency), axis * count + wave)
             size, at = load(pointer(amplitude), wave), 2 * i * count + wave
             store(pointer(out), at, size * sine_of_turns(turns))
             store(pointer(out), at + count, size * sine_of_turns(turns + shift))

@@ -27,7 +27,7 @@ def choose_samples(
     parts = [(np.arange(size), np.arange(len(system.samples)))]
     if not isinstance(solver, GlobalSolver):
         # Among very many samples, the errors in different parts of the map are independent.
-        parts = pieces(solver, candidates.centers, _PIECE)
+        parts = pieces(solver, candidates.centers, _PIECE, system.metric)
     covariance = np.zeros((size, size))
     for part, rows in parts:
         if not len(rows):

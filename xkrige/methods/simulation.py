@@ -14,6 +14,7 @@ from xkrige.methods.transforms import Transform
 from xkrige.parallel import thread_map
 from xkrige.solve.columns import Column, Columns
 from xkrige.solve.observations import Targets
+from xkrige.variogram.model import all_factors
 
 
 @dataclass(eq=False)
@@ -44,7 +45,7 @@ class Simulator:
             structure: strata(structure)
             for column in self.columns.columns
             if any(structure.custom for structure in column.scaled.shape.structures)
-            for structure in column.scaled.variogram.structures
+            for structure in all_factors(column.scaled.variogram)
             if structure.custom
         }
 
@@ -56,8 +57,9 @@ class Simulator:
         realization, step = divmod(index, self._steps)
         column = self.columns.columns[realization % self.members * self._steps + step]
         rng = np.random.default_rng([self.seed, realization, step])
-        axes = column.samples.coordinates.shape[1]
-        return column, Field(column.scaled.variogram, axes, self.extent, rng, self._fitted), rng
+        dimensions = column.samples.dimensions
+        field = Field(column.scaled.variogram, dimensions, self.extent, rng, self._fitted)
+        return column, field, rng
 
     def prepare(self) -> None:
         if self.means is not None or self._misfits is not None:
@@ -77,7 +79,7 @@ class Simulator:
         self._misfits = conditioning
 
     def predict(self, targets: Targets, steps: Array) -> Layers:
-        points = targets.scattered() if targets.block else targets
+        points = targets.scattered() if targets.is_mean else targets
         if self.means is None:
             assert self._misfits
             values = self._misfits.estimate(points, steps, variance=False).mean
@@ -91,9 +93,9 @@ class Simulator:
                 rows, low, high = self.pins[index % self._steps].at(points.centers)
                 row[rows] = np.clip(row[rows], low, high)
             if self.transform and targets.block:  # the nugget averages out, but raises the mean
-                row[:] = self.transform.expectation(row, column.scaled.variogram.nugget)
+                row[:] = self.transform.expectation(row, column.scaled.variogram.discontinuity)
             elif self.transform:
                 row[:] = self.transform.inverse(row)
-        if targets.block:
+        if targets.is_mean:
             values = values.reshape(len(steps), len(targets), -1) @ targets.weights
         return {"simulation": values}

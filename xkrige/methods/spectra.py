@@ -9,6 +9,7 @@ from scipy import special
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError
 from xkrige.parallel import serial_blas
+from xkrige.variogram.dimensions import Dimensions
 from xkrige.variogram.formula_checks import Formula, half_rise
 from xkrige.variogram.model import Structure
 from xkrige.variogram.tables import Curve, table
@@ -38,7 +39,7 @@ def _strata(curve: Curve) -> Strata:
     tail = position**3 * (4 - 3 * position)
     width = 12 * position**2 * (1 - position) / WAVES
     if structure.custom:
-        table(structure, 1)  # a plainer fault than its spectrum is named first
+        table(structure, Dimensions(1))  # a plainer fault than its spectrum is named first
         radius = _fitted_frequencies(structure.guarded_formula(), tail)
         share = width
     else:
