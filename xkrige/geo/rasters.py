@@ -1,7 +1,7 @@
 """Rasters that are read by coordinate: covariates, boolean borders and images with gaps."""
 
-from collections.abc import Hashable, Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import dask.array as da
@@ -44,38 +44,52 @@ def variable_of(data: xr.Dataset, name: Hashable) -> xr.DataArray:
 
 @dataclass(frozen=True, eq=False)
 class Raster:
-    """Values (..., y, x) on a grid, or on the part of it that starts at `corner`."""
+    """Values (..., y, x) on a grid, or on the part of it that starts at `corner`. A covariate that
+    changes has the `labels` of its leading dimensions."""
 
     grid: Grid
     values: Array | da.Array
-    corner: tuple[int, int] = (0, 0)
+    corner: tuple[int, ...] = ()  # along all dimensions
+    labels: Mapping[Hashable, Array] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, array: object, what: str, crs: Wkt) -> "Raster":
-        """A single layer, to be used with samples in `crs`."""
+    def of(cls, array: object, what: str, crs: Wkt, layered: bool = False) -> "Raster":
+        """To be used with samples in `crs`. Unless `layered`, it is a single layer."""
         if not isinstance(array, xr.DataArray):
             raise InputError(f"Expected a DataArray for {what}, not {type(array).__name__}.")
         grid = Grid.of(array, what, crs is not None)
         check_both_or_neither(crs, grid.crs, what)
         others = [dim for dim in array.dims if dim not in (grid.x.name, grid.y.name)]
-        if several := [dim for dim in others if array.sizes[dim] > 1]:
+        several = [dim for dim in others if array.sizes[dim] > 1]
+        if several and not layered:
             raise InputError(
                 f"There are several layers in {what}, along {listing(several)}. It must be the same"
                 " for every step; select one."
             )
-        return cls(grid, decoded(array).squeeze(others).transpose(grid.y.name, grid.x.name).data)
+        array = decoded(array).squeeze([dim for dim in others if dim not in several])
+        values = array.transpose(*several, grid.y.name, grid.x.name).data
+        return cls(grid, values, labels={dim: array[dim].to_numpy() for dim in several})
 
-    def read(self, x: Array, y: Array, crs: Wkt, bilinear: bool = False) -> Array:
+    @property
+    def start(self) -> tuple[int, ...]:
+        return self.corner or (0,) * self.values.ndim
+
+    def read(
+        self, x: Array, y: Array, crs: Wkt, bilinear: bool = False, layers: tuple[Array, ...] = ()
+    ) -> Array:
         """The value of the cell that holds each point; missing outside the grid. `bilinear` takes
-        it from those of the four cells around the point that have one."""
-        x, y = self.grid.along_axes(x, y, crs)
-        nearest = self._cells(self.grid.y.cell(y), self.grid.x.cell(x))
+        it from those of the four cells around the point that have one. `layers` are the points'
+        positions in the leading dimensions."""
+        x, y, *leading = np.broadcast_arrays(*self.grid.along_axes(x, y, crs), *layers)
+        nearest = self._cells(*leading, self.grid.y.cell(y), self.grid.x.cell(x))
         if not bilinear:
             return nearest
         known = ~np.isnan(nearest)
         rows, by_row = self.grid.y.around(y[known])
         columns, by_column = self.grid.x.around(x[known])
-        values = self._cells(*np.broadcast_arrays(rows[:, None], columns))
+        values = self._cells(
+            *np.broadcast_arrays(*(own[known] for own in leading), rows[:, None], columns)
+        )
         weights = np.where(np.isnan(values), 0, by_row[:, None] * by_column)
         nearest[known] = np.nansum(weights * values, axis=(0, 1)) / weights.sum(axis=(0, 1))
         return nearest
@@ -93,16 +107,16 @@ class Raster:
         found = np.stack([*reproject(*centers, grid.crs, crs), values], axis=-1)
         return np.where(np.isnan(found).any(axis=-1, keepdims=True), np.nan, found)
 
-    def _cells(self, rows: Array, columns: Array) -> Array:
-        inside = (rows >= 0) & (columns >= 0)
+    def _cells(self, *positions: Array) -> Array:
+        inside = (positions[-2] >= 0) & (positions[-1] >= 0)
         numeric = self.values.dtype.kind in "biuf"
         out = np.full(inside.shape, np.nan if numeric else None)
         if inside.any():
-            rows, columns = rows[inside] - self.corner[0], columns[inside] - self.corner[1]
-            if min(rows.min(), columns.min()) < 0:
+            own = tuple(each[inside] - at for each, at in zip(positions, self.start, strict=True))
+            if min(each.min() for each in own) < 0:
                 raise IndexError("A point lies outside the window that was cut for it.")
             source = getattr(self.values, "vindex", self.values)  # dask picks single cells so
-            out[inside] = np.asarray(source[rows, columns])
+            out[inside] = np.asarray(source[own])
         return out
 
     def window(self, bounds: Bounds, crs: Wkt, bilinear: bool = False) -> tuple[slice, slice]:
@@ -111,7 +125,15 @@ class Raster:
 
     def loaded(self, rows: slice, columns: slice) -> "Raster":
         values = np.asarray(self.values[..., rows, columns])
-        return replace(self, values=values, corner=(rows.start, columns.start))
+        return replace(self, values=values, corner=(*self.start[:-2], rows.start, columns.start))
+
+
+def spanning(positions: Sequence[Sequence[Array | int]]) -> list[slice]:
+    """Along each leading dimension, the part that holds all of some positions."""
+    return [
+        slice(int(min(map(np.min, own))), int(max(map(np.max, own))) + 1)
+        for own in zip(*positions, strict=True)
+    ]
 
 
 def layers_of(data: Labeled) -> dict[str, xr.DataArray]:
@@ -145,4 +167,6 @@ def covariate_layers(covariates: object) -> dict[str, xr.DataArray]:
 
 def as_rasters(layers: Mapping[str, object], names: Iterable[str], crs: Wkt) -> dict[str, Raster]:
     """Those of the named covariates that are among the layers."""
-    return {n: Raster.of(layers[n], f"the covariate {n!r}", crs) for n in names if n in layers}
+    return {
+        n: Raster.of(layers[n], f"the covariate {n!r}", crs, True) for n in names if n in layers
+    }

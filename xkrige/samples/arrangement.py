@@ -15,6 +15,8 @@ from xkrige.errors import InputError, counted, listing, warn
 from xkrige.geo.cf.coordinates import raster_dims
 from xkrige.geo.crs import Frame, distance_unit
 from xkrige.geo.rasters import Raster, as_rasters, covariate_layers, layers_of
+from xkrige.samples.axes import axis_names
+from xkrige.samples.dated_layers import Matcher
 from xkrige.samples.extraction import Data, attributes_of, column_names, read_source
 from xkrige.samples.long_table import Source
 from xkrige.samples.selection import Duplicates, Selection
@@ -49,10 +51,15 @@ class Samples:
         """Of distances."""
         return distance_unit(self.frame.crs)
 
+    @property
+    def matcher(self) -> Matcher:
+        return Matcher(self.source.steps, self.source.axes)
+
     @functools.cached_property
     def token(self) -> str:
         """A hash of the content, for stable task names."""
         digest = hashlib.sha256(repr((self.frame, self.trend.text, self.trend.bilinear)).encode())
+        digest.update(repr([(a.role, a.name, a.origin) for a in self.source.axes]).encode())
         for step in self.steps:
             digest.update(step.layout.to_bytes(32) + step.values.tobytes())
             digest.update(b"" if step.censored is None else step.censored.tobytes())
@@ -62,12 +69,9 @@ class Samples:
         """Columns over all steps' observations, under the user's labels and in their order."""
         source, rows = self.source, np.concatenate(self.rows)
         order = np.argsort(rows)
-        rows, labels = rows[order], {}
-        if source.steps.sizes:
-            steps = source.steps.index[source.step[rows]]
-            labels = {name: steps.get_level_values(name).to_numpy() for name in steps.names}
+        rows = rows[order]
         return gpd.GeoDataFrame(
-            labels | {name: column[order] for name, column in columns.items()},
+            source.along(rows) | {name: column[order] for name, column in columns.items()},
             index=source.index[source.position[rows]],
             geometry=gpd.points_from_xy(source.x[rows], source.y[rows], crs=source.crs),
         )
@@ -76,7 +80,9 @@ class Samples:
 def trend_covariates(data: Data, selection: Selection) -> tuple[list[str], dict[str, xr.DataArray]]:
     """The covariates that the trend names, and all rasters at hand: the data's own come first."""
     layers = covariate_layers(selection.covariates)
-    names = covariate_names(selection.trend, [*column_names(data), *layers])
+    further = axis_names(selection)
+    names = covariate_names(selection.trend, [*column_names(data), *layers, *further])
+    names = [name for name in names if name not in further]
     if layers and not names:
         raise InputError(
             f"covariates holds {listing(layers)}, but the trend uses none of them. Name them in "
@@ -103,10 +109,10 @@ def with_covariates(source: Source, rasters: Mapping[str, Raster], selection: Se
     """Read the covariates that are not columns yet, and leave out the samples that lack any."""
     bilinear = _interpolated(source, rasters, selection)
     lacking = {name: raster for name, raster in rasters.items() if name not in source.columns}
-    read = {
-        name: raster.read(source.x, source.y, source.crs, name in bilinear)
-        for name, raster in lacking.items()
-    }
+    matcher, read = Matcher(source.steps, source.axes), {}
+    for name, raster in lacking.items():
+        layers = matcher.layers(name, raster, source.step, source.columns)
+        read[name] = raster.read(source.x, source.y, source.crs, name in bilinear, layers)
     source = replace(source, columns={**source.columns, **read}, bilinear=bilinear)
     for name in source.columns:
         source = source.without(pd.isna(source.columns[name]), f"value of the covariate {name!r}")
@@ -117,7 +123,7 @@ def _check_coordinate_columns(
     data: Data, selection: Selection, source: Source, layers: Mapping[str, xr.DataArray]
 ) -> None:
     """A formula's x and y are the coordinates, whatever else has those names."""
-    formula = parse_trend(selection.trend, [*column_names(data), *layers])
+    formula = parse_trend(selection.trend, [*column_names(data), *layers, *axis_names(selection)])
     if formula is None:
         return
     attributes = attributes_of(data, selection)
@@ -159,10 +165,11 @@ def arrange(
     """
     frame = frame or Frame.around(source.x, source.y, source.crs)
     if not isinstance(trend, Trend):
-        order = np.lexsort((source.y, source.x)) if trend else slice(None)
-        columns = {name: column[order] for name, column in source.columns.items()}
-        trend = Trend(trend, frame, source.x[order], source.y[order], columns, source.bilinear)
+        ordered = source[np.lexsort((*source.further(), source.y, source.x))] if trend else source
+        trend = Trend(trend, frame, ordered)
     coordinates, terms = frame(source.x, source.y), trend(source.x, source.y, source.columns)
+    if source.axes:
+        coordinates = np.column_stack([coordinates, *source.further()])
     place = _places(coordinates, source.step, frame.tolerance)
     if place.max(initial=-1) + 1 == len(place):
         rows = np.empty_like(place)
@@ -176,7 +183,12 @@ def arrange(
     if source.censored is not None and everything.censored is None:
         everything = replace(everything, censored=source.censored[rows])
     everything = replace(
-        everything, tolerance=frame.tolerance, surface=frame.surface, intercept=trend.intercept
+        everything,
+        tolerance=frame.tolerance,
+        surface=frame.surface,
+        intercept=trend.intercept,
+        vertical=bool(source.axis("vertical")),
+        time=bool(source.axis("time")),
     )
     edges = np.searchsorted(source.step[rows], np.arange(len(source.steps) + 1))
     parts = list(map(slice, edges[:-1], edges[1:]))
@@ -214,7 +226,10 @@ def _report_duplicates(source: Source, groups: list[Array], duplicates: Duplicat
         f"{sum(map(len, groups)):,} samples are duplicates, at {counted(len(groups), 'place')} "
         f"(rows {'; '.join(shown)})."
     )
-    advice = "If they differ by measurement error, give error_variance; if by date, by=."
+    advice = (
+        "If they differ by measurement error, give error_variance; if by depth, vertical=; if by "
+        "date, by= or time=."
+    )
     if duplicates == "error":
         raise InputError(f'{found} Remove them, or average them with duplicates="mean". {advice}')
     warn(f"{found} Each place gets their mean. {advice}")

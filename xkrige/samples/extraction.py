@@ -1,5 +1,6 @@
 """Reading the samples of a GeoDataFrame, of stations or of a raster."""
 
+import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import TypeAlias
@@ -20,6 +21,7 @@ from xkrige.geo.cf.values import decoded
 from xkrige.geo.crs import Wkt, as_wkt, check_latitudes, place_numbers
 from xkrige.geo.grid import Grid
 from xkrige.geo.rasters import variable_of
+from xkrige.samples.axes import Axis, axis_columns, read_axis
 from xkrige.samples.long_table import Source, Steps
 from xkrige.samples.nodata_codes import nodata_codes
 from xkrige.samples.selection import Name, Selection
@@ -54,13 +56,15 @@ def read_source(data: Data, selection: Selection, columns: Sequence[str], numeri
     flags = _censoring_column(data, selection) if numeric else None
     wanted = [*wanted, flags] if flags else wanted
     if isinstance(data, pd.DataFrame):
-        source = _from_frame(data, value, wanted, by)
+        source = _with_axes(_from_frame(data, value, wanted, by), data, selection)
     elif by is not None:
         raise InputError("by= splits a long table; in xarray data the dimensions are the steps.")
     else:
-        source = _from_array(data, value, wanted)
+        source = _from_array(data, selection, wanted)
     source = source.without(np.isnan(source.x + source.y), "geometry")
     source = source.without(source.step < 0, f"value of {by!r}")
+    for axis in source.axes:
+        source = source.without(np.isnan(source.columns[axis.name]), f"value of {axis.name!r}")
     source = source.without(pd.isna(source.values), f"value of {source.name!r}")
     if not np.isfinite(source.x + source.y).all():
         rows = source.rows(np.isinf(source.x + source.y))
@@ -84,7 +88,7 @@ def read_source(data: Data, selection: Selection, columns: Sequence[str], numeri
     else:
         error = np.full(len(source.x), error_variance)
     censored = _censored(source, flags) if flags else None
-    kept = {name: source.columns[name] for name in columns}
+    kept = {name: source.columns[name] for name in [*columns, *(a.name for a in source.axes)]}
     return replace(source, error=error, columns=kept, censored=censored)
 
 
@@ -164,6 +168,10 @@ def geometries_of(frame: gpd.GeoDataFrame | gpd.GeoSeries, what: str) -> Array:
 
 def point_coordinates(geometries: Array, what: str = "Samples") -> tuple[Array, Array]:
     kinds = shapely.get_type_id(geometries)
+    if (kinds == shapely.GeometryType.POINT).all():
+        coordinates = shapely.get_coordinates(geometries)
+        if len(coordinates) == len(geometries):  # none is empty
+            return coordinates[:, 0], coordinates[:, 1]
     present = (kinds >= 0) & ~shapely.is_empty(geometries)
     lone = (kinds == shapely.GeometryType.MULTIPOINT) & (
         shapely.get_num_geometries(geometries) == 1
@@ -184,12 +192,54 @@ def has_heights(frame: gpd.GeoDataFrame) -> bool:
     return "z" not in frame and bool(frame.geometry.has_z.any())
 
 
+def heights_of(geometries: Array) -> Array:
+    return shapely.get_z(shapely.get_geometry(np.asarray(geometries), 0))
+
+
+def _along(source: Source, axis: Axis, numbers: list[Array]) -> Source:
+    columns = {**source.columns, axis.name: np.mean(numbers, axis=0)}
+    source = replace(source, axes=(*source.axes, axis), columns=columns)
+    return replace(source, thickness=np.abs(numbers[1] - numbers[0])) if numbers[1:] else source
+
+
+def _with_axes(source: Source, frame: gpd.GeoDataFrame, selection: Selection) -> Source:
+    units = frame.attrs.get("units")
+    for role, names in axis_columns(selection).items():
+        for name in names:
+            _check_name(name, column_names(frame), "column")
+        values = [
+            frame[name] if role == "time" else plain_values(frame[name], name) for name in names
+        ]
+        if not names and not frame.geometry.has_z.any():
+            raise InputError(
+                "vertical=True takes the points' own z, and they have none. Name the column that "
+                'holds the heights, as in vertical="depth".'
+            )
+        attrs = {"units": units.get(names[0])} if names and isinstance(units, Mapping) else {}
+        axis, numbers = read_axis(role, names, values or [heights_of(frame.geometry.array)], attrs)
+        source = _along(source, axis, numbers)
+    if not selection.vertical and frame.geometry.has_z.any() and selection.value in frame:
+        _warn_of_heights(source, heights_of(frame.geometry.array))
+    return source
+
+
+def _warn_of_heights(source: Source, heights: Array) -> None:
+    table = pd.DataFrame(np.column_stack([source.x, source.y, source.step, *source.further()]))
+    distinct = table.assign(z=heights).dropna().drop_duplicates()
+    stacked = distinct.index[distinct.duplicated(list(table), keep=False)].to_numpy()
+    if len(stacked):
+        warn(
+            f"{len(stacked):,} samples differ only in their z (rows {source.rows(stacked)}), which "
+            "is ignored. To krige in 3-D, give vertical=True."
+        )
+
+
 def _from_frame(
     frame: gpd.GeoDataFrame, value: Name | None, columns: Sequence[str], by: Name | None
 ) -> Source:
     x, y = point_coordinates(geometries_of(frame, "the samples"))
-    if has_heights(frame):
-        frame = frame.assign(z=shapely.get_z(shapely.get_geometry(frame.geometry.array, 0)))
+    if "z" in (value, by, *columns) and has_heights(frame):
+        frame = frame.assign(z=heights_of(frame.geometry.array))
     known = [name for name in frame.columns if name != frame.active_geometry_name]
     for name in [value, *columns] if by is None else [value, *columns, by]:
         _check_name(name, known, "column")
@@ -257,8 +307,25 @@ def _stations(array: xr.DataArray) -> tuple[Hashable, Array, Array, Wkt]:
     return place.pair.dims[0], place.x.astype(float), place.y.astype(float), place.crs
 
 
-def _from_array(data: Labeled, value: Name | None, columns: Sequence[str]) -> Source:
-    array, grid = decoded(array_of(data, value)), None
+def _axis_variables(
+    data: Labeled, array: xr.DataArray, names: tuple[str, ...]
+) -> list[xr.DataArray]:
+    if not names:
+        raise InputError(
+            "vertical=True takes the z of a GeoDataFrame's points. Name the coordinate, as in "
+            'vertical="depth".'
+        )
+    for name in names:
+        if name in array.dims and name not in array.coords:
+            raise InputError(
+                f"The dimension {name!r} has no coordinate to place it by; assign one."
+            )
+        _check_name(name, column_names(data), "coordinate")
+    return [data[name] if data[name].dtype.kind in "mMO" else decoded(data[name]) for name in names]
+
+
+def _from_array(data: Labeled, selection: Selection, columns: Sequence[str]) -> Source:
+    array, grid = decoded(array_of(data, selection.value)), None
     if raster_dims(array):
         grid = Grid.of(array)
         space = [grid.y.name, grid.x.name]
@@ -270,7 +337,15 @@ def _from_array(data: Labeled, value: Name | None, columns: Sequence[str]) -> So
         space, index = [dim], array.get_index(dim)
         if index.dtype.kind == "O" and len(index) and shapely.is_geometry(index[0]):
             index = pd.RangeIndex(len(x), name=dim)
-    steps = Steps.of(array, space, data)
+    named = axis_columns(selection)
+    further = {role: _axis_variables(data, array, names) for role, names in named.items()}
+    crossed = {dim for own in further.values() for variable in own for dim in variable.dims}
+    along = [dim for dim in array.dims if dim in crossed and dim not in space]
+    steps = Steps.of(
+        array.drop_vars([n for own in named.values() for n in own], errors="ignore"),
+        [*along, *space],
+        data,
+    )
 
     def flat(variable: xr.DataArray) -> Array:
         variable = decoded(variable).variable.squeeze(
@@ -278,7 +353,7 @@ def _from_array(data: Labeled, value: Name | None, columns: Sequence[str]) -> So
         )
         if extra := set(variable.dims) - set(array.dims):
             raise InputError(f"A column has the dimension {listing(extra)}, which the values lack.")
-        spread = variable.set_dims(dict(array.sizes)).transpose(*steps.sizes, *space)
+        spread = variable.set_dims(dict(array.sizes)).transpose(*steps.sizes, *along, *space)
         return plain_values(spread.to_numpy().ravel(), array.name)
 
     for name in columns:
@@ -288,15 +363,25 @@ def _from_array(data: Labeled, value: Name | None, columns: Sequence[str]) -> So
     rows = np.arange(len(values)) if array.ndim == 1 else np.flatnonzero(~pd.isna(values))
     if not len(rows):
         raise InputError("There are no samples: every value is missing.")
-    step, position = np.divmod(rows, len(x))
+    slab, position = np.divmod(rows, len(x))
     if grid and grid.may_repeat_places:
         # Cells at one place that agree are one sample, and no duplicates to be warned of.
-        table = {"step": step, "place": place_numbers(x, y, crs)[position], "value": values[rows]}
+        table = {"slab": slab, "place": place_numbers(x, y, crs)[position], "value": values[rows]}
         kept = ~pd.DataFrame(table).duplicated().to_numpy()
-        rows, step, position = rows[kept], step[kept], position[kept]
+        rows, slab, position = rows[kept], slab[kept], position[kept]
+    step = slab // math.prod(array.sizes[dim] for dim in along)
     arrays = x[position], y[position], values[rows], np.zeros(len(rows)), step, position
     beside = {name: flat(data[name])[rows] for name in columns}
-    return Source(*described(array), crs, steps, index, *arrays, beside)
+    source = Source(*described(array), crs, steps, index, *arrays, beside)
+    for role, variables in further.items():
+        labels = [own.to_numpy().ravel() for own in variables]
+        axis, numbers = read_axis(role, named[role], labels, variables[0].attrs)
+        shaped = (
+            xr.DataArray(n.reshape(v.shape), dims=v.dims)
+            for n, v in zip(numbers, variables, strict=True)
+        )
+        source = _along(source, axis, [flat(own)[rows] for own in shaped])
+    return source
 
 
 def described(array: xr.DataArray) -> tuple[str, str | None]:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -13,6 +14,7 @@ from xkrige.geo.cf.coordinates import Labeled
 from xkrige.geo.cf.labels import copied
 from xkrige.geo.cf.mapping import is_grid_mapping, mappings_named
 from xkrige.geo.crs import Wkt
+from xkrige.samples.axes import Axis
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +57,7 @@ class Steps:
 @dataclass(frozen=True, eq=False)
 class Source:
     """One row for each value. `position` points into `index`, the labels of the user's rows,
-    stations or cells."""
+    stations or cells. Each further axis has a column, under its name."""
 
     name: str
     units: str | None
@@ -71,6 +73,8 @@ class Source:
     columns: Mapping[str, Array]
     bilinear: tuple[str, ...] = ()  # the covariates whose rasters are interpolated
     censored: Array | None = None  # where the value is a limit
+    axes: tuple[Axis, ...] = ()
+    thickness: Array | None = None  # of the intervals whose middles are the vertical column
 
     def __getitem__(self, rows: Array) -> "Source":
         arrays = {
@@ -78,15 +82,32 @@ class Source:
         }
         columns = {name: column[rows] for name, column in self.columns.items()}
         censored = None if self.censored is None else self.censored[rows]
-        return replace(self, **arrays, columns=columns, censored=censored)
+        thickness = None if self.thickness is None else self.thickness[rows]
+        return replace(self, **arrays, columns=columns, censored=censored, thickness=thickness)
+
+    def axis(self, role: str) -> Axis | None:
+        return next((axis for axis in self.axes if axis.role == role), None)
+
+    def further(self) -> list[Array]:
+        """The coordinates along the further axes, as the kriging system has them."""
+        return [self.columns[axis.name] - axis.origin for axis in self.axes]
+
+    def along(self, rows: Array) -> dict[Hashable, Array]:
+        """Some rows' labels besides their place."""
+        labels: dict[Hashable, Array] = {}
+        if self.steps.sizes:
+            steps = self.steps.index[self.step[rows]]
+            labels = {name: steps.get_level_values(name).to_numpy() for name in steps.names}
+        return labels | {a.name: a.clock.labels(self.columns[a.name][rows]) for a in self.axes}
 
     def rows(self, which: Array) -> str:
         """Some rows' labels, for a message."""
-        if len(self.x) <= len(self.index) or not self.steps.sizes:
+        if len(self.x) <= len(self.index) or not (self.steps.sizes or self.axes):
             return listing(self.index[pd.unique(self.position[which])])
-        places = self.index[self.position[which]]
-        steps = self.steps.index[self.step[which]]
-        return listing(f"{place!s} at {step!s}" for place, step in zip(places, steps, strict=True))
+        rows = np.arange(len(self.x))[which]
+        columns = [self.index[self.position[rows]], *map(pd.Index, self.along(rows).values())]
+        each = zip(*columns, strict=True)
+        return listing(f"{place!s} at {', '.join(map(str, rest))}" for place, *rest in each)
 
     def without(self, missing: Array, what: str) -> "Source":
         """Leave rows out, and say so."""

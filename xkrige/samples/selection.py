@@ -3,11 +3,12 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
-from xkrige.errors import check_choice, check_number
+from xkrige.errors import InputError, check_choice, check_number
 from xkrige.geo.rasters import Resampling, SomeCovariates
 
 Name = str | int  # of a column or a variable
 SomeTrend = Literal["linear", "quadratic"] | str
+SomeVertical = str | bool | tuple[str, str]
 Duplicates = Literal["mean", "error"]
 
 
@@ -21,8 +22,31 @@ class Selection:
     by: Name | None = None
     resampling: Resampling = "nearest"
     censored: str | Literal[False] | None = None
+    vertical: SomeVertical | None = None
+    time: str | None = None
+
+    def _check_axes(self) -> None:
+        vertical = self.vertical
+        names = list(vertical) if isinstance(vertical, tuple | list) else [vertical]
+        paired = len(names) == 2 and all(isinstance(name, str) for name in names)
+        if not (paired or isinstance(vertical, str | bool | None)):
+            raise InputError(
+                "vertical is a column's name, a pair of them for intervals, or True for the "
+                f"points' z, not {vertical!r:.60}."
+            )
+        if not isinstance(self.time, str | None):
+            raise InputError(f"time is the name of a column or a dimension, not {self.time!r:.60}.")
+        taken = [self.value, self.by, "x", "y"]
+        for name in (each for each in (*names, self.time) if isinstance(each, str)):
+            if name in taken:
+                raise InputError(
+                    f"{name!r} cannot be a further axis, since it is also the value, by=, x, y or "
+                    "the other axis. Give it one role."
+                )
+            taken.append(name)
 
     def __post_init__(self) -> None:
+        self._check_axes()
         check_choice("duplicates", self.duplicates, get_args(Duplicates))
         check_choice("resampling", self.resampling, get_args(Resampling))
         if not isinstance(self.censored, str):

@@ -1,5 +1,7 @@
 """The trend's terms at any place, scaled so that the systems stay well conditioned."""
 
+import itertools
+import math
 import re
 import warnings
 from collections.abc import Callable, Collection, Mapping
@@ -12,16 +14,13 @@ from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, listing
 from xkrige.geo.crs import Frame
 from xkrige.samples import formula as formulas
+from xkrige.samples.long_table import Source
 from xkrige.solve.dense import orthonormalizer
 
 if TYPE_CHECKING:
     from formulaic import ModelSpec
 
-_POLYNOMIALS = {
-    None: ["Intercept"],
-    "linear": ["Intercept", "x", "y"],
-    "quadratic": ["Intercept", "x", "y", "x**2", "x:y", "y**2"],
-}
+_DEGREES = {None: 0, "linear": 1, "quadratic": 2}
 
 
 def _as_number(values: pd.Series | float) -> pd.Series | float:
@@ -45,7 +44,7 @@ def parse_trend(trend: object, names: Collection[str]) -> formulas.Formula | Non
             'trend is None, "linear", "quadratic" or a formula such as "sqrt(dist)", not '
             f"{trend!r}."
         )
-    return None if trend is None or trend in _POLYNOMIALS else formulas.check_formula(trend, names)
+    return None if trend is None or trend in _DEGREES else formulas.check_formula(trend, names)
 
 
 def covariate_names(trend: object, names: Collection[str]) -> list[str]:
@@ -75,25 +74,27 @@ class Trend:
     `to_raw` turns coefficients of the scaled terms into those of the terms as written.
     """
 
-    def __init__(
-        self,
-        text: str | None,
-        frame: Frame,
-        x: Array,
-        y: Array,
-        columns: Mapping[str, Array],
-        bilinear: tuple[str, ...] = (),
-    ):
+    def __init__(self, text: str | None, frame: Frame, source: Source):
+        x, y, columns = source.x, source.y, source.columns
         self.text = text
-        self.bilinear = bilinear
-        self.covariates = covariate_names(text, columns)
+        self.bilinear = source.bilinear
+        used, axes = covariate_names(text, columns), [axis.name for axis in source.axes]
+        self.covariates = [name for name in used if name not in axes]
+        self.axes = [name for name in used if name in axes]  # the further ones that it depends on
         self._frame = frame
         self._formula = parse_trend(text, columns)
         self._levels: dict[str, list[str]] = {}
         self._spec: ModelSpec | None = None
         if self._formula is None:
-            self.terms = _POLYNOMIALS[text]
-            self._origin = frame.middle_x, frame.center[1]
+            self._origin = {"x": frame.middle_x, "y": frame.center[1]}
+            if text and (vertical := source.axis("vertical")):
+                self.axes, self._origin[vertical.name] = [vertical.name], vertical.origin
+            self._monomials = [
+                own
+                for degree in range(_DEGREES[text] + 1)
+                for own in itertools.combinations_with_replacement(self._origin, degree)
+            ]
+            self.terms = list(map(_term_name, self._monomials))
         else:
             for name in self.covariates:
                 if name in self._formula.categories or columns[name].dtype == object:
@@ -117,13 +118,16 @@ class Trend:
         self.to_raw = np.diag(1 / self._scale)
         self.to_raw[0] -= self._shift / self._scale
         if self._formula is None:
-            self.to_raw = _uncenter(*self._origin)[: len(low), : len(low)] @ self.to_raw
+            self.to_raw = _uncenter(self._monomials, self._origin) @ self.to_raw
 
     def __call__(self, x: Array, y: Array, columns: Mapping[str, Array]) -> Array:
         """The scaled terms (*x.shape, terms); NaN where a covariate is missing or out of range."""
         if self.terms == ["Intercept"]:
             return np.ones((*x.shape, 1))
-        flat = {name: np.broadcast_to(columns[name], x.shape).ravel() for name in self.covariates}
+        flat = {
+            name: np.broadcast_to(columns[name], x.shape).ravel()
+            for name in (*self.covariates, *self.axes)
+        }
         raw = self._raw(x.ravel(), y.ravel(), flat)
         raw[np.isinf(raw)] = np.nan
         return ((raw - self._shift) / self._scale).reshape(*x.shape, len(self.terms))
@@ -148,16 +152,13 @@ class Trend:
             )
 
     def _raw(self, x: Array, y: Array, columns: Mapping[str, Array]) -> Array:
-        x = self._frame.unwrap(x)
+        given = {**columns, "x": self._frame.unwrap(x), "y": y}
         if self._formula is None:
-            x, y = x - self._origin[0], y - self._origin[1]
-            terms = [np.ones(len(x))]
-            if self.text in ("linear", "quadratic"):
-                terms += [x, y]
-            if self.text == "quadratic":
-                terms += [x * x, x * y, y * y]
-            return np.array(terms).T
-        given = {**columns, "x": x, "y": y}
+            about = {name: given[name] - origin for name, origin in self._origin.items()}
+            ones = np.ones(len(x))
+            return np.array(
+                [math.prod((about[name] for name in own), start=ones) for own in self._monomials]
+            ).T
         table = pd.DataFrame(
             {
                 f"v{i}": self._column(name, given[name])
@@ -248,16 +249,24 @@ class PairedTrend(Trend):
     def __init__(self, one: Trend, other: Trend):
         self._parts, self.terms = (one, other), [*one.terms, *other.terms]
         self.covariates = list(dict.fromkeys([*one.covariates, *other.covariates]))
-        self.bilinear = (*one.bilinear, *other.bilinear)
+        self.bilinear, self.axes = (*one.bilinear, *other.bilinear), []
 
     def __call__(self, x: Array, y: Array, columns: Mapping[str, Array]) -> Array:
         return np.concatenate([part(x, y, columns) for part in self._parts], axis=-1)
 
 
-def _uncenter(a: float, b: float) -> Array:
-    """Column j expands term j of a polynomial in (x - a, y - b) in the terms of one in (x, y)."""
-    matrix = np.eye(6)
-    matrix[0] = 1, -a, -b, a * a, a * b, b * b
-    matrix[1, 3:] = -2 * a, -b, 0
-    matrix[2, 3:] = 0, -a, -2 * b
+def _term_name(factors: tuple[str, ...]) -> str:
+    if len(factors) == 2 and factors[0] == factors[1]:
+        return f"{factors[0]}**2"
+    return ":".join(factors) or "Intercept"
+
+
+def _uncenter(monomials: list[tuple[str, ...]], origin: Mapping[str, float]) -> Array:
+    """Column j expands term j of a polynomial about the origin in the terms of one about 0."""
+    matrix = np.zeros((len(monomials), len(monomials)))
+    for column, factors in enumerate(monomials):
+        for kept in itertools.product([True, False], repeat=len(factors)):
+            row = monomials.index(tuple(itertools.compress(factors, kept)))
+            shifts = (-origin[name] for name, keep in zip(factors, kept, strict=True) if not keep)
+            matrix[row, column] += math.prod(shifts)
     return matrix
