@@ -10,7 +10,7 @@ import itertools
 import math
 import operator
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import cast
 
 import dask.array as da
@@ -84,7 +84,7 @@ def _split(length: int, size: Size, default: int) -> tuple[int, ...]:
 class _Plan:
     job: GridJob
     edges: list[list[int]]
-    names: list[str]  # of the rasters
+    labels: Mapping[str, Mapping[Hashable, Array]]  # of each raster
     token: str
     warned: set[str] = field(default_factory=set)  # once a process is enough
 
@@ -93,6 +93,11 @@ class _Plan:
 
     def window(self, position: Sequence[int]) -> list[slice]:
         return [slice(e[i], e[i + 1]) for e, i in zip(self.edges, position, strict=True)]
+
+    def steps(self, leading: Sequence[slice]) -> Array:
+        """The numbers of a window's steps, in its shape."""
+        counts = [edges[-1] for edges in self.edges[:-2]]
+        return np.arange(math.prod(counts)).reshape(counts)[tuple(leading)]
 
 
 def _prepare(plan: _Plan) -> _Plan:
@@ -103,12 +108,10 @@ def _prepare(plan: _Plan) -> _Plan:
 
 def _compute(plan: _Plan, *rasters: Raster, block_id: tuple[int, ...]) -> Layers:
     *leading, rows, columns = plan.window(block_id)
-    counts = [edges[-1] for edges in plan.edges[:-2]]
-    steps = np.arange(math.prod(counts)).reshape(counts)[tuple(leading)]
+    steps, pairs = plan.steps(leading), zip(plan.labels.items(), rasters, strict=True)
+    named = {name: replace(raster, labels=labels) for (name, labels), raster in pairs}
     with one_core():
-        layers, tally = plan.job.compute(
-            np.ravel(steps), rows, columns, dict(zip(plan.names, rasters, strict=True))
-        )
+        layers, tally = plan.job.compute(np.ravel(steps), rows, columns, named)
     messages = tally.warnings() | ({"": plan.job.explain(tally.lacking)} if tally.lacking else {})
     for doubt in messages.keys() - plan.warned:
         plan.warned.add(doubt)
@@ -135,9 +138,7 @@ def _assemble(
             into.append(slice(low - part.start, high - part.start))
             taken.append(slice(low - start, high - start))
         values[tuple(into)] = block[tuple(taken)]
-    if values.ndim > 2:
-        values = values.reshape(-1, *values.shape[-2:])
-    return Raster(grid, values, (window[-2].start, window[-1].start))
+    return Raster(grid, values, tuple(part.start for part in window))
 
 
 def _touched(edges: list[int], part: slice) -> range:
@@ -147,19 +148,18 @@ def _touched(edges: list[int], part: slice) -> range:
     return range(bisect.bisect_right(edges, part.start) - 1, bisect.bisect_left(edges, part.stop))
 
 
-def _windows(plan: _Plan, name: str, grid: Grid, source: da.Array, chunks: Chunks) -> da.Array:
+def _windows(plan: _Plan, name: str, raster: Raster, source: da.Array, chunks: Chunks) -> da.Array:
     """An array whose every block is the part of a raster that one chunk reads."""
-    raster = Raster(grid, source)
     key = f"read-{tokenize(plan.token, name)}"
     edges = [np.cumsum([0, *sizes]).tolist() for sizes in source.chunks]
     tasks: dict[Key, object] = {}
     for position in itertools.product(*(range(len(sizes)) for sizes in chunks)):
         *leading, rows, columns = plan.window(position)
-        window = [*leading[: source.ndim - 2], *plan.job.needs(name, raster, rows, columns)]
+        window = plan.job.needs(name, raster, np.ravel(plan.steps(leading)), rows, columns)
         touched = [_touched(e, part) for e, part in zip(edges, window, strict=True)]
         blocks = list(itertools.product(*touched))
         corners = [[e[i] for e, i in zip(edges, block, strict=True)] for block in blocks]
-        read = functools.partial(_assemble, grid, window, corners)
+        read = functools.partial(_assemble, raster.grid, window, corners)
         tasks[key, *position] = read, [(source.name, *block) for block in blocks]
     # dask's own annotations do not see its arrays as collections.
     graph = HighLevelGraph.from_collections(key, tasks, [cast(DaskCollection, source)])
@@ -169,7 +169,7 @@ def _windows(plan: _Plan, name: str, grid: Grid, source: da.Array, chunks: Chunk
 def _as_dask(raster: Raster) -> da.Array:
     if isinstance(raster.values, da.Array):
         return raster.values
-    return da.from_array(raster.values, _SIDE)
+    return da.from_array(raster.values, (*["auto"] * (raster.values.ndim - 2), _SIDE, _SIDE))
 
 
 def run_lazily(
@@ -178,11 +178,12 @@ def run_lazily(
     """Layers (*sizes, *steps, rows, columns). `identity` is all that the job depends on."""
     arrays = {name: _as_dask(raster) for name, raster in rasters.items()}
     sources = [(name, repr(rasters[name].grid), array.name) for name, array in arrays.items()]
-    token = tokenize(identity, repr(job.grid), chunks, sources)
-    plan = _Plan(job, [np.cumsum([0, *c]).tolist() for c in chunks], list(rasters), token)
+    labels = {name: raster.labels for name, raster in rasters.items()}
+    token = tokenize(identity, repr(job.grid), chunks, sources, labels)
+    plan = _Plan(job, [np.cumsum([0, *c]).tolist() for c in chunks], labels, token)
     key = f"prepare-{token}"
     prepared = Delayed(key, HighLevelGraph.from_collections(key, {key: (_prepare, plan)}))
-    windows = [_windows(plan, name, rasters[name].grid, arrays[name], chunks) for name in rasters]
+    windows = [_windows(plan, name, rasters[name], arrays[name], chunks) for name in rasters]
     meta = np.empty((0,) * len(chunks))
     together = da.map_blocks(
         _compute, prepared, *windows, chunks=chunks, meta=meta, name=f"krige-{token}"

@@ -5,6 +5,7 @@ from collections.abc import Hashable, Mapping
 from dataclasses import replace
 
 import geopandas as gpd
+import numpy as np
 import xarray as xr
 
 from xkrige.errors import InputError
@@ -12,15 +13,17 @@ from xkrige.execution.dask_graph import choose_chunks, run_lazily
 from xkrige.execution.geometry_evaluation import on_geometries
 from xkrige.execution.grid_job import GridJob, PredictionJob, Sizes, check_memory, run_eagerly
 from xkrige.execution.results import Labels, SomeLayers, raster_result
+from xkrige.execution.sweep import Sweep
 from xkrige.geo.cf.coordinates import Labeled
 from xkrige.geo.cf.units import length_unit
 from xkrige.geo.grid import Grid, outline
 from xkrige.geo.rasters import Raster, is_lazy
 from xkrige.methods.predictor import Predictor
 from xkrige.samples.arrangement import Samples
-from xkrige.targets.blocks import block_of
+from xkrige.targets.blocks import block_of, cuts_of
 from xkrige.targets.border import Border
 from xkrige.targets.chunks import ChunkSizes
+from xkrige.targets.cuts import Cuts
 from xkrige.targets.placer import Placer
 from xkrige.targets.planning import (
     border_of,
@@ -38,9 +41,11 @@ def evaluate(
     """The labeled result. `token` stands for all that the predictor depends on."""
     unit = length_unit(samples.frame.crs)
     labels = replace(labels, measure=f"{unit}^2" if unit else None)
+    cuts = cuts_of(samples, where, predictor.columns)
+    labels = labels.cut(cuts)
     if where.is_raster:
-        return _on_grid(samples, predictor, labels, where, token)
-    return on_geometries(samples, predictor, labels, where)
+        return _on_grid(samples, predictor, cuts, labels, where, token)
+    return on_geometries(samples, predictor, cuts, labels, where)
 
 
 def run_job(
@@ -92,19 +97,20 @@ def plan_grid(
 
 
 def _on_grid(
-    samples: Samples, predictor: Predictor, labels: Labels, where: Where, token: object
+    samples: Samples, predictor: Predictor, cuts: Cuts, labels: Labels, where: Where, token: object
 ) -> xr.Dataset:
     grid, border, rasters = plan_grid(samples, where, predictor.sizes, len(labels.steps))
     if border:
         check_holds_a_cell(border, grid)
     covariates = {name: rasters[name] for name in samples.trend.covariates}
     check_nearby(samples, *outline(grid.bounds()), grid.crs)
-    placer = Placer(
-        samples.frame, samples.trend, grid.crs, predictor.pointwise, tuple(samples.beside)
-    )
-    block = block_of(samples, where, placer, predictor.columns, covariates, grid)
-    job = PredictionJob(grid, placer, predictor, len(labels.steps), border, block, where.total)
+    sweep = Sweep(predictor, Placer.of(samples, grid.crs, predictor.pointwise), cuts, where.total)
+    for name, raster in covariates.items():  # a missing layer is named now
+        sweep.layers_read(name, raster, np.arange(len(labels.steps)))
+    block = block_of(samples, where, sweep.first, predictor.columns, covariates, grid)
+    job = PredictionJob(grid, sweep, len(labels.steps), border, block)
+    labels = labels if block else replace(labels, measure="")
     support = "point" if block is None else f"block of {len(block.offsets)} points"
     labels = replace(labels, model={**labels.model, "support": support})
-    token = token, border, vars(block) if block else None, where.total
+    token = token, border, vars(block) if block else None, where.total, cuts
     return run_job(job, labels, rasters, where, token)

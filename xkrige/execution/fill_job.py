@@ -13,17 +13,19 @@ import numpy as np
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError
-from xkrige.execution.grid_job import Computed, Sizes, Slots, placeable, predict_into, shifted
+from xkrige.execution.grid_job import Computed, Sizes, shifted
+from xkrige.execution.slabs import Slabs
+from xkrige.execution.sweep import Slots, placeable, predict_into
 from xkrige.execution.tally import Tally
 from xkrige.geo.crs import meters_per_unit, place_numbers
 from xkrige.geo.grid import Grid
-from xkrige.geo.rasters import Raster
+from xkrige.geo.rasters import Raster, spanning
 from xkrige.methods.predictor import GaussianPredictor, Layers, Request, member_columns
 from xkrige.methods.transforms import Transform
 from xkrige.parallel import Progress, batches, thread_map
 from xkrige.search.neighborhood import farthest_used
 from xkrige.solve.columns import Scaled
-from xkrige.solve.observations import Observations
+from xkrige.solve.observations import Observations, Targets
 from xkrige.solve.rules import Rules
 from xkrige.targets.placer import Placer
 
@@ -62,6 +64,7 @@ class FillJob:
     request: Request
     error: float
     trend_from: Mapping[int, Observations]
+    slabs: Slabs
 
     @property
     def sizes(self) -> Sizes:
@@ -92,12 +95,20 @@ class FillJob:
             columns = slice(0, self.grid.x.size)
         return rows, columns
 
-    def needs(self, name: str, raster: Raster, rows: slice, columns: slice) -> tuple[slice, slice]:
+    def _placer(self, slab: int) -> Placer:
+        return self.placer.at(self.slabs.cut(slab), self.slabs.step(slab))
+
+    def needs(
+        self, name: str, raster: Raster, steps: Array, rows: slice, columns: slice
+    ) -> list[slice]:
         around = self._around(rows, columns)
+        slabs = sorted({each for step in steps.tolist() for each in self.slabs.around(step)})
         if name == IMAGE:
-            return around
-        bilinear = name in self.placer.trend.bilinear
-        return raster.window(self.grid.bounds(*around), self.grid.crs, bilinear)
+            return [*spanning([self.slabs.position(slab) for slab in slabs]), *around]
+        window = raster.window(
+            self.grid.bounds(*around), self.grid.crs, name in self.placer.trend.bilinear
+        )
+        return [*spanning([self._placer(slab).layers(name, raster) for slab in slabs]), *window]
 
     def compute(
         self,
@@ -108,21 +119,26 @@ class FillJob:
         progress: Progress = False,
     ) -> Computed:
         image = rasters[IMAGE]
-        top, left = image.corner
-        values = np.asarray(image.values, float).reshape(len(steps), *image.values.shape[-2:])
+        *first, top, left = image.start
+
+        def values(slab: int) -> Array:
+            return np.asarray(
+                image.values[tuple(np.subtract(self.slabs.position(slab), first))], float
+            )
+
         own = shifted(rows, -top), shifted(columns, -left)
-        out = self._observed(values[:, own[0], own[1]])
-        x, y = self.grid.centers(
-            slice(top, top + values.shape[1]), slice(left, left + values.shape[2])
-        )
+        out = self._observed(np.array([values(slab)[own] for slab in steps.tolist()]))
+        height, width = image.values.shape[-2:]
+        x, y = self.grid.centers(slice(top, top + height), slice(left, left + width))
         covariates = {name: rasters[name] for name in self.placer.trend.covariates}
-        for i, step in enumerate(steps):
-            seen = ~np.isnan(values[i])
-            if seen.any() and not seen[own].all():
-                samples = self._samples(_Cells(x[seen], y[seen], covariates), values[i][seen])
+        for i, slab in enumerate(steps.tolist()):
+            gaps = np.isnan(values(slab)[own])
+            near = {each: values(each) for each in self.slabs.around(slab)} if gaps.any() else {}
+            if samples := self._samples(_Cells(x, y, covariates), near):
                 layers = {name: array[..., i : i + 1, :, :] for name, array in out.items()}
+                predictor = self._predictor(self.slabs.step(slab), samples)
                 window = _Cells(x[own], y[own], covariates)
-                self._close(layers, self._predictor(step, samples), window, ~seen[own], progress)
+                self._close(layers, predictor, self._placer(slab), window, gaps, progress)
         return Computed(out, Tally(lacking=int(np.isnan(out["prediction"]).sum())))
 
     def _predictor(self, step: int, samples: Observations) -> GaussianPredictor:
@@ -134,6 +150,7 @@ class FillJob:
         self,
         layers: Layers,
         predictor: GaussianPredictor,
+        placer: Placer,
         window: _Cells,
         gaps: Array,
         progress: Progress,
@@ -146,7 +163,7 @@ class FillJob:
 
         def close(batch: slice) -> None:
             where = tuple(cells[batch].T)
-            targets = self.placer.targets(window.x[where], window.y[where], window.covariates, None)
+            targets = placer.targets(window.x[where], window.y[where], window.covariates, None)
             if (usable := placeable(targets)).any():
                 targets = targets[usable]
                 slots = Slots(layers, tuple(cells[batch][usable].T), (len(targets),))
@@ -166,8 +183,33 @@ class FillJob:
         }
         return {name: layers[name] for name in self.sizes}
 
-    def _samples(self, cells: _Cells, values: Array) -> Observations:
-        x, y, covariates = cells
+    def _samples(self, cells: _Cells, slabs: Mapping[int, Array]) -> Observations | None:
+        """The observed cells of some slabs."""
+        parts = [
+            self._seen(self._placer(slab), cells, values)
+            for slab, values in slabs.items()
+            if not np.isnan(values).all()
+        ]
+        if not parts:
+            return None
+        places, frame = Targets.joined([own for own, _ in parts]), self.placer.frame
+        roles = [axis.role for axis in self.placer.matcher.axes]
+        samples = Observations(
+            places.centers,
+            np.concatenate([values for _, values in parts]),
+            places.trend,
+            np.full(len(places), self.error),
+            frame.tolerance,
+            frame.surface,
+            self.placer.trend.intercept,
+            vertical="vertical" in roles,
+            time="time" in roles,
+        )[placeable(places)]
+        return samples[np.lexsort(samples.coordinates.T[::-1])] if roles else samples
+
+    def _seen(self, placer: Placer, cells: _Cells, values: Array) -> tuple[Targets, Array]:
+        seen = ~np.isnan(values)
+        x, y, values = cells.x[seen], cells.y[seen], values[seen]
         if self.transform:
             with np.errstate(all="ignore"):
                 values = self.transform.forward(values)
@@ -183,15 +225,4 @@ class FillJob:
             x, y, values = x[first], y[first], np.bincount(numbers, values) / np.bincount(numbers)
         # Ties go to the lower row, so every window must order its cells alike.
         order = np.lexsort((y, x))
-        places = self.placer.targets(x[order], y[order], covariates, None)
-        frame = self.placer.frame
-        samples = Observations(
-            places.centers,
-            values[order],
-            places.trend,
-            np.full(len(x), self.error),
-            frame.tolerance,
-            frame.surface,
-            self.placer.trend.intercept,
-        )
-        return samples[placeable(places)]
+        return placer.targets(x[order], y[order], cells.covariates, None), values[order]

@@ -11,6 +11,7 @@ from xkrige.compiled.jit import Array
 from xkrige.errors import InputError
 from xkrige.execution.geometry_job import GeometryJob, over_block, sort_geometries
 from xkrige.execution.results import Labels, vector_result
+from xkrige.execution.sweep import Ground, Sweep
 from xkrige.geo import crs as crss
 from xkrige.geo.cf.units import length_unit
 from xkrige.methods.predictor import Layers, Predictor
@@ -18,27 +19,29 @@ from xkrige.samples.arrangement import Samples
 from xkrige.samples.extraction import geometries_of
 from xkrige.targets.bare_places import with_crs
 from xkrige.targets.blocks import block_of, weighted_block
+from xkrige.targets.cuts import Cuts
 from xkrige.targets.placer import Placer
 from xkrige.targets.planning import MASK, border_of, check_nearby, covariates_at
 from xkrige.targets.where import Where
 
 
 def on_geometries(
-    samples: Samples, predictor: Predictor, labels: Labels, where: Where
+    samples: Samples, predictor: Predictor, cuts: Cuts, labels: Labels, where: Where
 ) -> xr.Dataset | gpd.GeoDataFrame:
     target = with_crs(where.target, samples.frame.crs)
     geometries = geometries_of(target, "the target")
     crs = crss.as_wkt(target.crs)
     crss.check_both_or_neither(samples.frame.crs, crs, "the target")
     covariates = covariates_at(samples, where)
-    placer = Placer(samples.frame, samples.trend, crs, predictor.pointwise, tuple(samples.beside))
+    sweep = Sweep(predictor, Placer.of(samples, crs, predictor.pointwise), cuts, where.total)
+    placer = sweep.first
     if where.block_weights is not None:
-        whole = weighted_block(placer, geometries, where.block_weights, covariates)
+        whole, own = weighted_block(placer, geometries, where.block_weights, covariates)
         points = geometries[where.block_weights > 0]
         x, y = shapely.get_coordinates(points).T
         check_nearby(samples, x, y, crs)
-        total = float(where.block_weights.sum()) if where.total else None
-        layers = over_block(predictor, whole, len(labels.steps), total)
+        ground = Ground(lambda placer: placer.over(whole, whole, own), own, whole.weights.sum())
+        layers = over_block(sweep, ground, len(labels.steps))
         together = gpd.GeoSeries([shapely.multipoints(shapely.get_parts(points))], crs=target.crs)
         return _labeled(layers, replace(labels, measure=None), together, None)
     points, shapes = sort_geometries(geometries)
@@ -62,16 +65,9 @@ def on_geometries(
     if shapes.any() and not shapely.area(geometries[shapes]).all():  # lines have lengths
         lines = not points.any() and not shapely.area(geometries[shapes]).any()
         labels = replace(labels, measure=length_unit(samples.frame.crs) if lines else None)
-    job = GeometryJob(
-        geometries,
-        placer,
-        predictor,
-        len(labels.steps),
-        covariates,
-        block,
-        where.discretization,
-        where.total,
-    )
+    elif not shapes.any() and not block:
+        labels = replace(labels, measure="")
+    job = GeometryJob(geometries, sweep, len(labels.steps), covariates, block, where.discretization)
     layers = job.compute(points & wanted, shapes & wanted, where.progress)
     return _labeled(layers, labels, target.geometry, where.cube)
 

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -11,18 +11,16 @@ import numpy as np
 from xkrige import limits
 from xkrige.compiled.jit import Array
 from xkrige.errors import warn
+from xkrige.execution.sweep import VALUES_AT_ONCE, Ground, Slots, Sweep
 from xkrige.execution.tally import Tally
-from xkrige.execution.unreached import explain_unreached, unreached
+from xkrige.execution.unreached import explain_unreached
 from xkrige.geo.grid import Grid
 from xkrige.geo.rasters import Raster
 from xkrige.methods.predictor import Layers, Predictor
 from xkrige.parallel import Progress, batches, thread_map
-from xkrige.solve.observations import Targets
 from xkrige.targets.border import Border
-from xkrige.targets.placer import Placer, Rectangle
+from xkrige.targets.placer import Rectangle
 from xkrige.targets.planning import MASK
-
-_VALUES_AT_ONCE = 2**21
 
 Sizes = Mapping[str, tuple[int, ...]]
 
@@ -41,8 +39,10 @@ class GridJob(Protocol):
     def sizes(self) -> Sizes: ...
     def prepare(self) -> None: ...
 
-    def needs(self, name: str, raster: Raster, rows: slice, columns: slice) -> tuple[slice, slice]:
-        """The part of a raster that a window reads."""
+    def needs(
+        self, name: str, raster: Raster, steps: Array, rows: slice, columns: slice
+    ) -> list[slice]:
+        """The part of a raster that some steps of a window read."""
 
     def compute(
         self,
@@ -70,64 +70,25 @@ def with_totals(sizes: Sizes, total: bool) -> dict[str, tuple[int, ...]]:
     return sizes
 
 
-class Slots(NamedTuple):
-    """Where the targets' results go: `layers[name][..., steps, *places]`, which ends in `shape`."""
-
-    layers: Layers
-    places: tuple[slice | Array, ...]
-    shape: tuple[int, ...]
-
-
-def predict_into(
-    slots: Slots,
-    predictor: Predictor,
-    targets: Targets,
-    steps: Array,
-    measure: Array | float | None = None,
-) -> Tally:
-    """Fill the slots, in batches of steps.
-
-    `measure` is given for totals.
-    """
-    lacking, tally = np.zeros(len(targets), bool), Tally()
-    points = targets.points.shape[1] if predictor.pointwise else 1
-    for batch in batches(len(steps), _VALUES_AT_ONCE // (len(targets) * points * predictor.depth)):
-        layers = predictor.predict(targets, steps[batch])
-        lacking |= unreached(next(iter(layers.values())), predictor.columns, steps[batch])
-        tally.add_marks(layers)
-        if measure is not None:
-            layers["total"] = layers["prediction"] * measure
-            layers["total_variance"] = layers.get("variance", 0) * np.square(measure)
-        for name, array in slots.layers.items():
-            layer = layers[name]
-            array[(..., batch, *slots.places)] = layer.reshape(*layer.shape[:-1], *slots.shape)
-    return replace(tally, lacking=int(lacking.sum()))
-
-
 def shifted(part: slice, by: int) -> slice:
     return slice(part.start + by, part.stop + by)
-
-
-def placeable(targets: Targets) -> Array:
-    """The targets that have coordinates and every covariate."""
-    if np.isfinite(targets.points).all() and np.isfinite(targets.trend).all():
-        return np.ones(len(targets), bool)
-    return np.isfinite(targets.points.sum(axis=(1, 2)) + targets.trend.sum(axis=1))
 
 
 @dataclass(frozen=True, eq=False)
 class PredictionJob:
     grid: Grid
-    placer: Placer
-    predictor: Predictor
+    sweep: Sweep
     steps: int
     border: Border | None
     block: Rectangle | None
-    total: bool
+
+    @property
+    def predictor(self) -> Predictor:
+        return self.sweep.predictor
 
     @property
     def sizes(self) -> Sizes:
-        return with_totals(self.predictor.sizes, self.total)
+        return with_totals(self.predictor.sizes, self.sweep.total)
 
     def prepare(self) -> None:
         self.predictor.prepare()
@@ -140,13 +101,15 @@ class PredictionJob:
             return True
         return self.border.verdict(self.grid.bounds(rows, columns), self.grid.crs)
 
-    def needs(self, name: str, raster: Raster, rows: slice, columns: slice) -> tuple[slice, slice]:
+    def needs(
+        self, name: str, raster: Raster, steps: Array, rows: slice, columns: slice
+    ) -> list[slice]:
         if self._inside(rows, columns) is False:
-            return slice(0, 0), slice(0, 0)
-        bounds, crs = self.placer.reach(self.grid.bounds(rows, columns), self.block)
-        return raster.window(
-            bounds, crs, name in (*self.placer.trend.bilinear, *self.placer.beside)
-        )
+            return [slice(0, 0)] * raster.values.ndim
+        placer = self.sweep.placer
+        bounds, crs = placer.reach(self.grid.bounds(rows, columns), self.block)
+        window = raster.window(bounds, crs, name in (*placer.trend.bilinear, *placer.beside))
+        return [*self.sweep.layers_read(name, raster, steps), *window]
 
     @property
     def _side(self) -> int:
@@ -158,8 +121,11 @@ class PredictionJob:
         cells = min(max(math.prod(self.grid.shape) / 16, 4096 / points), 2**20 / points, 2**16)
         if self.steps > 1:
             cells = min(cells, 2**14 if self.steps <= 128 else 2**12)
+        if self.sweep.cuts.spans:  # a tile takes its cuts together
+            points *= max(cut.count for cut in self.sweep.cuts.each)
+            cells = min(cells, 2**12, 2**19 / points)
         held = self.predictor.depth * (points if self.predictor.pointwise else 1)
-        return 2 ** max(round(math.log2(min(cells, _VALUES_AT_ONCE / held)) / 2), 0)
+        return 2 ** max(round(math.log2(min(cells, VALUES_AT_ONCE / held)) / 2), 0)
 
     def compute(
         self,
@@ -198,12 +164,6 @@ class PredictionJob:
             keep &= rasters[MASK].read(x, y, self.grid.crs) > 0
         keep &= ~np.isnan(x + y)
         x, y = x[keep], y[keep]
-        if len(x):
-            covariates = {name: own for name, own in rasters.items() if name != MASK}
-            targets = self.placer.targets(x, y, covariates, self.block)
-            if not (usable := placeable(targets)).all():
-                keep[keep] = usable
-                targets, x, y = targets[usable], x[usable], y[usable]
         slots = Slots(out, (slice(None), slice(None)), keep.shape)
         if not keep.all():
             slots = Slots(out, keep.nonzero(), x.shape)
@@ -211,8 +171,10 @@ class PredictionJob:
                 array[...] = np.nan
         if not len(x):
             return Tally()
-        areas = self.placer.areas(x, y, self.block) if self.total and self.block else None
-        return predict_into(slots, self.predictor, targets, steps, areas)
+        block, covariates = self.block, {name: own for name, own in rasters.items() if name != MASK}
+        areas = self.sweep.placer.areas(x, y, block) if self.sweep.total and block else 1.0
+        ground = Ground(lambda placer: placer.targets(x, y, covariates, block), covariates, areas)
+        return self.sweep.fill(slots, steps, ground)
 
 
 def run_eagerly(
@@ -221,12 +183,8 @@ def run_eagerly(
     """The whole grid now: layers (*sizes, *steps, rows, columns)."""
     check_memory(job.sizes, math.prod(steps), math.prod(job.grid.shape))
     job.prepare()
-    flat = {
-        n: replace(r, values=r.values.reshape(-1, *r.grid.shape)) if r.values.ndim > 2 else r
-        for n, r in rasters.items()
-    }
     whole = slice(0, job.grid.y.size), slice(0, job.grid.x.size)
-    layers, tally = job.compute(np.arange(math.prod(steps)), *whole, flat, progress)
+    layers, tally = job.compute(np.arange(math.prod(steps)), *whole, rasters, progress)
     first = next(iter(layers.values()))
     if first.size > 1 and math.isnan(first.flat[0]) and np.isnan(first).all():
         warn(

@@ -1,7 +1,7 @@
 """Layers of numbers as labeled results."""
 
 from collections.abc import Hashable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import TypeAlias
 
 import dask.array as da
@@ -12,6 +12,7 @@ import xarray as xr
 
 from xkrige._version import __version__
 from xkrige.compiled.jit import Array
+from xkrige.errors import InputError, listing
 from xkrige.geo.cf.coordinates import Labeled, raster_pairs
 from xkrige.geo.cf.geometries import with_geometries
 from xkrige.geo.cf.labels import (
@@ -26,6 +27,7 @@ from xkrige.geo.cf.units import meters_in, per_axis_unit
 from xkrige.geo.crs import as_wkt, is_geographic
 from xkrige.geo.grid import Grid
 from xkrige.samples.long_table import Steps
+from xkrige.targets.cuts import Cuts
 
 SomeLayers: TypeAlias = Mapping[str, Array | da.Array]
 
@@ -58,17 +60,34 @@ class Labels:
     steps: Steps
     levels: Mapping[str, Array] = field(default_factory=dict)  # by layer, as in EXTRA_DIMS
     model: Mapping[str, object] = field(default_factory=dict)
-    measure: str | None = None  # the unit of an area, for totals
+    measure: str | None = None  # the unit of an area, for totals; empty for points
+    cuts: Cuts = field(default_factory=Cuts)
+
+    def cut(self, cuts: Cuts) -> "Labels":
+        if taken := {spans.axis.name for spans in cuts.spans} & {
+            *_LONG_NAMES,
+            *EXTRA_DIMS.values(),
+            *self.steps.sizes,
+        }:
+            raise InputError(
+                f"The axis {listing(taken)} has the name of a part of the result; rename it."
+            )
+        return replace(self, steps=cuts.after(self.steps), cuts=cuts)
 
     def _attrs(self, layer: str) -> dict[str, str]:
         units = self.units
         if layer.startswith("total"):
-            units = f"{units} {self.measure}" if units and self.measure else None
+            layers = [own.axis.unit for own in self.cuts.averaged if own.axis.role == "vertical"]
+            parts = [units, self.measure, *layers]
+            units = None if None in parts else " ".join(filter(None, parts))
         if layer.endswith("variance") and units:
             units = f"{units}^2" if units.isalpha() else f"({units})^2"
         if layer in ("exceedance", "class_probability", "corrected"):
             units = "1"
         attrs = {"long_name": _LONG_NAMES[layer].format(self.name)}
+        method = "sum" if layer.startswith("total") else "mean"
+        if averaged := [own.axis.name for own in self.cuts.averaged if not own.of_targets]:
+            attrs["cell_methods"] = " ".join(f"{name}: {method}" for name in averaged)
         if units:
             attrs["units"] = units
         return attrs

@@ -15,7 +15,8 @@ Coordinates: TypeAlias = Sequence[float] | Sequence[Sequence[float] | Array] | A
 
 
 def bare_geometries(target: object) -> Array:
-    """From a geometry or several, (x, y), rows of (x, y), or a tuple of the xs and the ys."""
+    """From a geometry or several, (x, y), rows of (x, y), or a tuple of the xs and the ys. There
+    may be a z too."""
     if isinstance(target, shapely.Geometry):
         return np.array([target])
     if isinstance(target, list | tuple | np.ndarray):
@@ -34,8 +35,14 @@ def bare_geometries(target: object) -> Array:
     )
 
 
+def has_third_number(target: object) -> bool:
+    """Whether plain numbers were given, and with a z. That of a geometry may be ignored."""
+    plain = not shapely.is_geometry(np.array(target, object)).any()
+    return plain and bool(shapely.has_z(bare_geometries(target)).any())
+
+
 def _pairs(target: Sequence[object] | Array, numbers: Array) -> Array | None:
-    if numbers.shape == (2,):
+    if numbers.shape in ((2,), (3,)):
         return numbers[None]
     if numbers.ndim != 2:
         return None
@@ -46,7 +53,7 @@ def _pairs(target: Sequence[object] | Array, numbers: Array) -> Array | None:
                 "Give a list of points: [(x1, y1), (x2, y2)]."
             )
         return numbers.T
-    return numbers if numbers.shape[1] == 2 else None
+    return numbers if numbers.shape[1] in (2, 3) else None
 
 
 def with_crs(

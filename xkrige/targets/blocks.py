@@ -1,5 +1,6 @@
 """The blocks that options ask for: a rectangle around each target, or one of weighted points."""
 
+import functools
 from dataclasses import replace
 
 import numpy as np
@@ -13,13 +14,26 @@ from xkrige.geo.rasters import Raster
 from xkrige.samples.arrangement import Samples
 from xkrige.samples.extraction import point_coordinates
 from xkrige.solve.columns import Columns
-from xkrige.solve.observations import Targets
-from xkrige.targets.discretization import covariate_offsets, settled_offsets
-from xkrige.targets.placer import Covariates, Placer, Rectangle
+from xkrige.targets.cuts import Cuts, make_cuts
+from xkrige.targets.discretization import covariate_offsets, settled_layer, settled_offsets
+from xkrige.targets.placer import Covariates, Footprint, Placer, Rectangle
+from xkrige.targets.planning import spans_of
 from xkrige.targets.quadrature import lattice_within, rectangle
 from xkrige.targets.where import Where
 
 _PROBES = 16
+
+
+def cuts_of(samples: Samples, where: Where, columns: Columns) -> Cuts:
+    """With as many nodes in each layer as its variance needs."""
+
+    @functools.cache
+    def shares(thickness: float) -> Array:
+        if where.layer_nodes:
+            return 0.5 + rectangle(where.layer_nodes, 1)[:, 0]
+        return settled_layer(columns.pilot(), thickness, 16 if samples.trend.axes else 4)
+
+    return make_cuts(spans_of(samples, where), shares)
 
 
 def block_of(
@@ -32,8 +46,10 @@ def block_of(
 ) -> Rectangle | None:
     """The block with its points. `grid` is None where the targets are points."""
     if where.block is False:
-        if where.total or where.discretization is not None:
-            raise InputError("total= and discretization= need blocks: polygons, lines or block=.")
+        if (where.total or where.discretization is not None) and not placer.cut.is_mean:
+            raise InputError(
+                "total= and discretization= need blocks: polygons, lines, block=, or layers."
+            )
         return None
     if where.block is not True:
         block = Rectangle(where.block, is_cell=False)
@@ -54,9 +70,13 @@ def block_of(
 
 def weighted_block(
     placer: Placer, geometries: Array, weights: Array, covariates: Covariates
-) -> Targets:
-    """One block of all the points."""
+) -> tuple[Footprint, Covariates]:
+    """One block of all the points, and its covariates."""
     limits.BLOCK_POINTS.check(len(weights))
+    if any(len(own.places) > 1 for own in placer.cut.along):
+        raise InputError(
+            "The points of one block share their level and time; give them by levels= and times=."
+        )
     x, y = reproject(
         *point_coordinates(geometries, "Weighted targets"), placer.crs, placer.frame.crs
     )
@@ -67,10 +87,8 @@ def weighted_block(
             f"The block's points at positions {listing(np.flatnonzero(lacking))} lack a place or a "
             "covariate. Give them a weight of 0 to do without them."
         )
-    points, terms = placer.frame(x[None, used], y[None, used]), terms[None, used]
-    shares = weights[used] / weights.sum()
-    block = Targets(shares @ points, shares @ terms, points, shares, block=True, covered=True)
-    return replace(block, point_trend=terms)
+    own = {n: c if isinstance(c, Raster) else c[None, used] for n, c in covariates.items()}
+    return Footprint(x[used], y[used], weights[used]), own
 
 
 def _anchors(samples: Samples) -> Array:

@@ -13,11 +13,12 @@ from xkrige.errors import AccuracyWarning, warn
 from xkrige.geo.crs import is_geographic, meters_per_unit, reproject, reproject_geometry
 from xkrige.geo.grid import Grid, outline
 from xkrige.geo.rasters import Raster
+from xkrige.search.metric import search_metric, typical_distance
 from xkrige.solve.observations import Targets
 from xkrige.solve.system import System
-from xkrige.targets.placer import Covariates, Placer, Rectangle
+from xkrige.targets.placer import Covariates, Footprint, Placer, Rectangle
 from xkrige.targets.quadrature import Lattice, covered_cells, lattice_within, rectangle
-from xkrige.variogram.model import search_metric
+from xkrige.variogram.dimensions import Dimensions
 
 _SETTLED = 0.005  # the estimated relative error of a block variance that is accepted
 _SIDES = (2, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
@@ -56,7 +57,10 @@ def settled_offsets(placer: Placer, block: Rectangle, system: System, anchors: A
     shifts[1:2] = 0.5 / math.sqrt(3)
     centers = placer.frame(anchors[0], anchors[1]) + np.einsum("ts,tsa->ta", shifts, sides)
     nearest = [np.abs(system.samples.coordinates[:, 0] - c[0]).argmin() for c in centers]
-    metric = search_metric(system.variogram, sides.shape[2], float(np.abs(sides).max()))
+    further = system.samples.positions[nearest, sides.shape[2] :]  # those of the sample
+    centers = np.hstack([centers, further])
+    sides = np.pad(sides, ((0, 0), (0, 0), (0, further.shape[1])))
+    metric = search_metric(system.variogram, system.samples.dimensions, float(np.abs(sides).max()))
     lengths = np.linalg.norm(sides @ metric.T, axis=2).mean(axis=0)
     aspect = np.clip(np.sqrt(lengths / np.maximum(lengths[::-1], 1e-100)), 1 / 8, 8)
     congruent = bool(np.allclose(sides, sides[0], rtol=0, atol=1e-9 * lengths.max()))
@@ -78,6 +82,29 @@ def settled_offsets(placer: Placer, block: Rectangle, system: System, anchors: A
         return _change(variance(side, probes), variance(2 * side, probes), system)
 
     return offsets(_settle(_SIDES, error))
+
+
+def settled_layer(system: System, thickness: float, fewest: int) -> Array:
+    """A layer's nodes as shares of its thickness, tried close beside some holes."""
+    samples = system.samples
+    ground, rows = samples.dimensions.ground, np.linspace(0, len(samples) - 1, 6).astype(int)
+    centers = samples.coordinates[rows]
+    centers[:, 0] += typical_distance(samples.ground[samples.sites[0]]) / 16
+    centers[:, ground] += 0.37 * min(samples.spacings[0], thickness)
+
+    def shares(count: int) -> Array:
+        return rectangle(count, 1, gauss=True)[:, 0]
+
+    @functools.cache
+    def variance(count: int) -> Array:
+        shape = np.outer(shares(count) * thickness, np.arange(centers.shape[1]) == ground)
+        points, weights = centers[:, None] + shape, np.full(count, 1 / count)
+        return _variance(
+            system, Targets(centers, samples.trend[rows], points, weights, True, shape, nodes=count)
+        )
+
+    counts = [count for count in _SIDES if fewest <= count <= 128]
+    return 0.5 + shares(_settle(counts, lambda n: _change(variance(n), variance(2 * n), system)))
 
 
 def covariate_offsets(
@@ -103,17 +130,17 @@ def discretize_shape(
     covariates: Covariates,
     discretization: Lattice | None,
     system: System,
-) -> tuple[Targets, float]:
-    """A polygon or a line as one block, and its area or length."""
-    frame = placer.frame
+) -> tuple[Footprint, Footprint]:
+    """The points of a polygon or a line, and those at which its trend is read."""
+    frame, placer = placer.frame, placer.at(placer.cut.middle(), placer.step)
     shape = reproject_geometry(geometry, placer.crs, frame.crs)
     low, high = np.reshape(shape.bounds, (2, 2))
     stretch = np.array(meters_per_unit((low[1] + high[1]) / 2, frame.crs))
     ground = shapely.transform(shape, lambda points: points * stretch)
-    metric = search_metric(system.variogram, 2, float(np.hypot(*(high - low) * stretch)))
+    metric = search_metric(system.variogram, Dimensions(), float(np.hypot(*(high - low) * stretch)))
     skew = np.linalg.norm(metric, axis=0) / math.sqrt(abs(np.linalg.det(metric)))
 
-    def nodes(size: Array) -> tuple[Array, Array, Array]:
+    def nodes(size: Array) -> Footprint:
         points, weights = covered_cells(shape, low, size)
         if shape.area:
             east, north = meters_per_unit(points[:, 1], frame.crs)
@@ -122,41 +149,33 @@ def discretize_shape(
             points, weights = covered_cells(ground, low * stretch, size * stretch)
             points = points / stretch
             weights = weights * _length(shape, placer) / weights.sum()
-        return points[None, :, 0], points[None, :, 1], weights
+        return Footprint(points[:, 0], points[:, 1], weights)
 
     @functools.cache
-    def about(count: int) -> tuple[Array, Array, Array]:
+    def about(count: int) -> Footprint:
         edge = ground.length / (2 if ground.area else 1)
         side = (edge + math.sqrt(edge**2 + 4 * count * ground.area)) / (2 * count)
         size = side / stretch / skew
         span = np.where(high > low, high - low, size)
         return nodes(span / np.ceil(span / size))
 
-    def block(x: Array, y: Array, weights: Array) -> Targets:
-        points = frame(x, y)
-        weights = weights / weights.sum()
-        return Targets(weights @ points, trend, points, weights, block=True, covered=True)
+    if discretization is not None:
+        given = nodes(np.where(high > low, high - low, 1) / lattice_within(discretization))
+        return given, given
+    for_trend = _covariate_nodes(placer, shape, covariates)
+    trend = placer.mean_terms(for_trend or about(_COUNTS[0]), covariates)
 
     @functools.cache
     def variance(count: int) -> Array:
-        return _variance(system, block(*about(count)))
+        return _variance(system, placer.outline(about(count), trend))
 
-    if discretization is None:
-        x, y, weights = _covariate_nodes(placer, shape, covariates) or about(_COUNTS[0])
-    else:
-        x, y, weights = nodes(np.where(high > low, high - low, 1) / lattice_within(discretization))
-    trend = np.average(placer.terms(x, y, covariates), axis=1, weights=weights)
-    if discretization is None:
-        count = _COUNTS[0]
-        if not np.isnan(trend).any():
-            crowd = _samples_inside(shape, placer, system)
-            counts = [n for n in _COUNTS if n >= min(8 * crowd, _COUNTS[-1])]
-            # Four times the points leave at most half the change as error.
-            count = _settle(counts, lambda n: _change(variance(n // 4), variance(n), system) / 2)
-        x, y, weights = about(count)
-        if not any(isinstance(source, Raster) for source in covariates.values()):
-            trend = np.average(placer.terms(x, y, covariates), axis=1, weights=weights)
-    return placer.with_point_trend(block(x, y, weights), x, y, covariates), float(weights.sum())
+    count = _COUNTS[0]
+    if not np.isnan(trend).any():
+        crowd = _samples_inside(shape, placer, system)
+        counts = [n for n in _COUNTS if n >= min(8 * crowd, _COUNTS[-1])]
+        # Four times the points leave at most half the change as error.
+        count = _settle(counts, lambda n: _change(variance(n // 4), variance(n), system) / 2)
+    return about(count), for_trend or about(count)
 
 
 def _samples_inside(shape: shapely.Geometry, placer: Placer, system: System) -> float:
@@ -165,6 +184,7 @@ def _samples_inside(shape: shapely.Geometry, placer: Placer, system: System) -> 
         return 0.0
     corners = placer.frame(*outline(shape.bounds, 3))
     samples = system.samples.coordinates  # sorted by their first axis
+    samples = samples[system.samples.sites[0]] if system.samples.dimensions.further else samples
     first, last = np.searchsorted(samples[:, 0], [corners[:, 0].min(), corners[:, 0].max()])
     north = samples[first:last, 1]
     in_box = np.count_nonzero((north > corners[:, 1].min()) & (north < corners[:, 1].max()))
@@ -180,7 +200,7 @@ def _length(line: shapely.Geometry, placer: Placer) -> float:
 
 def _covariate_nodes(
     placer: Placer, shape: shapely.Geometry, covariates: Covariates
-) -> tuple[Array, Array, Array] | None:
+) -> Footprint | None:
     """Points and weights that give each cell of the finest covariate its share of a shape."""
     options = []
     for grid in (source.grid for source in covariates.values() if isinstance(source, Raster)):
@@ -195,5 +215,5 @@ def _covariate_nodes(
     size = size * math.ceil(across / 1024) if across > 32 else size / math.ceil(32 / across)
     corner = np.array(grid.bounds()[:2])
     points, shares = covered_cells(there, corner + (there.bounds[:2] - corner) // size * size, size)
-    x, y = reproject(points[None, :, 0], points[None, :, 1], grid.crs, placer.frame.crs)
-    return x, y, shares * meters_per_unit(points[:, 1], grid.crs)[0]
+    x, y = reproject(points[:, 0], points[:, 1], grid.crs, placer.frame.crs)
+    return Footprint(x, y, shares * meters_per_unit(points[:, 1], grid.crs)[0])

@@ -16,7 +16,9 @@ from xkrige.geo.grid import Bounds, Grid, outline
 from xkrige.geo.rasters import Raster, as_rasters, layers_of
 from xkrige.samples.arrangement import Samples
 from xkrige.samples.extraction import plain_values
+from xkrige.targets.bare_places import with_crs
 from xkrige.targets.border import Border, make_border
+from xkrige.targets.spans import Spans, check_wanted, given_spans, own_spans, usual_spans
 from xkrige.targets.where import Where, is_utm
 
 # The key of a boolean border among the rasters. No formula can name a covariate with backticks.
@@ -71,6 +73,34 @@ def _bounds_in(bounds: Bounds, crs: crss.Wkt) -> Bounds:
         raise InputError(f"bounds is (west, south, east, north), but {bounds} is empty.")
     crss.check_latitudes(np.array([south, north]), crs, "the bounds")
     return west, south, east, north
+
+
+def spans_of(samples: Samples, where: Where) -> list[Spans]:
+    """For each further axis: those of the option, or else the target's, or else the data's."""
+    source, found = samples.source, []
+    check_wanted(source, where.levels, where.times)
+    bare = isinstance(where.target, np.ndarray)
+    if where.has_third_number and not source.axis("vertical"):
+        raise InputError(
+            "The target has three coordinates, but the model has no vertical=. Give (x, y) or rows "
+            "of (x, y)."
+        )
+    for axis in source.axes:
+        given = where.levels if axis.role == "vertical" else where.times
+        own = None
+        if given is None and not where.is_raster:
+            own = own_spans(axis, with_crs(where.target, None), bare)
+        if given is None and own is None and axis.name in where.coords:
+            if where.coords[axis.name].dims not in ((), (axis.name,)):
+                raise InputError(
+                    f"The target's {axis.name!r} is not a dimension of its own, so it cannot cut a "
+                    f"result. Give {axis.option}=, or the places as a table of points."
+                )
+            given = where.coords[axis.name].to_numpy()[()]
+        found.append(
+            own or (usual_spans(axis, source) if given is None else given_spans(axis, given))
+        )
+    return found
 
 
 def rasters_at(samples: Samples, where: Where) -> dict[str, Raster]:

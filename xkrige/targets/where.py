@@ -1,7 +1,7 @@
 """The options that say where to predict, checked."""
 
 import copy
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias, TypedDict, Unpack
 
@@ -18,10 +18,11 @@ from xkrige.geo.crs import SomeCRS, as_wkt
 from xkrige.geo.grid import Bounds, Resolution
 from xkrige.geo.rasters import SomeCovariates, covariate_layers
 from xkrige.parallel import Progress
-from xkrige.targets.bare_places import Coordinates, bare_geometries
+from xkrige.targets.bare_places import Coordinates, bare_geometries, has_third_number
 from xkrige.targets.chunks import ChunkSizes, checked_chunks
 from xkrige.targets.foreign_targets import GeoBox, as_frame, template_of
 from xkrige.targets.quadrature import Lattice, lattice_within
+from xkrige.targets.spans import SomeLevels, SomeTimes
 
 Geometries: TypeAlias = gpd.GeoDataFrame | gpd.GeoSeries | shapely.Geometry
 Places: TypeAlias = Geometries | Sequence[shapely.Geometry] | Coordinates
@@ -44,7 +45,9 @@ class TargetOptions(TypedDict, total=False):
     border: SomeBorder | None
     buffer: float
     block: bool | tuple[float, float]
-    discretization: int | tuple[int, int] | None
+    levels: SomeLevels | None
+    times: SomeTimes | None
+    discretization: int | tuple[int, int] | tuple[int, int, int] | None
     block_weights: SomeWeights | None
     total: bool
     covariates: SomeCovariates | None
@@ -64,7 +67,10 @@ class Where:
     border: Outline | xr.DataArray | None
     buffer: float
     block: Block
+    levels: SomeLevels | None
+    times: SomeTimes | None
     discretization: Lattice | None
+    layer_nodes: int | None
     block_weights: Array | None
     total: bool
     covariates: Mapping[str, xr.DataArray]
@@ -72,6 +78,9 @@ class Where:
     progress: Progress
     # The coordinates of a target that had its places along a dimension
     cube: xr.Dataset | None
+    has_third_number: bool
+    # All coordinates of a labeled target, which may have its levels or times
+    coords: Mapping[Hashable, xr.Variable]
 
     def __init__(self, target: SomeTarget | None = None, **options: Unpack[TargetOptions]):
         if unknown := options.keys() - TargetOptions.__annotations__.keys():
@@ -83,6 +92,7 @@ class Where:
         border = _checked_border(options.get("border"))
         block = _checked_block(options.get("block"))
         chunks = options.get("chunks")
+        lattice, layer_nodes = _checked_discretization(options.get("discretization"), block)
         if isinstance(target, GeoBox):
             target = template_of(target)
         frame, cube = as_frame(target) if isinstance(target, Labeled) else (None, None)
@@ -95,13 +105,18 @@ class Where:
             "border": border,
             "buffer": _checked_buffer(options.get("buffer", 0.0), border),
             "block": block,
-            "discretization": _checked_discretization(options.get("discretization"), block),
+            "levels": options.get("levels"),
+            "times": options.get("times"),
+            "discretization": lattice,
+            "layer_nodes": layer_nodes,
             "block_weights": _checked_weights(places, options),
             "total": total,
             "covariates": covariate_layers(options.get("covariates")),
             "chunks": None if chunks is None else checked_chunks(chunks),
             "progress": progress,
             "cube": cube,
+            "has_third_number": isinstance(places, np.ndarray) and has_third_number(target),
+            "coords": dict(target.coords.variables) if isinstance(target, Labeled) else {},
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -235,17 +250,20 @@ def _checked_block(given: Block | None) -> Block:
     return width, height
 
 
-def _checked_discretization(given: object, block: Block) -> Lattice | None:
+def _checked_discretization(given: object, block: Block) -> tuple[Lattice | None, int | None]:
+    """On the ground, and within a layer."""
     if given is None:
-        return None
+        return None, None
     counts = np.asarray(given, object)
-    if counts.shape not in ((), (2,)):
-        raise InputError(f"discretization is a count or (columns, rows), not {given!r}.")
-    columns, rows = np.broadcast_to(counts, 2)
+    if counts.shape not in ((), (2,), (3,)):
+        raise InputError(
+            f"discretization is a count or (columns, rows), and perhaps levels, not {given!r}."
+        )
+    columns, rows, *levels = counts if counts.ndim else [given] * 3
     width, height = (1.0, 1.0) if isinstance(block, bool) else block
     lattice = _checked_count(columns, width), _checked_count(rows, height)
     lattice_within(lattice, (width, height))  # refuses too many points
-    return lattice
+    return lattice, check_count("discretization", levels[0]) if levels else None
 
 
 def _checked_count(given: object, side: float) -> int:

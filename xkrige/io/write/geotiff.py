@@ -21,6 +21,7 @@ from rasterio.windows import Window
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice, warn
 from xkrige.execution.results import VARIABLE, level_name
+from xkrige.geo.cf.coordinates import bounds_name
 from xkrige.geo.cf.values import decoded
 from xkrige.geo.grid import Axis, Grid
 from xkrige.io.write.atomic import PathLike, cannot_write, destination, replacing
@@ -73,6 +74,18 @@ def _span(part: slice, axis: Axis, flipped: bool) -> tuple[int, int]:
     return part.start, part.stop
 
 
+def _band_labels(data: xr.DataArray | xr.Dataset, array: xr.DataArray, dim: Hashable) -> list[str]:
+    """A layer or a period is named by both its ends."""
+    bounds = bounds_name(array[dim].variable)
+    if bounds not in data.coords or f"{dim}:" not in array.attrs.get("cell_methods", ""):
+        return list(map(level_name, array[dim].values))
+    ends = data[bounds].values
+    if ends.dtype.kind == "M":  # one that runs to the end of a day is named by that day
+        days = ends.astype("datetime64[D]")
+        ends = np.where(ends - days == np.timedelta64(86_399_999, "ms"), days, ends)
+    return ["_to_".join(map(level_name, pair)) for pair in ends]
+
+
 class _Layout:
     """Where each variable's blocks go in a north-up file."""
 
@@ -103,7 +116,7 @@ class _Layout:
             shape = array.shape[:-2]
             if first + math.prod(shape) > _MOST_BANDS + 1:
                 raise InputError(f"A GeoTIFF holds {_MOST_BANDS:,} bands at most; use .to_zarr().")
-            labels = [list(map(level_name, array[dim].values)) for dim in array.dims[:-2]]
+            labels = [_band_labels(data, array, dim) for dim in array.dims[:-2]]
             self.names += ["_".join(parts) for parts in itertools.product([str(name)], *labels)]
             units = [str(array.attrs.get("units", ""))]
             if array.dims[0] == VARIABLE:
