@@ -9,10 +9,15 @@ from xkrige.compiled.jit import Array
 from xkrige.errors import length
 from xkrige.fitting.empirical import residuals
 from xkrige.solve.observations import Observations
-from xkrige.variogram.model import Variogram
+from xkrige.variogram.model import Variogram, all_factors
 
 _SKEW = 1.25
 _TREND_SHARE = 0.5
+
+
+def _goes_beyond(variogram: Variogram) -> bool:
+    """Whether it is about more than the ground, where one range says little of it."""
+    return any(f.domain or f.speed or f.is_tilted for f in all_factors(variogram))
 
 
 def structure_notes(variogram: Variogram, extent: float, unit: str | None) -> list[str]:
@@ -22,14 +27,14 @@ def structure_notes(variogram: Variogram, extent: float, unit: str | None) -> li
             "The values are all equal (constant, or exactly on the trend), so the map is flat and "
             "its variance is 0. Check the column."
         ]
-    if variogram.nugget > 0.95 * variogram(extent):
+    if variogram.nugget > 0.95 * (variogram.sill if _goes_beyond(variogram) else variogram(extent)):
         return [
             "The samples show no spatial structure: near ones are no more alike than far ones, so "
             "the map is flat, at their mean or trend. Look for outliers, try a transform, or "
             "sample at shorter distances."
         ]
     longest = max(getattr(structure, "range", 0) for structure in variogram.structures)
-    if longest > extent:
+    if longest > extent and not _goes_beyond(variogram):
         return [
             f"The fitted range, {length(longest, unit)}, is beyond the extent of the data, "
             f"{length(extent, unit)}. The map between samples is sound, but the range and sill are "

@@ -1,6 +1,6 @@
 """Sample variograms, clouds and maps. Several steps are pooled; pairs never span steps."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, get_args
 
@@ -21,6 +21,15 @@ MAX_PAIRS = 2_000_000_000
 _PILOT = 2_000
 
 
+def _count_or_edges(option: str, given: object) -> int | Array:
+    if not isinstance(given, Iterable) or not np.ndim(given):  # type: ignore[arg-type]
+        return check_count(option, given)
+    edges = np.array([check_number("A bin's edge", edge, 0) for edge in given])
+    if len(edges) < 2 or (np.diff(edges) <= 0).any():
+        raise InputError(f"{option} must be a count, or two or more rising edges, not {edges}.")
+    return edges
+
+
 @dataclass(frozen=True, eq=False)
 class Binning:
     """The options of a sample variogram, which are checked when it is built."""
@@ -33,6 +42,8 @@ class Binning:
     tolerance: float = 22.5
     max_pairs: int = MAX_PAIRS
     seed: int = 0
+    lags: float | Sequence[float] | Array | None = None
+    lag_layout: int | Array | None = field(init=False)
     layout: int | Array = field(init=False)  # `bins` as a count, or as rising edges
     azimuths: list[float] | None = field(init=False)
 
@@ -43,6 +54,8 @@ class Binning:
         check_number("max_pairs", self.max_pairs, 1)
         check_count("seed", self.seed, 0)
         object.__setattr__(self, "layout", self._checked_bins())
+        lags = None if self.lags is None else _count_or_edges("lags", self.lags)
+        object.__setattr__(self, "lag_layout", lags)
         if self.max_distance is not None:
             check_number("max_distance", self.max_distance, 0, strict=True)
         azimuths = None
@@ -53,12 +66,8 @@ class Binning:
         limits.BINS.check(count * len(azimuths or [0]))
 
     def _checked_bins(self) -> int | Array:
-        if not isinstance(self.bins, Iterable) or not np.ndim(self.bins):
-            return check_count("bins", self.bins)
-        edges = np.array([check_number("A bin's edge", edge, 0) for edge in self.bins])
-        if len(edges) < 2 or (np.diff(edges) <= 0).any():
-            raise InputError(f"bins must be a count, or two or more rising edges, not {edges}.")
-        if self.max_distance is not None or self.spacing != "width":
+        edges = _count_or_edges("bins", self.bins)
+        if np.ndim(edges) and (self.max_distance is not None or self.spacing != "width"):
             raise InputError("With the edges given in bins, leave out max_distance and spacing.")
         return edges
 
@@ -73,6 +82,15 @@ class Empirical(NamedTuple):
     tolerance: float  # 90 for all directions at once
     sampled: bool
     extent: float
+    lags: Mapping[str, Array] = {}  # the mean "vertical" or "time" lag
+    classes: Mapping[str, Array] = {}  # and its class; 0 holds one level or time
+
+
+def semivariances(sums: Array, pairs: Array, estimator: Estimator) -> Array:
+    """From the sums of squared differences, or for Cressie's of their fourth roots."""
+    if estimator == "cressie":
+        return (sums / pairs) ** 4 / 2 / (0.457 + 0.494 / pairs + 0.045 / pairs**2)
+    return sums / pairs / 2
 
 
 def residuals(step: Observations, coefficients: Array | None = None) -> Observations:
@@ -117,7 +135,7 @@ def bin_edges(steps: Sequence[Observations], options: Binning) -> Array:
     shares = np.linspace(0, 1, options.layout + 1)
     longest = cutoff(steps, options.max_distance)
     if options.spacing == "count":
-        distances = pdist(subset(max(steps, key=len), _PILOT, options.seed).coordinates)
+        distances = pdist(subset(max(steps, key=len), _PILOT, options.seed).ground)
         if (distances <= longest).any():
             inner = np.quantile(distances[distances <= longest], shares[1:-1])
             return np.unique([0, *inner, longest])
@@ -163,9 +181,7 @@ def sample_variogram(steps: Sequence[Observations], options: Binning) -> Empiric
             "units of distance. Raise max_distance."
         )
     pairs, distance, values = sums[:, filled]
-    semivariance = values / pairs / 2
-    if roots:
-        semivariance = (values / pairs) ** 4 / 2 / (0.457 + 0.494 / pairs + 0.045 / pairs**2)
+    semivariance = semivariances(values, pairs, options.estimator)
     direction = np.array(azimuths)[filled.nonzero()[0]]
     extent = max(step.extent for step in steps)
     return Empirical(

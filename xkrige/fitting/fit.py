@@ -9,13 +9,14 @@ import numpy as np
 from xkrige.compiled.jit import Array
 from xkrige.errors import FitError, InputError
 from xkrige.fitting import automatic, bayes, selection
-from xkrige.fitting.each_step import each_step
+from xkrige.fitting.each_step import each_step, most_likely_factors
 from xkrige.fitting.empirical import equalized, residuals
+from xkrige.fitting.further_axes import fit_further
 from xkrige.fitting.likelihood import box_cox, independent_exponent
 from xkrige.fitting.recipe import Recipe
 from xkrige.fitting.selection import Candidate, Choice, Contest
 from xkrige.fitting.sites import Repeats
-from xkrige.fitting.template import Template
+from xkrige.fitting.template import Template, check_on_the_ground
 from xkrige.parallel import serial_blas, thread_map
 from xkrige.solve.columns import Scaled
 from xkrige.solve.observations import Observations
@@ -66,7 +67,7 @@ def fit_variogram(steps: Sequence[Observations], recipe: Recipe, boxcox: bool = 
     fit = _fit(steps, recipe, boxcox)
     if not steps[0].intercept:
         check_sill(fit, "A trend without an intercept")
-    check_formulas(fit.variogram, steps[0].coordinates.shape[1])
+    check_formulas(fit.variogram, steps[0].dimensions)
     return fit
 
 
@@ -82,6 +83,9 @@ def _fit(steps: Sequence[Observations], recipe: Recipe, boxcox: bool) -> Fit:
     if isinstance(recipe.variogram, Variogram):
         return Fit(recipe.variogram, [[Scaled(recipe.variogram)] * len(steps)], "given")
     method = "reml" if recipe.method == "auto" else recipe.method
+    further = steps[0].dimensions.further
+    if not further:
+        check_on_the_ground(recipe.rivals.families, recipe.rivals.held)
     rivals = _rivals(recipe, max(step.extent for step in steps if len(step)))
     flat = [len(step) > max(step.trend.shape[1], 1) and is_flat(step) for step in steps]
     useful = [i for i, step in enumerate(steps) if _enough(step) and not flat[i]]
@@ -96,14 +100,13 @@ def _fit(steps: Sequence[Observations], recipe: Recipe, boxcox: bool) -> Fit:
             f"{len(largest)}. Add samples, or give the variogram: variogram=xk.Spherical(...)."
         )
     with serial_blas():  # small factorizations run faster so, and round alike on any machine size
+        if further:
+            return _fit_further(steps, useful, flat, recipe, boxcox)
         choice, own = _fit_useful([steps[i] for i in useful], rivals, recipe, boxcox)
         variogram = own[0].shape if recipe.pooled else choice.variogram
         if recipe.pooled:
             variogram *= float(np.mean([each.factor for each in own]))
-        # A step with too few samples has no sill of its own, and a constant one none at all.
-        scaled = [Scaled(variogram, 0.0 if is_constant else 1.0) for is_constant in flat]
-        for index, each in zip(useful, own, strict=True):
-            scaled[index] = each
+        scaled = _of_all_steps(variogram, flat, dict(zip(useful, own, strict=True)))
         count = _parameter_count(choice.template, len(useful), recipe.pooled, boxcox)
         found = choice.rival.method.split()[-1] if choice.rival else method
         fit = Fit(variogram, [scaled], found, count, choice.exponent, choice.candidates)
@@ -111,6 +114,31 @@ def _fit(steps: Sequence[Observations], recipe: Recipe, boxcox: bool) -> Fit:
             return fit
         steps = steps if choice.exponent is None else box_cox(steps, choice.exponent)
         return _with_posterior(fit, steps, useful, recipe, choice)
+
+
+def _of_all_steps(variogram: Variogram, flat: list[bool], own: dict[int, Scaled]) -> list[Scaled]:
+    """A step with too few samples has no sill of its own, and a constant one none at all."""
+    return [own.get(n, Scaled(variogram, float(not is_flat))) for n, is_flat in enumerate(flat)]
+
+
+def _fit_further(
+    steps: Sequence[Observations], useful: list[int], flat: list[bool], recipe: Recipe, boxcox: bool
+) -> Fit:
+    chosen = [steps[index] for index in useful]
+    found = fit_further(_spread_out(chosen), recipe, boxcox)
+    chosen = chosen if found.exponent is None else box_cox(chosen, found.exponent)
+    variogram, own = found.variogram, [Scaled(found.variogram)] * len(chosen)
+    count = found.parameters
+    if not recipe.pooled and len(chosen) > 1:
+        own = [Scaled(fit_further([step], recipe, False).variogram) for step in chosen]
+        count *= len(chosen)
+    elif found.free_sill and len(chosen) > 1:
+        factors = most_likely_factors(chosen, variogram, recipe.method != "ml")
+        own, count = [Scaled(variogram, factor) for factor in factors], count + len(chosen) - 1
+        variogram *= float(np.mean(factors))
+    scaled = _of_all_steps(variogram, flat, dict(zip(useful, own, strict=True)))
+    method = found.candidates[0].method
+    return Fit(variogram, [scaled], method, count, found.exponent, found.candidates)
 
 
 def _fit_useful(

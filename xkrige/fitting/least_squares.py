@@ -9,6 +9,7 @@ from xkrige.compiled.jit import Array
 from xkrige.errors import FitError, check_choice
 from xkrige.fitting.empirical import Empirical
 from xkrige.fitting.template import Template
+from xkrige.variogram.dimensions import Dimensions
 from xkrige.variogram.model import Structure, Variogram
 
 Weights = Literal["none", "pairs", "pairs/distance2", "cressie"]
@@ -18,7 +19,7 @@ def _curves(structures: list[Structure], sample: Empirical) -> Array:
     """Each term's semivariance (bins, 1 + structures), averaged over each bin's directions."""
     angles = np.radians(sample.azimuth[:, None] + sample.tolerance * np.linspace(-6, 6, 7) / 7)
     lags = np.stack([np.sin(angles), np.cos(angles)], axis=-1) * sample.distance[:, None, None]
-    scaled = [np.linalg.norm(lags @ s.matrix(2).T, axis=-1) for s in structures]
+    scaled = [np.linalg.norm(lags @ s.matrix(Dimensions()).T, axis=-1) for s in structures]
     curves = [s.amount * s.curve(u).mean(axis=1) for s, u in zip(structures, scaled, strict=True)]
     return np.column_stack([np.ones(len(lags)), *curves])
 
@@ -58,7 +59,7 @@ def _apart(sample: Empirical) -> Empirical:
     )
 
 
-def _bin_weights(sample: Empirical, weights: Weights) -> Array:
+def bin_weights(sample: Empirical, weights: Weights) -> Array:
     """Cressie's are yet to be divided by the squared model."""
     check_choice("weights", weights, get_args(Weights))
     if weights == "none":
@@ -70,7 +71,7 @@ def squared_misfit(sample: Empirical, variogram: Variogram, weights: Weights) ->
     """The weighted sum of squares, in the data's units."""
     sample, structures = _apart(sample), list(variogram.structures)
     model = _curves(structures, sample) @ [variogram.nugget, *np.ones(len(structures))]
-    weight = _bin_weights(sample, weights) / (model**2 if weights == "cressie" else 1.0)
+    weight = bin_weights(sample, weights) / (model**2 if weights == "cressie" else 1.0)
     return float(weight @ (sample.semivariance - model) ** 2)
 
 
@@ -83,7 +84,7 @@ def fit_least_squares(
     measurement error, which the sample variogram includes and the model does not.
     """
     sample = _apart(sample)
-    weight = _bin_weights(sample, weights)
+    weight = bin_weights(sample, weights)
     _check_enough(sample, template)
     unit = sample.semivariance.mean() or 1.0
 

@@ -11,6 +11,7 @@ from scipy.optimize import Bounds, OptimizeResult, minimize, minimize_scalar
 from xkrige.compiled.jit import Array
 from xkrige.errors import IllConditionedError
 from xkrige.fitting.empirical import residuals
+from xkrige.fitting.scoring import Conditionals
 from xkrige.fitting.template import Template
 from xkrige.solve.observations import Observations
 from xkrige.solve.whitening import EXACT_UP_TO, Regression, Whitener, regress
@@ -30,6 +31,7 @@ class Terms(NamedTuple):
     freedom: Array
     log_determinant: Array
     squares: Array
+    log_deviations: list[Array]
 
     def log_likelihood(self, factor: Array | float = 1.0) -> Array:
         """With the covariance multiplied by `factor`."""
@@ -74,15 +76,16 @@ class Likelihood:
         self, variogram: Variogram, exponent: float | None = None
     ) -> tuple[Terms, list[Regression]]:
         """Each step's terms and trend; with an `exponent`, of its Box-Cox transform."""
-        model = Packed(variogram, self.steps[0].coordinates.shape[1])
+        model = Packed(variogram, self.steps[0].dimensions, self.steps[0].tolerance)
         terms = np.empty((3, len(self.steps)))
-        fits = {}
+        fits, logs = {}, {}
         for whitener, rows, values in self._groups:
             trend = whitener.samples.trend
             values = values if exponent is None else special.boxcox(values, exponent)
             # A large mean would cost digits; the trend takes it back, if there is one.
             level = values.mean(axis=0) if whitener.samples.constants else 0.0
-            columns, determinant = whitener(model, np.hstack([trend, values - level]))
+            columns, deviations = whitener(model, np.hstack([trend, values - level]))
+            determinant = 2 * deviations.sum()
             fit = regress(columns, trend.shape[1])
             fit.coefficients[:1] += level
             freedom = len(columns)
@@ -93,8 +96,27 @@ class Likelihood:
             terms[1, rows] = determinant
             terms[2, rows] = fit.squares
             for column, row in enumerate(rows):
-                fits[row] = fit._replace(coefficients=fit.coefficients[:, column])
-        return Terms(*terms), [fits[row] for row in range(len(self.steps))]
+                fits[row] = fit._replace(
+                    coefficients=fit.coefficients[:, column], residuals=fit.residuals[:, column]
+                )
+                logs[row] = deviations
+        steps = range(len(self.steps))
+        return Terms(terms[0], terms[1], terms[2], [logs[row] for row in steps]), [
+            fits[row] for row in steps
+        ]
+
+    def conditionals(
+        self, variogram: Variogram, exponent: float | None, profiled: bool
+    ) -> Conditionals:
+        """If `profiled`, with each step's most likely sill."""
+        terms, fits = self.regressions(variogram, exponent)
+        factors = terms.factor if profiled else np.ones(len(fits))
+        each = list(zip(fits, terms.log_deviations, np.sqrt(factors), strict=True))
+        return Conditionals(
+            float(terms.log_likelihood(factors).sum()),
+            np.concatenate([fit.residuals / scale for fit, _, scale in each]),
+            np.concatenate([logs + math.log(scale) for _, logs, scale in each]),
+        )
 
     def __call__(self, variogram: Variogram, exponent: float | None = None) -> Terms:
         return self.regressions(variogram, exponent)[0]
@@ -102,7 +124,7 @@ class Likelihood:
     def dispersion(self, variogram: Variogram, exponent: float | None = None) -> float:
         """How many times more a difference in likelihood varies by chance than if the errors were
         Gaussian. A few wild values can make it hundreds."""
-        model = Packed(variogram, self.steps[0].coordinates.shape[1])
+        model = Packed(variogram, self.steps[0].dimensions, self.steps[0].tolerance)
         squares = []
         for whitener, _, values in self._groups:
             trend = whitener.samples.trend
@@ -133,7 +155,7 @@ class Optimum(NamedTuple):
     log_likelihood: float
 
 
-def _spread(step: Observations) -> float:
+def spread_of(step: Observations) -> float:
     """The variance about the trend. Very noisy samples count little, or they would set the scale
     of the search so high that it stops where it starts."""
     spread = float(np.mean(residuals(step).values ** 2))
@@ -157,7 +179,7 @@ class Objective:
         self._variances = int(template.free.sum())
         if self.profiled:
             self._variances -= 1
-        self._unit = float(np.mean([_spread(step) for step in steps]))
+        self._unit = float(np.mean([spread_of(step) for step in steps]))
         self._level = 0.0
 
     def evaluate(self, position: Array) -> Optimum:

@@ -6,6 +6,7 @@ their area, and is predicted from as far away as they are. Milà et al. (2022) m
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -55,9 +56,19 @@ def _in_hull(points: Array, count: int) -> Array:
     return middle + np.sqrt(across) * edge
 
 
+def _sites(step: Observations) -> Observations:
+    """One sample of each hole or station, seen from above."""
+    if not step.dimensions.further:
+        return step
+    first = step[step.sites[0]]
+    return replace(first, coordinates=first.ground, vertical=False, time=False)
+
+
 def hull_cells(steps: Sequence[Observations], count: int) -> Array:
     """Points spread evenly over the convex hull of all steps' samples."""
-    places = np.concatenate(list({step.places: step.coordinates for step in steps}.values()))
+    places = np.concatenate(
+        list({step.places: _sites(step).coordinates for step in steps}.values())
+    )
     surface = steps[0].surface
     if not len(surface):
         return _in_hull(places, count)
@@ -93,6 +104,8 @@ def _share_of_distance(tree: KDTree, points: Array, distances: Array) -> float:
 def _trial(step: Observations, cells: Array, most: int | None) -> MapTrial:
     if not len(step):
         return MapTrial(Holes(np.empty(0, int), np.empty(0)), np.empty(0))
+    if step.dimensions.further:
+        return _trial_by_site(step, cells, most)
     tree, shared = KDTree(step.coordinates), min(_SHARED, len(step))
     few = most is not None and len(step) > most
     distances, near = tree.query(cells[:most] if few else cells, np.arange(1, shared + 1))
@@ -110,6 +123,16 @@ def _trial(step: Observations, cells: Array, most: int | None) -> MapTrial:
     return MapTrial(Holes(rows, radii), counts / counts.sum())
 
 
+def _trial_by_site(step: Observations, cells: Array, most: int | None) -> MapTrial:
+    """Whole holes or stations are left out, and their samples share their weight."""
+    (_, radii), weights = _trial(_sites(step), cells, None)
+    site, rows = step.sites[1], np.arange(len(step))
+    weights = (weights / np.bincount(site))[site]
+    if most is not None:
+        rows = np.sort(np.random.default_rng(0).permutation(np.flatnonzero(weights))[:most])
+    return MapTrial(Holes(rows, radii[site[rows]]), weights[rows] / weights[rows].sum())
+
+
 def map_trials(
     steps: Sequence[Observations], cells: Array, most: int | None = None
 ) -> dict[int, MapTrial]:
@@ -122,6 +145,6 @@ def map_trials(
 
 def spacings(step: Observations, cells: Array) -> tuple[float, float]:
     """The median distance to the nearest sample: from a cell, and from another sample."""
-    tree = KDTree(step.coordinates, balanced_tree=False)
-    some = step.coordinates[:: len(step) // 5_000 + 1]
+    tree = KDTree(step.ground, balanced_tree=False)
+    some = step.ground[:: len(step) // 5_000 + 1]
     return float(np.median(tree.query(cells)[0])), float(np.median(tree.query(some, [2])[0]))

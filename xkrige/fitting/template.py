@@ -3,6 +3,7 @@
 import functools
 import itertools
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -11,6 +12,7 @@ import numpy as np
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, check_choice, check_number, listing, suggestion
+from xkrige.variogram.dimensions import Dimensions
 from xkrige.variogram.model import Structure, Variogram, combine
 from xkrige.variogram.structures import FAMILIES, Family
 from xkrige.variogram.tables import table
@@ -21,7 +23,10 @@ Held = Mapping[str, float | list[float | None]]
 # What variogram="auto" weighs: families, each with the smoothness to hold if it has one.
 AUTOMATIC = [("exponential", None), ("spherical", None), ("matern", 1.5), ("matern", 2.5)]
 LONGEST_RANGE = 10.0  # in extents of the samples
-_ZONAL = "zonal_"
+_ZONAL = "zonal"
+SPACE_TIME = "metric", "separable", "product_sum", "sum_metric"
+_PREFIXES = _ZONAL, "horizontal", "vertical", *SPACE_TIME
+HELD_ALONG = "dip", "roll", "vertical_ratio", "speed"  # parameters that need a further axis
 _MOST_STARTS = 450
 _SHORTEST_RANGE = 1e-5
 SMALLEST_RATIO = 0.05
@@ -40,12 +45,23 @@ class Parameter(NamedTuple):
     starts: tuple[float, ...]
 
 
+def split_name(family: str | type[Family]) -> tuple[str, str | type[Family]]:
+    """What stands before a family's name, and the family. A space-time model needs none."""
+    for prefix in _PREFIXES if isinstance(family, str) else ():
+        if family == prefix and prefix in SPACE_TIME:
+            return prefix, "exponential"
+        if str(family).startswith(f"{prefix}_"):
+            return prefix, str(family).removeprefix(f"{prefix}_")
+    return "", family
+
+
 def family_class(family: str | type[Family]) -> type[Structure]:
-    return FAMILIES[family.removeprefix(_ZONAL)] if isinstance(family, str) else family
+    family = split_name(family)[1]
+    return FAMILIES[family] if isinstance(family, str) else family
 
 
 def is_zonal(family: str | type[Family]) -> bool:
-    return isinstance(family, str) and family.startswith(_ZONAL)
+    return split_name(family)[0] == _ZONAL
 
 
 def parse_families(name: object) -> Families:
@@ -61,10 +77,10 @@ def parse_families(name: object) -> Families:
             f"Expected a variogram, a family's name or a list of names, not {name!r}. The families "
             f"are {listing(FAMILIES)}."
         )
-    parts = [p.strip().lower().replace("é", "e").replace(" ", "_") for p in name.split("+")]
+    parts = [re.sub("[ -]", "_", p.strip().lower().replace("é", "e")) for p in name.split("+")]
     for part in parts:
         if part != "nugget":
-            check_choice("variogram", part.removeprefix(_ZONAL), FAMILIES)
+            check_choice("variogram", split_name(part)[1], FAMILIES)
     return tuple(part for part in parts if part != "nugget")
 
 
@@ -84,7 +100,7 @@ def check_fixed(fixed: object, rivals: Sequence[Families]) -> Held:
     """Refuse a held parameter that none of the families has."""
     if fixed is not None and not isinstance(fixed, Mapping):
         raise InputError(f'fixed maps parameters to values, as in {{"nugget": 0}}, not {fixed!r}.')
-    known = {"nugget", "azimuth", "ratio"}
+    known = {"nugget", "azimuth", "ratio", *HELD_ALONG}
     for family in (family_class(name) for name in itertools.chain(*rivals)):
         known.add(family.amount_name)
         known.update(family.shape_names())
@@ -250,7 +266,9 @@ class Template:
             build: Callable[..., Structure] = family  # its keywords depend on the family
             built.append(build(**{family.amount_name: amount}, **given))
             if built[-1].custom:
-                table(built[-1], 2)  # refuses a bad formula before the optimizer meets it
+                table(
+                    built[-1], Dimensions()
+                )  # refuses a bad formula before the optimizer meets it
         return built
 
     @functools.cached_property
@@ -287,7 +305,7 @@ class Template:
     def variogram(self, structures: Sequence[Structure], free_amounts: Array) -> Variogram:
         amounts = self.held_amounts(structures)
         amounts[self.free] = free_amounts
-        if self.free[0] and any(_is_smooth(s) for s in structures):
+        if self.free[0] and any(is_smooth(s) for s in structures):
             amounts[0] = max(amounts[0], 1e-6 * amounts.sum())  # keeps close samples solvable
         if self.sill and self.scalable and all(s.bounded for s in structures):
             amounts *= self.sill / amounts.sum()
@@ -295,7 +313,7 @@ class Template:
         return combine(float(amounts[0]), tuple(scaled))
 
 
-def _is_smooth(structure: Structure) -> bool:
+def is_smooth(structure: Structure) -> bool:
     if type(structure) not in FAMILIES.values():
         near, far = structure.curve(np.array([1e-4, 2e-4]))
         return bool(far > 2**1.5 * near)  # it leaves 0 as a power of u above 1.5
@@ -313,9 +331,19 @@ def check_anisotropy(anisotropy: bool | None, fixed: Held) -> bool:
     return bool(anisotropy) or implied
 
 
+def check_on_the_ground(rivals: Sequence[Families], fixed: Held) -> None:
+    """Refuse what needs an axis that the samples lack."""
+    prefixes = [split_name(name)[0] for name in itertools.chain(*rivals)]
+    for word in [*prefixes, *(name for name in fixed if name in HELD_ALONG)]:
+        if word not in ("", _ZONAL):
+            option = "time" if word in (*SPACE_TIME, "speed") else "vertical"
+            raise InputError(f"{word!r} needs a {option} axis; name the samples' with {option}=.")
+
+
 def templates(
     rivals: Sequence[Families], extent: float, anisotropy: bool | None, fixed: Held
 ) -> list[Template]:
     """A template for each rival."""
+    check_on_the_ground(rivals, fixed)
     anisotropic = check_anisotropy(anisotropy, fixed)
     return [Template(families, extent, anisotropic, fixed) for families in rivals]
