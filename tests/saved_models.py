@@ -29,6 +29,11 @@ def build():
         + xk.Matern(partial_sill=0.1, scale=90, smoothness=1.2).along(20)
         + xk.Power(slope=1e-5, exponent=1.2)
     )
+    cores = days.assign(top=days["lime"] * 0.5, base=days["lime"] * 0.5 + 0.5)
+    wet = xr.concat([grid["dist"][::4, ::4].fillna(0) ** power for power in (1, 2)], "day")
+    wet = wet.assign_coords(day=days["day"].unique())
+    separable = xk.Exponential(partial_sill=0.5, range=900, vertical_ratio=0.01).over("space")
+    separable *= (xk.Nugget(0.2) + xk.Spherical(partial_sill=0.8, range=4)).over("time")
     with quiet():
         return {
             "drift": meuse.drop(columns="dist").krige.fit(
@@ -82,6 +87,15 @@ def build():
                 transform={"zinc": "log"},
                 variogram="exponential",
                 neighbors=8,
+            ),
+            "space_time": cores.krige.fit(
+                "zinc",
+                vertical=("top", "base"),
+                time="day",
+                transform="log",
+                trend="depth + wet",
+                covariates={"wet": wet},
+                variogram=separable + xk.Nugget(0.1).over("space"),
             ),
             "disjunctive": meuse.krige.fit_disjunctive("zinc", terms=12),
         }

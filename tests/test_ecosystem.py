@@ -92,6 +92,7 @@ def test_units_are_those_of_udunits(crs):
 @pytest.mark.filterwarnings("ignore:Failed to open Zarr")
 @pytest.mark.parametrize("suffix", ["nc", "zarr"])
 @pytest.mark.parametrize("target", [None, PLACES])
+@pytest.mark.filterwarnings("ignore:.*simulated independently")
 def test_the_calendar_and_the_bounds_are_kept(tmp_path, suffix, target):
     days = xr.date_range("2000-02-29", periods=3, calendar="360_day", use_cftime=True).to_numpy()
     data = fields(2).to_dataset().assign_coords(time=("time", days[:2], {"bounds": "ends"}))

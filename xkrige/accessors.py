@@ -59,7 +59,7 @@ from xkrige.parallel import Progress
 from xkrige.plot.maps import plot_result
 from xkrige.plot.style import AxesArray, SomeAxes
 from xkrige.samples.extraction import Data
-from xkrige.samples.selection import Duplicates, Name, Selection, SomeTrend
+from xkrige.samples.selection import Duplicates, Name, Selection, SomeTrend, SomeVertical
 from xkrige.solve.rules import SomeNeighbors
 from xkrige.targets.where import Geometries, Places, SomeChunks, SomeTarget
 from xkrige.variogram.coregionalization import Coregionalization
@@ -97,6 +97,7 @@ class KrigeAccessor:
         tolerance: float = 22.5,
         max_pairs: int = MAX_PAIRS,
         seed: int = 0,
+        lags: int | Numbers | None = None,
         **options: Unpack[SampleOptions],
     ) -> sample_variogram.SampleVariogram: ...
     @overload
@@ -126,12 +127,14 @@ class KrigeAccessor:
         tolerance: float = 22.5,
         max_pairs: int = MAX_PAIRS,
         seed: int = 0,
+        lags: int | Numbers | None = None,
         **options: Unpack[SampleOptions],
     ) -> sample_variogram.SampleVariogram | CrossVariograms:
         """The sample variogram; with a `trend`, of the least-squares residuals.
 
-        It also takes `trend`, `covariates`, `resampling`, `transform`, `duplicates` and `by`, as
-        in `fit`.
+        It also takes `trend`, `covariates`, `resampling`, `transform`, `duplicates`, `by`,
+        `vertical` and `time`, as in `fit`. With `vertical` it is the horizontal and the vertical
+        variogram, and with `time` that over both lags.
 
         Args:
             value: The column or variable. A list gives their direct and cross variograms.
@@ -144,10 +147,11 @@ class KrigeAccessor:
             max_pairs: Past this many pairs (63,000 samples), bins with too many use a random
                 subset of the samples; short lags keep theirs. `.sampled` then says so.
             seed: For that subset.
+            lags: How many classes of vertical or time lags, or their edges.
         """
         check_keywords(options, SampleOptions, "variogram")
         binning = Binning(
-            bins, max_distance, spacing, estimator, azimuth, tolerance, max_pairs, seed
+            bins, max_distance, spacing, estimator, azimuth, tolerance, max_pairs, seed, lags
         )
         if is_several(value):
             return sample_variograms(self._data, checked_names(value), options, binning)
@@ -203,7 +207,9 @@ class KrigeAccessor:
                 is used as it is. A family's name is fitted with a nugget: "spherical",
                 "exponential", "gaussian", "matern", "powered_exponential", "wave", "linear",
                 "power", or nested as in "exponential+spherical". "zonal" before a name makes it
-                depend on one direction alone. Of a list of names, the best is kept.
+                depend on one direction alone, and "horizontal" or "vertical" on that lag. With
+                `time`, there are "metric", "separable", "product-sum" and "sum-metric", alone or
+                before a family. Of a list of names, the best is kept.
             method (str): "reml", "ml", "wls" or "bayes". "auto" is REML on the mean of each
                 repeated site, with further rivals for variogram="auto".
             anisotropy (bool | None): True fits it and False forbids it; by default only "auto"
@@ -220,7 +226,7 @@ class KrigeAccessor:
             trend (str): "linear", "quadratic", or a formula over `x`, `y` and covariates, such as
                 "sqrt(dist) + C(soil)".
             covariates (Dataset | Mapping): Rasters, as a Dataset or a mapping, for terms that the
-                samples or the target lack.
+                samples or the target lack. Layers along the steps or the time are matched by label.
             resampling (str): How rasters are read, at the samples and at the targets: "nearest"
                 takes the cell's value, and "bilinear" interpolates all but classes.
             mean (float | Sequence): A known mean, or the trend's known coefficients, for simple
@@ -239,6 +245,10 @@ class KrigeAccessor:
                 "smooth" (the map of "all" at a local cost), a count, or a `Neighborhood`.
             duplicates (str): "mean" averages exact readings at one place; "error" refuses them.
             by (str): A column, such as a date, that splits a long table into steps.
+            vertical (str | bool | tuple): A column or coordinate that is the third axis; two, for
+                intervals from and to; or True for the points' own z.
+            time (str): A column or dimension that is a continuous axis, in days if it holds dates.
+                Without it, steps are independent.
         """
         check_keywords(options, FitOptions, "fit")
         if is_several(value):
@@ -337,6 +347,8 @@ class KrigeAccessor:
         neighbors: SomeNeighbors = "auto",
         duplicates: Duplicates = "mean",
         by: Name | None = None,
+        vertical: SomeVertical | None = None,
+        time: str | None = None,
         **options: Unpack[LeastSquaresOptions],
     ) -> IndicatorModel:
         """Build an indicator kriging model. The options not listed are as in `fit`.
@@ -350,7 +362,9 @@ class KrigeAccessor:
         check_choice("method", method, get_args(PointMethod))
         check_keywords(options, LeastSquaresOptions, "fit_indicator")
         first, given = split_variograms(variogram)
-        selection = Selection(value, trend, covariates, 0.0, duplicates, by, resampling)
+        selection = Selection(
+            value, trend, covariates, 0.0, duplicates, by, resampling, None, vertical, time
+        )
         settings = Settings(
             selection, Recipe(first, method, anisotropy, fixed, wls=options), neighbors=neighbors
         )
@@ -371,6 +385,8 @@ class KrigeAccessor:
         neighbors: SomeNeighbors = "auto",
         duplicates: Duplicates = "mean",
         by: Name | None = None,
+        vertical: SomeVertical | None = None,
+        time: str | None = None,
         **options: Unpack[LeastSquaresOptions],
     ) -> DisjunctiveModel:
         """Build a disjunctive kriging model. The options not listed are as in `fit`.
@@ -386,7 +402,7 @@ class KrigeAccessor:
         """
         check_choice("method", method, get_args(PointMethod))
         check_keywords(options, LeastSquaresOptions, "fit_disjunctive")
-        selection = Selection(value, duplicates=duplicates, by=by)
+        selection = Selection(value, duplicates=duplicates, by=by, vertical=vertical, time=time)
         recipe = Recipe(variogram, method, anisotropy, fixed, wls=options)
         settings = Settings(selection, recipe, transform, mean, neighbors)
         return DisjunctiveModel(fit_disjunctive(self._data, settings, terms))
@@ -402,12 +418,13 @@ class KrigeAccessor:
         progress: Progress = "auto",
         **options: Unpack[FitOptions],
     ) -> xr.Dataset:
-        """Close the gaps of a raster, in each step of a stack. Observed cells keep their values.
+        """Close the gaps of a raster, or of stations' series. Observed cells keep their values.
 
         It takes the options of `fit`, and those listed from `KrigingModel.predict`. By default the
         variogram is chosen, and its sill set, by hiding gaps like the real ones. The search is
         smooth, with a radius of 256 cells; gap cells that it does not reach stay NaN, and are
-        counted in a warning.
+        counted in a warning. Each step is filled from itself, or with `time` from the three steps
+        to either side too.
         """
         check_keywords(options, FitOptions, "fill")
         if "by" in options or "duplicates" in options:
@@ -448,6 +465,9 @@ class KrigeAccessor:
         ax: "SomeAxes | None" = None,
     ) -> "Axes | AxesArray":
         """Draw a result, by default its prediction and standard error. Returns the axes.
+
+        A cube is shown as a few slices, a cut through it as a section, and a few places as their
+        profiles or series.
 
         Args:
             layer: One layer or column alone, or "standard_error".

@@ -55,6 +55,7 @@ def test_missing_cells_leave_one_grid(meuse):
     assert result["prediction"].notnull().all()
 
 
+@pytest.mark.filterwarnings("ignore:.*simulated independently")
 def test_realizations_are_independent_and_series_work():
     data = xr.Dataset({"a": fields(2), "b": fields(2)})
     drawn = data.krige.fit(["a", "b"], variogram=UNIT).simulate(

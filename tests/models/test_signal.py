@@ -39,6 +39,7 @@ def test_repeated_readings_are_less_noisy():
     close(pair(found), oracle.krige(SIGNAL, xy(data), data["z"], xy(data)[:5], error=0.1))
 
 
+@pytest.mark.filterwarnings("ignore:.*simulated independently")
 def test_each_step_of_a_series_has_its_own_noise():
     series = fields(3) * np.array([1, 3, 9])[:, None] + np.random.default_rng(0).normal(
         size=(3, 60)

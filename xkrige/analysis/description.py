@@ -6,6 +6,7 @@ import pandas as pd
 from xkrige.analysis import statistics
 from xkrige.analysis.record import DisjunctiveRecord, IndicatorRecord, KrigingRecord, Record
 from xkrige.analysis.summary import Facts, Summary
+from xkrige.execution.results import level_name
 from xkrige.geo.crs import parsed
 from xkrige.search.neighborhood import in_words
 
@@ -16,6 +17,9 @@ def sample_facts(record: Record) -> Facts:
     if record.is_series:
         steps = " × ".join(f"{size:,} {dim}" for dim, size in source.steps.sizes.items())
         count += f" over {steps} steps"
+    for axis in source.axes:
+        first, last = map(level_name, axis.clock.labels(axis.own[[0, -1]]))
+        count += f", {axis.name} {first} to {last}"
     return {"samples": count, "CRS": parsed(source.crs).name if source.crs else "none (planar)"}
 
 

@@ -2,23 +2,28 @@
 
 import math
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from xkrige.analysis import prediction
+from xkrige.analysis.building.kriging import fit_kriging
 from xkrige.analysis.building.preparation import check_domain
 from xkrige.analysis.description import kriging_attributes
 from xkrige.analysis.gap_trials import Study, fit_for_gaps, study_windows
 from xkrige.analysis.options import Settings
 from xkrige.analysis.prediction import request_levels
 from xkrige.analysis.record import KrigingRecord
+from xkrige.compiled.jit import Array
 from xkrige.errors import FitWarning, InputError, check_number, listing, warn
 from xkrige.execution.evaluation import run_job
 from xkrige.execution.fill_job import IMAGE, FillJob, cell_size
 from xkrige.execution.results import Labels
+from xkrige.execution.slabs import Slabs
 from xkrige.fitting.fit import Fit
-from xkrige.geo.cf.coordinates import raster_dims
+from xkrige.geo.cf.coordinates import Labeled, raster_dims
 from xkrige.geo.cf.values import decoded
 from xkrige.geo.crs import Frame
 from xkrige.geo.grid import Grid, outline
@@ -26,6 +31,7 @@ from xkrige.geo.rasters import Raster, as_rasters
 from xkrige.methods.intervals import intervals_of
 from xkrige.methods.predictor import Request
 from xkrige.samples.arrangement import arrange, trend_covariates, with_covariates
+from xkrige.samples.axes import Axis, axis_columns, read_axis
 from xkrige.samples.extraction import Data, array_of, described, without_lone_band
 from xkrige.samples.long_table import Source, Steps
 from xkrige.samples.selection import Selection
@@ -40,8 +46,10 @@ _TREND_CELLS = 20_000  # of each step
 
 
 def _array(data: Data, selection: Selection) -> xr.DataArray:
-    if isinstance(data, pd.DataFrame) or not raster_dims(data):
-        raise InputError("fill closes the gaps of a raster; for scattered samples use predict.")
+    if isinstance(data, pd.DataFrame):
+        raise InputError(
+            "fill closes the gaps of a raster or of stations; for a table use predict."
+        )
     array = without_lone_band(decoded(array_of(data, selection.value)))
     if array.dtype.kind not in "biuf":
         raise InputError(f"fill needs numbers, not {array.dtype} values.")
@@ -66,6 +74,52 @@ def _neighborhood(settings: Settings, grid: Grid) -> Neighborhood:
         return rule
     middle = slice(grid.y.size // 2, grid.y.size // 2 + 1)
     return replace(rule, radius=REACH * max(cell_size(grid, middle)))
+
+
+def _axes(array: xr.DataArray, selection: Selection) -> dict[Axis, Array]:
+    found = {}
+    for role, names in axis_columns(selection).items():
+        if len(names) != 1 or names[0] not in array.indexes:
+            raise InputError(
+                f"To fill a stack, {role}= names one of its dimensions that has a coordinate: "
+                f"{listing(array.indexes)}."
+            )
+        axis, (numbers,) = read_axis(
+            role, names, [array[names[0]].to_numpy()], array[names[0]].attrs
+        )
+        if not (np.diff(numbers) > 0).all() and not (np.diff(numbers) < 0).all():
+            raise InputError(f"{axis.name!r} is out of order, or repeats; sort it with .sortby.")
+        found[axis] = numbers
+    return found
+
+
+def _on_axes(source: Source, slabs: Slabs, steps: Steps, axes: tuple[Axis, ...]) -> Source:
+    """From a source whose steps are the slabs."""
+    if not axes:
+        return source
+    numbers = range(len(slabs))
+    places = np.array([[own.places.item() for own in slabs.cut(slab).along] for slab in numbers])
+    columns = {axis.name: own[source.step] for axis, own in zip(axes, places.T, strict=True)}
+    step = np.array(list(map(slabs.step, numbers)))[source.step]
+    return replace(source, steps=steps, step=step, columns=columns, axes=axes)
+
+
+def _fill_stations(
+    data: Data, array: xr.DataArray, settings: Settings, request: Request, running: TargetOptions
+) -> xr.Dataset:
+    if running.get("chunks") is not None:
+        raise InputError("Stations are filled at once; leave out chunks=.")
+    record = fit_kriging(data, settings)
+    result = prediction.predict(
+        record, Where(cast(Labeled, data), progress=running["progress"]), request
+    )
+    assert isinstance(result, xr.Dataset)
+    seen = array.variable.notnull()
+    for name, kept in ("prediction", array.variable), ("variance", 0.0):
+        if name in result:
+            layer = result[name].variable
+            result[name] = layer.copy(data=layer.where(~seen, kept).transpose(*layer.dims).data)
+    return result.transpose(..., *array.dims)
 
 
 def _source(array: xr.DataArray, grid: Grid, steps: Steps, study: Study, error: float) -> Source:
@@ -127,6 +181,8 @@ def fill(data: Data, settings: Settings, request: Request, running: TargetOption
     if selection.censored:
         raise InputError("fill takes every cell as measured; for censored=, use predict.")
     array = _array(data, selection)
+    if not raster_dims(array):
+        return _fill_stations(data, array, settings, request, running)
     where = Where(array, **running)
     error = check_number("error_variance", selection.error_variance, 0)
     grid = Grid.of(array)
@@ -141,7 +197,11 @@ def fill(data: Data, settings: Settings, request: Request, running: TargetOption
         study: Study = [((slice(0, 1), slice(0, 1)), np.ones((len(steps), 1, 1)))]
     else:
         study = study_windows(image, len(steps))
-    source = with_covariates(_source(array, grid, steps, study, error), rasters, selection)
+    axes = _axes(array, selection)
+    slabs = Slabs(steps.sizes, {axis.name: numbers for axis, numbers in axes.items()})
+    others = Steps.of(array, [*space, *slabs.along], data)
+    source = _on_axes(_source(array, grid, steps, study, error), slabs, others, tuple(axes))
+    source = with_covariates(source, rasters, selection)
     check_domain(source, settings.transform)
     frame = Frame.around(*outline(grid.bounds()), grid.crs)
     samples = arrange(source, selection.trend, rasters, None, frame)
@@ -155,9 +215,17 @@ def fill(data: Data, settings: Settings, request: Request, running: TargetOption
             FitWarning,
         )
     members = _members(record.fit, grid, study)
-    placer = Placer(frame, samples.trend, grid.crs)
+    placer = Placer.of(samples, grid.crs)
     job = FillJob(
-        grid, placer, members, record.rules, record.transform, request, error, _trend_cells(record)
+        grid,
+        placer,
+        members,
+        record.rules,
+        record.transform,
+        request,
+        error,
+        _trend_cells(record),
+        slabs,
     )
     attributes = kriging_attributes(record) | {"neighborhood": str(search)} | trial
     labels = Labels(source.name, source.units, steps, request_levels(request), attributes)

@@ -62,12 +62,13 @@ def map_area(as_map: bool, border: SomeBorder | None) -> Where | None:
 
 
 def assign_folds(samples: Samples, scheme: Scheme, attributes: pd.DataFrame | None) -> Array:
-    """A fold for each observation. Samples at one place stay together, also over steps."""
+    """A fold for each observation. Samples at one place stay together, also over steps, depths
+    and times."""
     if isinstance(scheme.folds, str):
         return _given_folds(samples, _column(attributes, scheme.folds))
     if scheme.labeled:
         return _given_folds(samples, scheme.folds)
-    places = np.concatenate([step.coordinates for step in samples.steps])
+    places = np.concatenate([step.ground for step in samples.steps])
     if scheme.block_size is not None:
         places = (places - places.min(axis=0)) // scheme.block_size
     units = np.unique(places, axis=0, return_inverse=True)[1].ravel()

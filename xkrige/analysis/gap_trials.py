@@ -89,7 +89,8 @@ def fit_for_gaps(
     """The record with the variogram that fills hidden gaps best, and the trial's result. It is a
     plain fit where the user has had a say, or there are too few gaps to judge by."""
     recipe, verdicts = settings.recipe, []
-    if recipe.automatic and recipe.pooled and not recipe.fixed and recipe.method != "bayes":
+    untouched = recipe.automatic and recipe.pooled and not recipe.fixed and recipe.method != "bayes"
+    if untouched and not samples.source.axes:
         record = fit_samples(
             samples, replace(settings, recipe=replace(recipe, draft=True)), ties=False
         )

@@ -65,6 +65,8 @@ def _distances(samples: Samples, where: Where | None) -> tuple[float, str]:
     """How many times farther from a sample cells are than samples are, and that in words."""
     cells, apart = spacings(max(samples.steps, key=len), _cells(samples, where, 2_000))
     unit = samples.unit
+    if samples.source.axes and not apart:
+        return np.inf, "Each sample is predicted from the others of its own hole or station"
     words = (
         f"A cell of the map is typically {length(cells, unit, 2)} from the nearest sample, but a "
         f"sample {length(apart, unit, 2)} from the next"

@@ -10,7 +10,7 @@ from xkrige import limits
 from xkrige.analysis.record import KrigingRecord
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError
-from xkrige.execution.grid_job import placeable
+from xkrige.execution.sweep import placeable
 from xkrige.geo import crs as crss
 from xkrige.geo.grid import Grid, outline
 from xkrige.methods.predictor import member_columns
@@ -44,7 +44,7 @@ def _place_points(samples: Samples, where: Where) -> Targets:
     crs = crss.as_wkt(target.crs)
     crss.check_both_or_neither(samples.frame.crs, crs, "the target")
     x, y = point_coordinates(geometries_of(target, "the target"), "Targets")
-    placer = Placer(samples.frame, samples.trend, crs)
+    placer = Placer.of(samples, crs)
     return placer.targets(x, y, covariates_at(samples, where), None)
 
 
@@ -69,6 +69,10 @@ def _lattice(samples: Samples, where: Where, count: int) -> gpd.GeoSeries:
 def suggest_samples(record: KrigingRecord, count: int, where: Where) -> gpd.GeoDataFrame:
     """`where` holds the points to choose from, or else a border."""
     samples, target = record.samples, where.target
+    if samples.source.axes:
+        raise InputError(
+            "suggest_samples chooses places on the ground. Fit a model of one level or time for it."
+        )
     if target is None:
         limits.CANDIDATES.check(4 * count)
         target = _lattice(samples, where, max(_CANDIDATES, 4 * count))

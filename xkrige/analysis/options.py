@@ -13,7 +13,7 @@ from xkrige.fitting.recipe import Fixed, LeastSquaresOptions, Method, Priors, Re
 from xkrige.geo.rasters import Resampling, SomeCovariates
 from xkrige.methods.predictor import Request
 from xkrige.methods.transforms import BoxCox, SomeTransform
-from xkrige.samples.selection import Duplicates, Name, Selection, SomeTrend
+from xkrige.samples.selection import Duplicates, Name, Selection, SomeTrend, SomeVertical
 from xkrige.solve.rules import SomeNeighbors, checked_neighbors
 from xkrige.targets.where import SomeTarget, TargetOptions, Where
 from xkrige.variogram.model import Variogram
@@ -32,6 +32,8 @@ class SampleOptions(TypedDict, total=False):
     transform: SomeTransform | None
     duplicates: Duplicates
     by: Name | None
+    vertical: SomeVertical | None
+    time: str | None
 
 
 class FitOptions(SampleOptions, LeastSquaresOptions, total=False):

@@ -12,7 +12,7 @@ from xkrige.analysis import description
 from xkrige.analysis.record import DisjunctiveRecord, IndicatorRecord, KrigingRecord, Record
 from xkrige.analysis.summary import Facts
 from xkrige.compiled.jit import Array
-from xkrige.errors import InputError, check_choice, check_count
+from xkrige.errors import AccuracyWarning, InputError, check_choice, check_count, listing, warn
 from xkrige.execution.evaluation import evaluate
 from xkrige.execution.results import Labels
 from xkrige.fitting.fit import check_sill
@@ -26,8 +26,9 @@ from xkrige.methods.simulation import Simulator
 from xkrige.samples.long_table import Steps
 from xkrige.solve.columns import Columns
 from xkrige.targets.bare_places import with_crs
+from xkrige.targets.planning import spans_of
 from xkrige.targets.where import Where
-from xkrige.variogram.model import Nugget
+from xkrige.variogram.model import Nugget, all_factors
 
 Result: TypeAlias = gpd.GeoDataFrame | xr.Dataset
 
@@ -135,7 +136,7 @@ def simulate(
     else:
         check_sill(record.fit, "Unconditional simulation")
         means = np.linalg.solve(samples.trend.to_raw, record.statistics.coefficients.T).T
-    lengths = [structure.length for structure in record.fit.variogram.structures]
+    lengths = [factor.length for factor in all_factors(record.fit.variogram)]
     extent = samples.extent or max(lengths, default=1)
     members = len(record.fit.members)
     simulator = Simulator(
@@ -162,6 +163,12 @@ def _realizations(
     draws: Draws,
     identity: object,
 ) -> xr.DataArray:
+    if len(labels.steps) > 1 and not record.samples.source.axis("time"):
+        warn(
+            f"The steps along {listing(labels.steps.sizes)} are simulated independently, so a mean "
+            "or a sum over them varies far too little. If they are times, fit with time=.",
+            AccuracyWarning,
+        )
     steps = draws.ahead_of(labels.steps)
     labels = replace(labels, steps=steps, model={**labels.model, "seed": draws.seed})
     result = _run(record, simulator, labels, where, identity)
@@ -192,6 +199,7 @@ def simulate_indicator(record: IndicatorRecord, where: Where, draws: Draws) -> x
         where.block
         or where.total
         or where.block_weights is not None
+        or any(spans.high is not None for spans in spans_of(samples, where))
         or set(places) - {"Point", None}
     ):
         raise InputError(

@@ -102,6 +102,11 @@ def _one_step(record: Record, result: Data) -> tuple[Data, str]:
         labels = [f"{d} {level_name(result[d].values[()])}" for d in sizes if d in result.coords]
         shown = escape(", ".join(labels))
         note = f"<p>One step is shown, the one with the most samples. {shown}</p>"
+    along = [axis.name for axis in record.samples.source.axes if axis.name in result.dims]
+    if along:
+        result = result.isel({dim: result.sizes[dim] // 2 for dim in along})
+        shown = escape(", ".join(f"{d} {level_name(result[d].values[()])}" for d in along))
+        note += f"<p>The slice at {shown} is shown.</p>"
     if "geometry" in result.dims and "realization" in result.dims:
         return result.isel(realization=0), note + "<p>The first realization is shown.</p>"
     return result, note

@@ -17,15 +17,25 @@ from xkrige.errors import FitWarning, InputError, check_choice, warn
 from xkrige.fitting import empirical
 from xkrige.fitting.diagnostics import structure_notes
 from xkrige.fitting.empirical import Binning, Empirical
+from xkrige.fitting.forms import Builder
+from xkrige.fitting.further_lags import fit_to_lags, lag_variogram, layout_of_lags, misfit_at_lags
 from xkrige.fitting.least_squares import Weights, fit_least_squares, penalized, squared_misfit
 from xkrige.fitting.recipe import Fixed, SomeFamilies
-from xkrige.fitting.template import check_fixed, is_zonal, parse_candidates, templates
+from xkrige.fitting.template import (
+    check_anisotropy,
+    check_fixed,
+    is_zonal,
+    parse_candidates,
+    templates,
+)
 from xkrige.methods.transforms import Transform
+from xkrige.plot.further_lags import plot_lags
 from xkrige.plot.variograms import plot_cloud, plot_variogram
 from xkrige.samples.arrangement import Samples
+from xkrige.samples.axes import Axis
 from xkrige.samples.extraction import Data
 from xkrige.solve.observations import Observations
-from xkrige.variogram.model import Variogram
+from xkrige.variogram.model import Variogram, all_factors
 
 if TYPE_CHECKING:  # Matplotlib is optional
     from matplotlib.axes import Axes
@@ -42,6 +52,7 @@ class SampleVariogram(Summarized):
     _name: str
     _unit: str | None
     _estimator: str = "matheron"
+    _axes: tuple[Axis, ...] = ()
 
     @classmethod
     def from_table(cls, table: SomeTable, *, tolerance: float = 22.5) -> "SampleVariogram":
@@ -58,11 +69,17 @@ class SampleVariogram(Summarized):
     @property
     def table(self) -> pd.DataFrame:
         """The mean `distance`, `semivariance` and `pairs` of each bin that holds pairs, and its
-        `azimuth` if directional."""
+        `azimuth` if directional. Over further axes there is its mean `time_lag` or `vertical_lag`,
+        and then its `direction`: "horizontal" or "vertical"."""
         names = ["distance", "semivariance", "pairs"]
         if self._bins.tolerance < 90:
             names.append("azimuth")
-        return pd.DataFrame({name: getattr(self._bins, name) for name in names})
+        table = pd.DataFrame({name: getattr(self._bins, name) for name in names})
+        for number, (name, lags) in enumerate(self._bins.lags.items(), 1):
+            table.insert(number, f"{name}_lag", lags)
+        if "vertical" in self._bins.classes:
+            table["direction"] = np.where(self._bins.classes["vertical"], "vertical", "horizontal")
+        return table
 
     @property
     def sampled(self) -> bool:
@@ -115,9 +132,15 @@ class SampleVariogram(Summarized):
         zonal = any(is_zonal(name) for families in rivals for name in families)
         if anisotropy is None and len(set(self._bins.azimuth % 180)) > 2 and not zonal:
             anisotropy = True
-        options = templates(rivals, self._bins.extent, anisotropy, check_fixed(fixed, rivals))
-        fits = [(option, *fit_least_squares(self._bins, option, weights)) for option in options]
-        best = min(fits, key=lambda fit: penalized(fit[0], fit[2]))[1]
+        held = check_fixed(fixed, rivals)
+        if self._bins.lags:
+            builder = Builder(layout_of_lags(self._bins), held, check_anisotropy(anisotropy, held))
+            found = [fit_to_lags(self._bins, builder.named(own), weights) for own in rivals]
+            best = min(found, key=lambda fit: fit[1])[0]
+        else:
+            options = templates(rivals, self._bins.extent, anisotropy, held)
+            fits = [(option, *fit_least_squares(self._bins, option, weights)) for option in options]
+            best = min(fits, key=lambda fit: penalized(fit[0], fit[2]))[1]
         for note in structure_notes(best, self._bins.extent, self._unit):
             warn(note, FitWarning)
         return (best, self.misfit(best, weights=weights)) if return_misfit else best
@@ -127,10 +150,15 @@ class SampleVariogram(Summarized):
         It is gstat's `SSErr`, and compares only fits to the same bins with the same weights."""
         if not isinstance(variogram, Variogram):
             raise InputError(f"misfit takes a variogram, such as fit returns, not {variogram!r}.")
-        return squared_misfit(self._bins, variogram, weights)
+        return (misfit_at_lags if self._bins.lags else squared_misfit)(
+            self._bins, variogram, weights
+        )
 
     def plot(self, variogram: Variogram | None = None, ax: "Axes | None" = None) -> "Axes":
         """The bins with their pair counts, and a variogram through them. Returns the axes."""
+        if self._axes:
+            units = {"distance": self._unit} | {axis.role: axis.unit for axis in self._axes}
+            return plot_lags(self._bins, variogram, self._name, units, ax)
         return plot_variogram(self._bins, variogram, self._name, self._unit, ax)
 
     def _summary(self) -> Summary:
@@ -170,14 +198,31 @@ def _residuals(data: Data, settings: Settings) -> tuple[Samples, list[Observatio
 
 
 def sample_variogram(data: Data, settings: Settings, binning: Binning) -> SampleVariogram:
-    samples, steps, name = _residuals(data, settings)
-    bins = empirical.sample_variogram(steps, binning)
-    return SampleVariogram(bins, name, samples.unit, binning.estimator)
+    return _binned(*_residuals(data, settings), binning)
+
+
+def _binned(
+    samples: Samples, steps: list[Observations], name: str, binning: Binning
+) -> SampleVariogram:
+    axes = samples.source.axes
+    if binning.lags is not None and not axes:
+        raise InputError("lags= are those along a further axis; name it with vertical= or time=.")
+    bins = (lag_variogram if axes else empirical.sample_variogram)(steps, binning)
+    return SampleVariogram(bins, name, samples.unit, binning.estimator, axes)
+
+
+def _on_the_ground(settings: Settings, what: str) -> Settings:
+    if settings.selection.vertical or settings.selection.time:
+        raise InputError(
+            f"A variogram {what} is of lags on the ground. For each level or time apart, use by=; "
+            "for lags along them, .krige.variogram."
+        )
+    return settings
 
 
 def binning_for(variogram: Variogram) -> Binning:
     """The bins to show a variogram against: along its axes, if it has any."""
-    turned = [s.azimuth for s in variogram.structures if s.ratio < 1 or s.zonal]
+    turned = [s.azimuth for s in all_factors(variogram) if s.ratio < 1 or s.zonal]
     return Binning(bins=12, azimuth=[turned[0], (turned[0] + 90) % 180]) if turned else Binning()
 
 
@@ -185,9 +230,7 @@ def model_sample_variogram(
     samples: Samples, steps: Sequence[Observations], scale: Transform | str | None, binning: Binning
 ) -> SampleVariogram:
     """Of the values that a model kriges, which are `steps` on the named `scale`."""
-    bins = empirical.sample_variogram([empirical.residuals(step) for step in steps], binning)
-    unit = samples.unit
-    return SampleVariogram(bins, _name(samples, scale), unit, binning.estimator)
+    return _binned(samples, list(map(empirical.residuals, steps)), _name(samples, scale), binning)
 
 
 def plot_fit(
@@ -202,7 +245,7 @@ def plot_fit(
 
 
 def variogram_cloud(data: Data, settings: Settings, max_distance: float | None) -> VariogramCloud:
-    samples, steps, name = _residuals(data, settings)
+    samples, steps, name = _residuals(data, _on_the_ground(settings, "cloud"))
     source, tables = samples.source, []
     labels = source.index.to_flat_index()
     for number, pairs in enumerate(empirical.pair_cloud(steps, max_distance)):
@@ -227,7 +270,7 @@ def variogram_cloud(data: Data, settings: Settings, max_distance: float | None) 
 
 
 def variogram_map(data: Data, settings: Settings, binning: Binning) -> xr.DataArray:
-    samples, steps, name = _residuals(data, settings)
+    samples, steps, name = _residuals(data, _on_the_ground(settings, "map"))
     lags, semivariance, pairs, sampled = empirical.variogram_map(steps, binning)
     dims = "lag_y", "lag_x"
     unit = samples.unit

@@ -1,10 +1,12 @@
 """What a variogram alone can tell, before any value is measured."""
 
 import math
+from dataclasses import replace
 from typing import TypeAlias, Unpack, overload
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import xarray as xr
 from scipy.optimize import brentq
 
@@ -20,10 +22,12 @@ from xkrige.geo.cf.coordinates import Labeled
 from xkrige.geo.crs import SomeCRS
 from xkrige.geo.grid import Grid
 from xkrige.methods.predictor import Request
-from xkrige.samples.selection import Selection, SomeTrend
+from xkrige.samples.clock import Clock
+from xkrige.samples.selection import Selection, SomeTrend, SomeVertical
 from xkrige.solve.rules import SomeNeighbors
+from xkrige.targets.bare_places import with_crs
 from xkrige.targets.where import Places, SomeTarget, TargetOptions, Where
-from xkrige.variogram.model import Structure, Variogram
+from xkrige.variogram.model import Structure, Variogram, all_factors
 from xkrige.variogram.structures import Family
 
 Layout: TypeAlias = gpd.GeoDataFrame | gpd.GeoSeries
@@ -56,6 +60,8 @@ def variance_map(
     trend: SomeTrend | None = None,
     error_variance: float | str = 0,
     neighbors: SomeNeighbors = "auto",
+    vertical: SomeVertical | None = None,
+    time: str | None = None,
     **options: Unpack[TargetOptions],
 ) -> xr.Dataset: ...
 @overload
@@ -67,6 +73,8 @@ def variance_map(
     trend: SomeTrend | None = None,
     error_variance: float | str = 0,
     neighbors: SomeNeighbors = "auto",
+    vertical: SomeVertical | None = None,
+    time: str | None = None,
     **options: Unpack[TargetOptions],
 ) -> Result: ...
 def variance_map(
@@ -77,6 +85,8 @@ def variance_map(
     trend: SomeTrend | None = None,
     error_variance: float | str = 0,
     neighbors: SomeNeighbors = "auto",
+    vertical: SomeVertical | None = None,
+    time: str | None = None,
     **options: Unpack[TargetOptions],
 ) -> Result:
     """The kriging variance that a planned layout of samples would give.
@@ -90,9 +100,13 @@ def variance_map(
         trend: As in `fit`.
         error_variance: As in `fit`.
         neighbors: As in `fit`.
+        vertical: As in `fit`.
+        time: As in `fit`.
     """
     check_keywords(options, TargetOptions, "variance_map")
-    selection = Selection(_FIELD, trend, options.get("covariates"), error_variance)
+    selection = Selection(
+        _FIELD, trend, options.get("covariates"), error_variance, vertical=vertical, time=time
+    )
     record = _record(layout, Settings(selection, _recipe(variogram), neighbors=neighbors))
     result = prediction.predict(record, make_where(target, options), Request())
     unwanted = [name for name in ("prediction", "total") if name in result]
@@ -105,7 +119,7 @@ def _reach(structure: Structure, variance: float) -> float:
     """The range or, without a sill, the lag at which the structure rises to the variance."""
     if isinstance(structure, Family):
         return structure.range
-    return (variance / structure.amount) ** (1 / structure.shape)
+    return 0.0 if structure.bounded else (variance / structure.amount) ** (1 / structure.shape)
 
 
 def grid_spacing(
@@ -153,7 +167,7 @@ def grid_spacing(
         result = prediction.predict(record, Where(places, block=block or False), Request())
         return float(result["variance"].max())
 
-    ranges = [_reach(structure, wanted) for structure in variogram.structures]
+    ranges = [_reach(structure, wanted) for structure in all_factors(variogram)]
     high = math.log(4 * max(ranges))
     floor = math.log(max(min(ranges) / 1e4, width / 30))
     if (most := worst(high)) <= wanted:
@@ -188,6 +202,31 @@ def _corners(where: Where) -> gpd.GeoSeries:
     return gpd.GeoSeries.from_xy(bounds[::2], bounds[1::2], crs=crs).drop_duplicates()
 
 
+def _on_axes(
+    corners: gpd.GeoSeries, variogram: Variogram, where: Where
+) -> tuple[gpd.GeoDataFrame, Selection]:
+    """With a height and a time, if the options or the variogram ask for them."""
+    factors, target = all_factors(variogram), where.target
+    own = {**where.coords, **(dict(target.items()) if isinstance(target, gpd.GeoDataFrame) else {})}
+    layout, selection = gpd.GeoDataFrame(geometry=corners), Selection(_FIELD)
+    if where.levels is not None or any(f.is_tilted or f.domain == "vertical" for f in factors):
+        name = next((name for name in ("depth", "z") if name in own), None)
+        shapes = None if where.is_raster else with_crs(target, None)
+        if where.levels is None and name is None and (shapes is None or not shapes.has_z.any()):
+            raise InputError('This variogram is 3-D: give levels=, or a target with a "z".')
+        layout = layout.set_geometry(corners.force_3d()).assign(depth=0.0)
+        selection = replace(selection, vertical="depth" if name == "depth" else True)
+    if where.times is not None or any(f.speed or f.domain == "time" for f in factors):
+        if where.times is None and "time" not in own:
+            raise InputError('This variogram is over time: give times=, or a target with a "time".')
+        first = np.ravel(own["time"] if where.times is None else np.asarray(where.times))[:1]
+        clock = Clock.of(first, "times")
+        days = clock.labels(clock.days(first, "times") + np.arange(2))  # a period is one of days
+        layout = pd.concat([layout.assign(time=day) for day in days], ignore_index=True)
+        selection = replace(selection, time="time")
+    return layout, selection
+
+
 def simulate(
     variogram: Variogram,
     target: SomeTarget | None = None,
@@ -201,14 +240,17 @@ def simulate(
 
     Args:
         variogram: It must have a sill.
-        target: As in `KrigingModel.predict`; without one, give `bounds` and `resolution`.
+        target: As in `KrigingModel.predict`; without one, give `bounds` and `resolution`. Further
+            axes come from `levels` and `times`, or from its "z", "depth" and "time".
         mean: Of the field.
         realizations: How many.
         seed: As in `KrigingModel.simulate`.
     """
     check_keywords(options, TargetOptions, "simulate")
     where = make_where(target, options)
-    record = _record(_corners(where), Settings(Selection(_FIELD), _recipe(variogram), mean=mean))
+    recipe = _recipe(variogram)
+    layout, selection = _on_axes(_corners(where), variogram, where)
+    record = _record(layout, Settings(selection, recipe, mean=mean))
     fields = prediction.simulate(record, where, Draws(realizations, seed, conditional=False))
     fields.attrs["kriging_samples"] = 0
     return fields.rename("field")

@@ -7,12 +7,12 @@ import shapely
 from xkrige.analysis.record import KrigingRecord
 from xkrige.errors import InputError
 from xkrige.execution.geometry_job import sort_geometries
-from xkrige.execution.grid_job import placeable
+from xkrige.execution.sweep import placeable
 from xkrige.geo import crs as crss
 from xkrige.samples.extraction import geometries_of
 from xkrige.solve.observations import Targets
 from xkrige.targets.bare_places import with_crs
-from xkrige.targets.blocks import block_of, weighted_block
+from xkrige.targets.blocks import block_of, cuts_of, weighted_block
 from xkrige.targets.discretization import discretize_shape
 from xkrige.targets.placer import Placer
 from xkrige.targets.planning import covariates_at
@@ -29,9 +29,13 @@ def _target(record: KrigingRecord, where: Where) -> Targets:
     given = with_crs(where.target, samples.frame.crs)
     geometries, crs = geometries_of(given, "the target"), crss.as_wkt(given.crs)
     crss.check_both_or_neither(samples.frame.crs, crs, "the target")
-    placer, covariates = Placer(samples.frame, samples.trend, crs), covariates_at(samples, where)
+    cuts = cuts_of(samples, where, record.columns)
+    if len(cuts) > 1:
+        raise InputError("weights takes one level and one time; give them with levels= and times=.")
+    placer, covariates = Placer.of(samples, crs).at(cuts.each[0]), covariates_at(samples, where)
     if where.block_weights is not None:
-        return weighted_block(placer, geometries, where.block_weights, covariates)
+        whole, own = weighted_block(placer, geometries, where.block_weights, covariates)
+        return placer.over(whole, whole, own)
     if len(geometries) != 1 or geometries[0] is None or geometries[0].is_empty:
         raise InputError(_ONE_PLACE)
     is_point, _ = sort_geometries(geometries)
@@ -43,7 +47,8 @@ def _target(record: KrigingRecord, where: Where) -> Targets:
         raise InputError("Polygons and lines are their own blocks; leave out block=.")
     else:
         pilot = record.columns.pilot()
-        target, _ = discretize_shape(placer, geometries[0], covariates, where.discretization, pilot)
+        points = discretize_shape(placer, geometries[0], covariates, where.discretization, pilot)
+        target = placer.over(*points, covariates)
     if not placeable(target).all():
         raise InputError(_ONE_PLACE)
     return target
@@ -65,7 +70,9 @@ def weights(record: KrigingRecord, where: Where) -> gpd.GeoDataFrame:
     columns = {"value": step.values}
     if record.transform:
         columns["transformed"] = record.steps[0].values
-    columns["distance"] = np.linalg.norm(step.coordinates - target.centers, axis=1)
+    columns["distance"] = np.linalg.norm(
+        step.ground - target.centers[:, : step.dimensions.ground], axis=1
+    )
     table = samples.table(columns | {"weight": weight})
 
     words = f"weight @ {'transformed' if record.transform else 'value'}"

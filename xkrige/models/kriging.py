@@ -22,6 +22,7 @@ from xkrige.geo.cf.coordinates import Labeled
 from xkrige.geo.rasters import SomeCovariates
 from xkrige.methods.transforms import Transform
 from xkrige.models.model import Model
+from xkrige.targets.spans import SomeLevels, SomeTimes
 from xkrige.targets.where import Places, SomeBorder, SomeTarget, SomeWeights, TargetOptions, Where
 from xkrige.variogram.model import Variogram
 
@@ -157,14 +158,20 @@ class KrigingModel(Model[KrigingRecord]):
                 Targets whose center is outside are NaN and cost nothing. Samples outside still
                 count.
             buffer (float): Widens the border, in units of distance.
+            levels (float | Sequence): Under `vertical=`, where to cut: heights, or (from, to) pairs
+                for each layer's mean. By default the target's own, or else the data's.
+            times (SomeTimes): Under `time=`, likewise: instants, or (start, end) pairs for the mean
+                of the data's time steps in each period, both ends included.
             block (bool | tuple): True for each cell's mean, or (width, height) for a block around
                 each target.
             discretization (int | tuple): A count, or (columns, rows), of evenly spaced points for
-                each block. By default they are chosen so that the block variance is within 1%.
+                each block; a count, or a third number, is that within a layer too. By default they
+                are chosen so that the block variance is within 1%.
             block_weights (str | Sequence): Makes one block of all the target's points, with these
                 weights or those of a column. The result has one row: their weighted mean.
             total (bool): Adds `total` and `total_variance`: the mean times each block's area or
-                length, or the sum of its weights.
+                length, or the sum of its weights; and times a layer's thickness, and the number
+                of a period's steps.
             covariates (Dataset | Mapping): Rasters for the trend's terms, in place of those given
                 at the fit.
             chunks (SomeChunks): Makes a raster lazy: a size, (rows, columns), sizes by dimension,
@@ -248,6 +255,8 @@ class KrigingModel(Model[KrigingRecord]):
         discretization: int | tuple[int, int] | None = None,
         block_weights: SomeWeights | None = None,
         covariates: SomeCovariates | None = None,
+        levels: SomeLevels | None = None,
+        times: SomeTimes | None = None,
     ) -> gpd.GeoDataFrame:
         """The `weight` of each sample in one prediction.
 
@@ -263,6 +272,8 @@ class KrigingModel(Model[KrigingRecord]):
             discretization: As in `predict`.
             block_weights: As in `predict`.
             covariates: As in `predict`.
+            levels: As in `predict`, but one.
+            times: As in `predict`, but one.
         """
         where = Where(
             point,
@@ -270,6 +281,8 @@ class KrigingModel(Model[KrigingRecord]):
             discretization=discretization,
             block_weights=block_weights,
             covariates=covariates,
+            levels=levels,
+            times=times,
         )
         return weights(self._record, where)
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from xkrige.analysis.building.layout_notes import anisotropy_notes, repeat_notes
+from xkrige.analysis.building.layout_notes import anisotropy_notes, interval_notes, repeat_notes
 from xkrige.analysis.building.preparation import fit_steps, make_rules, prepare
 from xkrige.analysis.building.transform_choice import bias_notes, choose_transform
 from xkrige.analysis.options import Settings
@@ -15,6 +15,7 @@ from xkrige.fitting import diagnostics
 from xkrige.fitting.fit import Fit, check_sill, is_flat
 from xkrige.samples.arrangement import Samples
 from xkrige.samples.extraction import Data, attributes_of
+from xkrige.targets.planning import spans_of
 from xkrige.targets.where import Where
 
 _OUTLIERS_UP_TO = 200_000  # beyond, no single sample matters and the check is not worth its time
@@ -23,6 +24,8 @@ _OUTLIERS_UP_TO = 200_000  # beyond, no single sample matters and the check is n
 def fit_kriging(data: Data, settings: Settings, where: Where | None = None) -> KrigingRecord:
     """With `where` the model is meant for, its faults are found before the time is spent."""
     samples = prepare(data, settings)
+    if where:
+        spans_of(samples, where)
     if where and where.is_raster and not settings.recipe.given:
         plan_grid(samples, where, {"prediction": ()}, len(samples.steps))
     record = fit_any(samples, settings)
@@ -76,6 +79,7 @@ def variogram_notes(fit: Fit, samples: Samples) -> list[str]:
 def _notes(record: KrigingRecord) -> list[str]:
     notes = variogram_notes(record.fit, record.samples)
     notes += repeat_notes(record.samples, record.recipe)
+    notes += interval_notes(record.fit.variogram, record.samples)
     notes += anisotropy_notes(record.fit, record.samples, record.recipe)
     if not record.recipe.given and len(record.samples) <= _OUTLIERS_UP_TO:
         notes += bias_notes(record)

@@ -10,12 +10,15 @@ from xkrige.fitting.lines import find_lines
 from xkrige.fitting.recipe import Recipe
 from xkrige.fitting.sites import find_sites
 from xkrige.samples.arrangement import Samples
+from xkrige.variogram.model import Variogram
+
+_UNEVEN_SUPPORT = 0.2
 
 
 def repeat_notes(samples: Samples, recipe: Recipe) -> list[str]:
     """Of the step with the most samples."""
     fullest = max(range(len(samples.steps)), key=lambda number: len(samples.steps[number]))
-    if recipe.given or not (sites := find_sites(samples.steps[fullest])):
+    if recipe.given or samples.source.axes or not (sites := find_sites(samples.steps[fullest])):
         return []
     rows = samples.source.rows(np.sort(samples.rows[fullest][sites.repeated]))
     effect = (
@@ -35,6 +38,8 @@ def repeat_notes(samples: Samples, recipe: Recipe) -> list[str]:
 def anisotropy_notes(fit: Fit, samples: Samples, recipe: Recipe) -> list[str]:
     """Of the variogram that was chosen, or else of the likelihood's favorite."""
     if recipe.given or recipe.rivals.held.keys() & {"azimuth", "ratio"} or not fit.candidates:
+        return []
+    if samples.source.axes:
         return []
     favorite = min(fit.candidates, key=lambda candidate: candidate.score).variogram
     turned = [
@@ -59,3 +64,22 @@ def anisotropy_notes(fit: Fit, samples: Samples, recipe: Recipe) -> list[str]:
         )
         return [f"The fit found {found}: {doubt}. {outcome}"]
     return []
+
+
+def interval_notes(variogram: Variogram, samples: Samples) -> list[str]:
+    """Intervals are kriged at their middles, which is sound if they are short or all alike."""
+    thickness = samples.source.thickness
+    if thickness is None or not variogram.structures:
+        return []
+    short, long = np.quantile(thickness, [0.1, 0.9])
+    lags = (np.arange(32) + 0.5) / 32
+    within = [variogram(0, vertical=own * lags) @ (1 - lags) / 16 for own in (short, long)]
+    share = (within[1] - within[0]) / variogram(samples.extent, vertical=long)
+    if not short or not share > _UNEVEN_SUPPORT:
+        return []
+    unit = samples.source.axes[0].unit
+    return [
+        f"The intervals are typically {length(short, unit, 3)} to {length(long, unit, 3)} long, "
+        f"and each is kriged as a point at its middle. The long ones vary about {share:.0%} of the "
+        "sill less than the short, which the model ignores. Composite them to one length."
+    ]

@@ -15,7 +15,15 @@ from xkrige.io.archive import Entry
 from xkrige.methods.transforms import BoxCox, SomeTransform
 from xkrige.samples.arrangement import Samples
 from xkrige.solve.columns import Scaled
-from xkrige.variogram.model import Variogram, combine
+from xkrige.variogram.model import (
+    OwnEffect,
+    Product,
+    Structure,
+    Variogram,
+    all_factors,
+    check_dimensions,
+    combine,
+)
 from xkrige.variogram.structures import FAMILIES
 
 Kind = TypeVar("Kind", bound=Record)
@@ -45,17 +53,37 @@ def check_built_in(families: Iterable[type]) -> None:
         )
 
 
+def _encode_structure(structure: Structure) -> Entry:
+    if isinstance(structure, Product):
+        return {
+            "partial_sill": structure.amount,
+            "parts": list(map(_encode_structure, structure.parts)),
+        }
+    return {"family": structure.family, **dataclasses.asdict(structure)}
+
+
+def _decode_structure(entry: Entry) -> Structure:
+    if "parts" in entry:
+        parts = tuple(map(_decode_structure, entry["parts"]))
+        plain = all(type(part) is not Product and part.sill == 1 for part in parts)
+        expect(plain and 2 <= len(parts) <= _MOST_STRUCTURES, "a product")
+        return Product(partial_sill=entry["partial_sill"], parts=parts)
+    given = dict(entry)
+    return {**FAMILIES, OwnEffect.family: OwnEffect}[given.pop("family")](**given)
+
+
 def encode_variogram(variogram: Variogram) -> Entry:
-    check_built_in(map(type, variogram.structures))
-    structures = [{"family": s.family, **dataclasses.asdict(s)} for s in variogram.structures]
-    return {"nugget": variogram.nugget, "structures": structures}
+    check_built_in(type(f) for f in all_factors(variogram) if not isinstance(f, OwnEffect))
+    return {
+        "nugget": variogram.nugget,
+        "structures": list(map(_encode_structure, variogram.structures)),
+    }
 
 
 def decode_variogram(entry: Entry) -> Variogram:
     expect(len(entry["structures"]) <= _MOST_STRUCTURES, "too many structures")
-    parts = [dict(part) for part in entry["structures"]]
     nugget = check_number("The nugget", entry["nugget"], 0)
-    return combine(nugget, tuple(FAMILIES[part.pop("family")](**part) for part in parts))
+    return combine(nugget, tuple(map(_decode_structure, entry["structures"])))
 
 
 def encode_members(members: list[list[Scaled]]) -> Entry:
@@ -70,6 +98,8 @@ def encode_members(members: list[list[Scaled]]) -> Entry:
 
 def decode_members(entry: Entry, samples: Samples) -> list[list[Scaled]]:
     shapes = [decode_variogram(shape) for shape in entry["shapes"]]
+    for shape in shapes:
+        check_dimensions(shape, samples.steps[0].dimensions)
     expect(len(entry["shape"]) and entry["shape"].shape[1:] == (len(samples.steps),), "steps")
     return [
         [

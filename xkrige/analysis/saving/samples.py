@@ -4,6 +4,7 @@ from dataclasses import replace
 from typing import cast
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from xkrige.analysis.saving.entries import Entry, expect
@@ -22,6 +23,9 @@ from xkrige.io.label_encoding import (
     encode_label,
 )
 from xkrige.samples.arrangement import Samples, arrange
+from xkrige.samples.axes import KEPT_ATTRS
+from xkrige.samples.axes import Axis as FurtherAxis
+from xkrige.samples.clock import Clock
 from xkrige.samples.long_table import Source, Steps
 
 _ROWS = {"x": "f", "y": "f", "values": "f", "error": "f", "step": "i", "position": "i"}
@@ -41,6 +45,7 @@ def encode_raster(raster: Raster) -> Entry:
         "y": (y.first, y.step, y.size),
         "crs": raster.grid.crs,
         "mesh": mesh and [mesh.x, mesh.y],
+        "labels": [[encode_label(dim), encode_array(own)] for dim, own in raster.labels.items()],
         "values": encode_array(cast(Array, raster.values)),  # a lazy one stays so until written
     }
 
@@ -56,9 +61,11 @@ def decode_raster(entry: Entry) -> Raster:
         expect(x.ndim == y.ndim == 2 and x.dtype == y.dtype == float, "a covariate's grid")
         grid = Grid.on_mesh(Mesh(x, y, grid.crs), "x", "y")
     values = decode_array(entry["values"])
-    whole = values.shape == grid.shape and values.size and grid.x.step and grid.y.step
+    labels = {decode_label(dim): decode_array(own) for dim, own in entry.get("labels", [])}
+    shape = *map(len, labels.values()), *grid.shape
+    whole = values.shape == shape and values.size and grid.x.step and grid.y.step
     expect(whole, "a covariate's grid")
-    return Raster(grid, values)
+    return Raster(grid, values, labels=labels)
 
 
 def _encode_steps(steps: Steps) -> Entry:
@@ -89,6 +96,25 @@ def _decode_steps(entry: Entry) -> Steps:
     return Steps(sizes, coords)
 
 
+def _encode_axis(axis: FurtherAxis) -> Entry:
+    clock = axis.clock.kind, axis.clock.zone
+    return {**vars(axis), "clock": clock, "attrs": dict(axis.attrs)}
+
+
+def _decode_axis(entry: Entry, columns: dict[str, Array]) -> FurtherAxis:
+    own, name, clock = entry["own"], entry["name"], Clock(*entry["clock"])
+    expect(
+        own.dtype == float and own.ndim == 1 and own.size and (np.diff(own) > 0).all(), "an axis"
+    )
+    expect(columns[name].dtype == float and np.isin(columns[name], own).all(), "an axis")
+    expect(np.isfinite(own).all() and len(entry["columns"]) <= 2, "an axis")
+    clock.days(clock.labels(own[:1]), "an axis")
+    if clock.zone is not None:
+        pd.Timestamp(0, tz=str(clock.zone))
+    attrs = {key: str(value) for key, value in entry["attrs"].items() if key in KEPT_ATTRS}
+    return FurtherAxis(entry["role"], name, tuple(map(str, entry["columns"])), clock, attrs, own)
+
+
 def encode_samples(samples: Samples) -> Entry:
     source = samples.source
     return {
@@ -99,6 +125,7 @@ def encode_samples(samples: Samples) -> Entry:
         **{name: getattr(source, name) for name in _ROWS},
         "columns": [[name, encode_array(column)] for name, column in source.columns.items()],
         "steps": _encode_steps(source.steps),
+        "axes": list(map(_encode_axis, source.axes)),
         "trend": samples.trend.text,
         "censored": None if source.censored is None else np.flatnonzero(source.censored),
         "bilinear": source.bilinear,
@@ -127,6 +154,10 @@ def decode_samples(entry: Entry, frame: Frame | None = None) -> Samples:
     source = Source(
         str(entry["name"]), units, crs, steps, index, columns=columns, bilinear=bilinear, **rows
     )
+    axes = tuple(_decode_axis(each, columns) for each in entry.get("axes", []))
+    roles = [axis.role for axis in axes]
+    expect(roles == [role for role in ("vertical", "time") if role in roles], "the axes")
+    source = replace(source, axes=axes)
     if entry.get("censored") is not None:
         source = replace(source, censored=np.isin(np.arange(len(source.x)), entry["censored"]))
     check_latitudes(source.y, source.crs, "the samples")

@@ -12,7 +12,7 @@ from xkrige.fitting.recipe import Fixed, LeastSquaresOptions, Method, Priors, So
 from xkrige.geo.rasters import Resampling, SomeCovariates
 from xkrige.methods.transforms import SomeTransform
 from xkrige.samples.extraction import Data
-from xkrige.samples.selection import Duplicates, Name, SomeTrend
+from xkrige.samples.selection import Duplicates, Name, SomeTrend, SomeVertical
 from xkrige.solve.rules import SomeNeighbors
 from xkrige.targets.where import TargetOptions
 
@@ -44,6 +44,8 @@ class SeveralOptions(CokrigingOptions, total=False):
     pooled: bool
     priors: Priors | None
     by: Name | None
+    vertical: SomeVertical | None
+    time: str | None
 
 
 class SeveralPredictOptions(SeveralOptions, TargetOptions, total=False):

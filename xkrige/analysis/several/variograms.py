@@ -12,6 +12,7 @@ from xkrige.analysis.several.building import arranged
 from xkrige.analysis.several.records import SeveralRecord
 from xkrige.analysis.several.secondaries import read_inputs
 from xkrige.analysis.summary import Summarized, Summary
+from xkrige.errors import InputError
 from xkrige.fitting.cross_variograms import Cross, cross_variograms
 from xkrige.fitting.empirical import Binning, residuals
 from xkrige.fitting.joint_fit import by_least_squares
@@ -79,6 +80,10 @@ class CrossVariograms(Summarized):
 def sample_variograms(
     data: Data, names: Sequence[Name], options: Mapping[str, object], binning: Binning
 ) -> CrossVariograms:
+    if options.get("vertical") or options.get("time"):
+        raise InputError(
+            "Cross variograms are on the ground; with vertical= or time=, take one value."
+        )
     inputs = read_inputs(data, names, None, options)
     samples = arranged(inputs)[0]
     steps = [
