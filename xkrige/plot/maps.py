@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Collection, Hashable, Mapping
-from typing import TYPE_CHECKING, NamedTuple, TypedDict
+from typing import TYPE_CHECKING, NamedTuple, TypedDict, cast
 
 import geopandas as gpd
 import numpy as np
@@ -22,6 +22,7 @@ from xkrige.geo.cf.labels import without_bounds
 from xkrige.geo.crs import Wkt, as_wkt, distance_unit, is_geographic, pole_of, unwrap
 from xkrige.geo.grid import Grid
 from xkrige.geo.mesh import Mesh
+from xkrige.plot.profiles import draw_section, further_dims, is_few, plot_lines
 from xkrige.plot.style import (
     INK,
     AxesArray,
@@ -205,6 +206,11 @@ def plot_result(
     if several := by_variable(data, layer):
         return _plot_several(several, layer, samples, border, ax)
     data = data if isinstance(data, gpd.GeoDataFrame) else without_bounds(data)
+    if not isinstance(data, gpd.GeoDataFrame) and further_dims(data):
+        if not raster_dims(data):
+            return _plot_along(data.squeeze().compute(), layer, ax)
+        if _is_stack(data):
+            return _plot_slices(data, layer, samples, border, ax)
     if not isinstance(data, gpd.GeoDataFrame) and "geometry" in data.dims and not raster_dims(data):
         data = _as_frame(data)
     if isinstance(data, gpd.GeoDataFrame):
@@ -230,6 +236,54 @@ def plot_result(
         _overlay(ax, samples, border, crs)
         frame_as_map(ax, panel.title, crs)
         colorbar(ax, artist, literal(panel.unit or ""), _extend(panel))
+    return returned(axes)
+
+
+def _is_stack(data: Labeled) -> bool:
+    """Whether a raster was cut along one further axis."""
+    dims = further_dims(data)
+    return len(dims) == 1 and "axis" in data[dims[0]].attrs
+
+
+def _plot_slices(
+    data: Labeled, layer: str | None, samples: object, border: object, ax: SomeAxes | None
+) -> Axes | AxesArray:
+    """The first panel at a few levels or times, in the same colors."""
+    (dim,) = further_dims(data)
+    count = 1 if is_single(ax) else min(data.sizes[dim], _MOST_PANELS)
+    picked = data.isel({dim: np.linspace(0, data.sizes[dim] - 1, count).round().astype(int)})
+    grid = Grid.of(data)
+    slices = [_thinned(picked.isel({dim: number}), grid) for number in range(count)]
+    shown = [_panels(own, layer)[0] for own in slices]
+    colors = shown[0].colors | {
+        "vmin": min(panel.colors["vmin"] for panel in shown),
+        "vmax": max(panel.colors["vmax"] for panel in shown),
+    }
+    axes = panels(ax, count, 4.4, 4.2)
+    for own, panel, part in zip(axes, shown, slices, strict=True):
+        panel = panel._replace(colors=colors)
+        artist = _draw_raster(own, Grid.of(part) if grid.mesh else grid, panel, border is None)
+        _overlay(own, samples, border, grid.crs)
+        frame_as_map(own, f"{panel.title}, {dim} {level_name(part[dim].values[()])}", grid.crs)
+        colorbar(own, artist, literal(panel.unit or ""), _extend(panel))
+    return returned(axes)
+
+
+def _plot_along(data: Labeled, layer: str | None, ax: SomeAxes | None) -> Axes | AxesArray:
+    """A section or, of a few places, their profiles or series."""
+    if isinstance(data, xr.DataArray):
+        data = data.to_dataset(name="value" if data.name is None else data.name)
+    name = _layers_to_show(data, layer)[0]
+    whole = cast(xr.DataArray, _whole_layer(data, name).values)
+    if is_few(whole):
+        return plot_lines(whole, data.get("variance") if name == "prediction" else None, ax)
+    shown = _panels(data, layer)[: 1 if is_single(ax) else None]
+    if (extra := cast(xr.DataArray, shown[0].values).dims)[2:]:
+        raise InputError(f"A section has two dimensions; select along one of {listing(extra)}.")
+    axes = panels(ax, len(shown), 6.4, 3.8)
+    for own, panel in zip(axes, shown, strict=True):
+        artist = draw_section(own, cast(xr.DataArray, panel.values), panel.title, **panel.colors)
+        colorbar(own, artist, literal(panel.unit or ""), _extend(panel))
     return returned(axes)
 
 
