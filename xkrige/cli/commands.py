@@ -97,6 +97,7 @@ def predict(**given: object) -> None:
 @flags.fitting
 @click.option("--azimuth", multiple=True, type=float, help="A direction, clockwise from north.")
 @click.option("--tolerance", type=float, help="Degrees to either side of it. [default: 22.5]")
+@click.option("--lags", type=int, help="How many classes of vertical or time lags.")
 @flags.reporting
 @flags.running
 def variogram(**given: object) -> None:
@@ -177,6 +178,7 @@ def simulate(**given: object) -> None:
 @click.option(
     "--nodata", multiple=True, metavar="NUMBER", help="The value of gaps, if the file does not say."
 )
+@flags.axes
 @flags.fitting
 @flags.layers
 @flags.writing

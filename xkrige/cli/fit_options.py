@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import geopandas as gpd
 import xarray as xr
 
 from xkrige.cli.flag_values import BINNING, Flags, Keywords, number_or_text, pairs
@@ -9,7 +10,7 @@ from xkrige.cli.input_data import column
 from xkrige.cli.variogram_text import parse_variogram
 from xkrige.io.read.raster_files import open_layer
 from xkrige.methods.transforms import BoxCox
-from xkrige.samples.extraction import Data
+from xkrige.samples.extraction import Data, has_heights
 from xkrige.search.neighborhood import Neighborhood
 from xkrige.variogram.model import Variogram
 
@@ -23,6 +24,12 @@ def fit_options(data: Data, flags: Flags) -> Keywords:
         options["censored"] = column(data, flags.censored)
     if flags.by:
         options["by"] = column(data, flags.by)
+    if flags.vertical:
+        names = tuple(column(data, name) for name in flags.vertical.split(","))
+        own = names == ("z",) and isinstance(data, gpd.GeoDataFrame) and has_heights(data)
+        options["vertical"] = own or (names if len(names) > 1 else names[0])
+    if flags.time:
+        options["time"] = column(data, flags.time)
     if flags.transform:
         options["transform"] = _transform(flags.transform)
     if flags.variogram:
@@ -65,7 +72,7 @@ def _variogram(texts: tuple[str, ...]) -> Variogram | str | list[str]:
 
 def _neighbors(flags: Flags) -> Neighborhood | float | str:
     count = number_or_text(flags.neighbors or "auto")
-    search = flags.given("radius", "min_count", "sectors")
+    search = flags.given("radius", "min_count", "sectors", "max_per_site")
     if not search:
         return count
     if count == "smooth":
@@ -74,7 +81,7 @@ def _neighbors(flags: Flags) -> Neighborhood | float | str:
         search["max_count"] = None
     elif count == "auto":
         # A radius is limit enough, but sectors need a count to share out.
-        by_radius = flags.radius is not None and flags.sectors is None
+        by_radius = flags.radius is not None and not (flags.sectors or flags.max_per_site)
         search["max_count"] = None if by_radius else 32
     else:
         search["max_count"] = count

@@ -25,13 +25,14 @@ from xkrige.errors import InputError, listing, unheard
 from xkrige.io.read.raster_files import RASTER_SUFFIXES, open_layer
 from xkrige.samples.arrangement import Samples, arrange
 from xkrige.samples.extraction import Data, read_source
-from xkrige.samples.selection import Selection
 
 _MODEL_FLAGS = (
     "kind",
     "value",
     "secondary",
     "by",
+    "vertical",
+    "time",
     "duplicates",
     "transform",
     "trend",
@@ -51,6 +52,7 @@ _MODEL_FLAGS = (
     "radius",
     "min_count",
     "sectors",
+    "max_per_site",
 )
 _GAUSSIAN_ONLY = "pooled", "error_variance", "censored", "exact"
 _FOREIGN = {
@@ -79,7 +81,10 @@ def fitted(
     value, options = value_of(data, flags), cast(FitOptions, fit_options(data, flags))
     if plan:
         with unheard():  # the fit will say it all
-            source = read_source(data, Selection(value, by=options.get("by")), [], numeric=False)
+            along = {name: options.get(name) for name in ("by", "vertical", "time")}
+            source = read_source(
+                data, make_settings(value, cast(FitOptions, along)).selection, [], numeric=False
+            )
         plan(arrange(replace(source, values=np.zeros(len(source.x))), duplicates=None))
     if flags.is_joint or len(flags.values) > 1:
         return _several(data, value, flags, options), data
@@ -111,7 +116,7 @@ def _several(data: Data, value: str | None, flags: Flags, options: FitOptions) -
     names = checked_names([column(data, name) for name in flags.values] or [value])
     if not flags.is_joint:
         return fit_each(data, names, options)
-    refuse(flags, ("by", "pooled"), "Cokriging takes one step")
+    refuse(flags, ("by", "pooled", "vertical", "time"), "Cokriging takes one step, on the ground")
     paths = pairs("secondary", flags.secondary)
     secondary = {name: _secondary(name, Path(path), flags) for name, path in paths.items()}
     return fit_cokriging(data, names, secondary or None, options)

@@ -33,6 +33,8 @@ class Flags:
     nodata: tuple[str, ...] = ()
     below_detection: BelowDetection | None = None
     by: str | None = None
+    vertical: str | None = None
+    time: str | None = None
     duplicates: str | None = None
     # Fitting
     kind: str | None = None
@@ -54,6 +56,7 @@ class Flags:
     radius: float | None = None
     min_count: int | None = None
     sectors: int | None = None
+    max_per_site: int | None = None
     # The target
     resolution: float | None = None
     bounds: tuple[float, float, float, float] | None = None
@@ -63,6 +66,8 @@ class Flags:
     blocks: Path | None = None
     border: str | None = None
     buffer: float | None = None
+    levels: tuple[str, ...] = ()
+    times: tuple[str, ...] = ()
     block: bool = False
     block_size: tuple[float, float] | None = None
     block_weights: str | None = None
@@ -82,6 +87,7 @@ class Flags:
     weights: str | None = None
     azimuth: tuple[float, ...] = ()
     tolerance: float | None = None
+    lags: int | None = None
     # Validation and simulation
     folds: str | None = None
     fold_size: float | None = None

@@ -35,6 +35,14 @@ border = option(
     "--border", metavar="PATH|HULL", help="convex_hull, concave_hull, polygons, or a raster mask."
 )
 
+axes = _group(
+    option(
+        "--vertical",
+        metavar="NAME[,NAME]",
+        help="The column of height or depth, a from and a to, or z for the points' own: 3-D.",
+    ),
+    option("--time", metavar="NAME", help="A column or dimension that is a continuous time axis."),
+)
 reading = _group(
     value,
     option("--x", metavar="NAME", help="The column of x or longitude, if it is not recognized."),
@@ -60,6 +68,7 @@ reading = _group(
     option(
         "--by", metavar="NAME", help="A column, such as a date, that splits the table into steps."
     ),
+    axes,
     option(
         "--duplicates",
         type=click.Choice(["mean", "error"]),
@@ -145,6 +154,7 @@ fitting = _group(
     ),
     option("--radius", type=float, help="Use only samples within this distance."),
     option("--min-count", type=int, help="Leave targets with fewer neighbors empty."),
+    option("--max-per-site", type=int, help="The most neighbors from one hole or station."),
     option("--sectors", type=int, help="Share the neighbors out over this many directions."),
 )
 
@@ -159,6 +169,18 @@ targeting = _group(
     option("--blocks", type=PATH, help="A file of polygons or lines, whose means are wanted."),
     border,
     option("--buffer", type=float, help="Widen the border by this distance."),
+    option(
+        "--levels",
+        multiple=True,
+        metavar="LIST",
+        help="With --vertical: heights as 0,10,20, or layers as 0/30,30/60. [default: the data's]",
+    ),
+    option(
+        "--times",
+        multiple=True,
+        metavar="LIST",
+        help="With --time: instants, or periods as 2024-01-01/2024-01-31. [default: the data's]",
+    ),
     option("--block", is_flag=True, help="Each cell's mean, not the value at its center."),
     option(
         "--block-size",

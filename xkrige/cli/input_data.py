@@ -33,10 +33,17 @@ def spelling_options(flags: Flags) -> Keywords:
 
 def columns_in_use(flags: Flags) -> list[str]:
     """With some words of the trend that are no columns."""
-    named = flags.given("by", "error_variance", "censored", "folds", "block_weights")
+    named = flags.given("by", "error_variance", "censored", "folds", "block_weights", "time")
     trend = flags.trend or ""
     terms = [quoted or bare for quoted, bare in re.findall(r"`([^`]+)`|([\w.]+)", trend)]
-    return [*flags.values, *named.values(), trend, *terms, *pairs("covariate", flags.covariate)]
+    return [
+        *flags.values,
+        *named.values(),
+        *(flags.vertical or "").split(","),
+        trend,
+        *terms,
+        *pairs("covariate", flags.covariate),
+    ]
 
 
 def read_data(path: Path, flags: Flags) -> Data:

@@ -45,7 +45,7 @@ from xkrige.models.kriging import KrigingModel
 from xkrige.models.loading import AnyModel, model_of, model_of_several
 from xkrige.samples.arrangement import Samples
 from xkrige.samples.extraction import Data
-from xkrige.targets.planning import border_of, grid_of
+from xkrige.targets.planning import border_of, grid_of, spans_of
 from xkrige.targets.where import TargetOptions, Where
 
 
@@ -179,11 +179,14 @@ def _planned_size(samples: Samples, where: Where, flags: Flags, out: Path) -> in
     grid = grid_of(samples, where, border, masks)
     if grid.mesh and out.suffix.lower() in formats.GEOTIFF:
         raise InputError(NO_MESH)
-    size = math.prod(grid.shape) * values_per_cell(flags, len(samples.steps))
+    steps = len(samples.steps) * math.prod(
+        n for own in spans_of(samples, where) for n in own.sizes.values()
+    )
+    size = math.prod(grid.shape) * values_per_cell(flags, steps)
     if out.suffix.lower() in formats.TABLES:
         limits.EAGER_VALUES.check(size)
     limits.CHUNKS.check(math.prod(-(-side // max(flags.chunks or 1024, 1)) for side in grid.shape))
-    announce(samples, grid, border, flags, out)
+    announce(samples, grid, steps, border, flags, out)
     return size
 
 
@@ -250,7 +253,7 @@ def _variogram(outcome: Outcome, flags: Flags) -> None:
         )
     outcome.record = record
     model = KrigingModel(record)
-    binning = flags.given(*BINNING, "azimuth", "tolerance")
+    binning = flags.given(*BINNING, "azimuth", "tolerance", "lags")
     bins = Binning(**binning) if binning else binning_for(model.variogram)
     sample = model_sample_variogram(record.samples, record.scores, record.transform, bins)
     outcome.sample_variogram = sample

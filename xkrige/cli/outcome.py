@@ -26,6 +26,7 @@ from xkrige.io.write import formats
 from xkrige.io.write.atomic import destination, replacing
 from xkrige.parallel import Progress
 from xkrige.samples.extraction import Data
+from xkrige.variogram.model import Product, Structure
 
 if TYPE_CHECKING:
     from xkrige.plot.style import SomeAxes
@@ -138,6 +139,17 @@ def _as_text(outcome: Outcome) -> str:
     return "\n".join(parts)
 
 
+def _structure(structure: Structure) -> dict[str, object]:
+    if isinstance(structure, Product):
+        return {
+            "family": "product",
+            "partial_sill": structure.amount,
+            "factors": list(map(_structure, structure.parts)),
+        }
+    over = {"over": structure.domain} if structure.domain else {}
+    return {"family": structure.family, **structure.parameters(), **over}
+
+
 def _as_json(outcome: Outcome) -> str:
     record = outcome.record
     facts: dict[str, object] = {}
@@ -148,9 +160,7 @@ def _as_json(outcome: Outcome) -> str:
             "neighborhood": str(record.rules.neighborhood),
             "nugget": record.fit.variogram.nugget,
             "sill": record.fit.variogram.sill,
-            "structures": [
-                {"family": s.family, **s.parameters()} for s in record.fit.variogram.structures
-            ],
+            "structures": list(map(_structure, record.fit.variogram.structures)),
         }
     elif isinstance(record, SeveralRecord):
         tables = _summary(record).tables.items()

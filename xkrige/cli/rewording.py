@@ -5,9 +5,10 @@ import re
 _OPTIONS = (
     "x|y|crs|layer|encoding|decimal|nodata|below_detection|by|duplicates|transform|trend|method"
     "|mean|neighbors|resolution|bounds|border|buffer|chunks|discretization|fixed|covariates|dtype"
-    "|bins|spacing|estimator|weights|censored"
+    "|bins|spacing|estimator|weights|censored|vertical|time|levels|times|lags"
 )
 _PHRASES = {
+    "vertical=True": "--vertical z",
     "as_map=True": "--as-map",
     "exact=False": "--no-exact",
     "max_distance=": "--max-distance",

@@ -6,7 +6,7 @@ from pathlib import Path
 import geopandas as gpd
 import xarray as xr
 
-from xkrige.cli.flag_values import Flags, Keywords, pairs
+from xkrige.cli.flag_values import Flags, Keywords, number_or_text, pairs
 from xkrige.cli.input_data import columns_in_use, spelling_options
 from xkrige.errors import InputError
 from xkrige.geo.cf.coordinates import Labeled
@@ -45,9 +45,24 @@ def target_options(flags: Flags) -> Keywords:
     )
     if flags.border:
         options["border"] = read_border(flags.border, flags.src_crs)
+    options |= {
+        name: _places(name, texts) for name, texts in flags.given("levels", "times").items()
+    }
     options["block"] = flags.block_size or flags.block
     options["back_transform"] = flags.back_transform
     return options
+
+
+def _places(name: str, texts: tuple[str, ...]) -> list[object]:
+    """Single ones, or pairs."""
+    items = [item.strip().split("/") for item in ",".join(texts).split(",")]
+    if any(len(ends) > 2 for ends in items):
+        raise InputError(
+            f"--{name} is a list such as 1,2 or of pairs such as 1/2,2/3. Write dates as "
+            "2024-01-31."
+        )
+    read = [[number_or_text(end) for end in ends] for ends in items]
+    return [tuple(ends) if len(ends) == 2 else ends[0] for ends in read]
 
 
 def _template(path: Path, flags: Flags) -> Labeled:
