@@ -58,6 +58,33 @@ def gstat_variogram(data, cutoff):
     return harness.gstat(call, "out$gamma", data, data[:1, :2])
 
 
+# In 3-D, `data` holds x, y, z and the value; the vertical range is a tenth of 300.
+def boitata_solid(data, cells, neighbors):
+    import boitata as b
+
+    model = b.Variogram([("exponential", 1.0, 300.0)], nugget=0.1, ratios=(1.0, 0.1))
+    kriging = b.OrdinaryKriging(model, b.Search(1e6, max_samples=neighbors))
+    return timed(
+        lambda: np.array(kriging.fit(data[:, :3], data[:, 3]).predict(cells, return_variance=True))
+    )
+
+
+def krigekit_solid(data, cells, neighbors):
+    from krigekit import Kriging
+
+    def run():
+        kriging = Kriging(ndim=3, anisotropic_search=True)
+        kriging.set_obs(ivar=1, coord=data[:, :3], value=data[:, 3])
+        kriging.set_grid(coord=cells)
+        ranges = {"a_major": 300.0, "a_minor1": 300.0, "a_minor2": 30.0}
+        kriging.set_vgm(ivar=1, jvar=1, vtype="exp", nugget=0.1, sill=1.0, **ranges)
+        kriging.set_search(ivar=1, anis2=0.1, nmax=neighbors)
+        kriging.solve()
+        return np.array(kriging.get_results())
+
+    return timed(run)
+
+
 # Cokriging of the first variable. `data` holds x, y and the value of each variable in turn.
 NUGGETS, SILLS = [[0.1, 0.03], [0.03, 0.1]], [[1.0, 0.7], [0.7, 1.0]]
 
