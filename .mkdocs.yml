@@ -31,6 +31,8 @@ nav:
       - guides/cokriging.md
       - guides/blocks.md
       - guides/series.md
+      - guides/depth.md
+      - guides/time.md
       - guides/risk.md
       - guides/simulation.md
       - guides/clusters.md

@@ -5,11 +5,12 @@ import re
 import runpy
 import shlex
 
+import further
 import numpy as np
 import pytest
 import rasterio
 from click.testing import CliRunner
-from helpers import DATA, ROOT, close
+from helpers import DATA, ROOT, close, pair
 from scipy import special
 
 import xkrige as xk
@@ -61,6 +62,24 @@ def test_meuse_example():
         assert (file.count, np.isfinite(file.read(1)).sum()) == (5, 3103)
 
 
+def test_soil_example():
+    found = runpy.run_path(ROOT / "examples" / "soil_profiles.py")
+    truth = found["true_carbon"](
+        found["topsoil"].isel(depth=0, drop=True), np.arange(0.015, 0.3, 0.03)
+    )
+    topsoil = found["stock"].isel(depth=0)
+    close(
+        topsoil["total"],
+        truth.mean() * 0.3 * 600 * 400,
+        3 * topsoil["total_variance"].item() ** 0.5,
+    )
+
+
+def test_radar_example():
+    errors = runpy.run_path(ROOT / "examples" / "radar_gauges.py")["errors"]
+    assert errors["merged"] < 0.6 * min(errors["radar"], errors["gauges"])
+
+
 def test_walker_lake_example():
     models = runpy.run_path(ROOT / "examples" / "walker_lake_anisotropy.py")["models"]
     close(models["anisotropic"].variogram.structures[0].azimuth, 160, 15)
@@ -92,6 +111,11 @@ def test_conversions():
             case["semivariance"],
             1e-6,
         )
+    east, north, up = np.transpose(stored["lags_3d"])
+    for case in stored["cases_3d"]:
+        variogram = converters[f"from_{case['tool']}"](**case["arguments"])
+        found = variogram(np.hypot(east, north), np.degrees(np.arctan2(east, north)), vertical=up)
+        close(found, case["semivariance"], 1e-6)
     # geoR turns the coordinates by psiA, divides the second by psiR, and takes u = distance / phi.
     sine, cosine = np.sin(0.5), np.cos(0.5)
     u = np.hypot(*(np.array(stored["lags"]) @ [[cosine, sine / 2.5], [-sine, cosine / 2.5]]).T) / 20
@@ -107,6 +131,22 @@ def test_conversions():
             along(converters["from_geor"](model, 2, 20, 0.3, 1.4, 0.5, 2.5), stored["lags"]),
             2.3 - 2 * correlation,
         )
+
+
+def test_space_time_conversions():
+    convert = execute(blocks(ROOT / "docs" / "conventions.md", "python"), "conventions")[
+        "from_gstat_st"
+    ]
+    space, joint = (0.8, "Exp", 40, 0.2), {"joint": (1, "Exp", 40, 0.1), "stAni": 12}
+    models = {
+        "metric": convert("metric", **joint),
+        "separable": convert("separable", space, (0.9, "Sph", 6, 0.1), sill=2),
+        "product_sum": convert("productSum", space, (0.5, "Sph", 6, 0.1), k=1.5),
+        "sum_metric": convert("sumMetric", (0.3, "Sph", 70, 0.15), (0.4, "Exp", 3, 0.05), **joint),
+    }
+    for case, variogram in models.items():
+        data, target, expected = further.stored(case)
+        close(pair(data.krige.predict("v", target, time="along", variogram=variogram)), expected)
 
 
 def test_every_limit_and_public_name_is_in_the_manual():
