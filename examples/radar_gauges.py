@@ -49,6 +49,7 @@ figure, axes = plt.subplots(2, 2, figsize=(11, 7.5), layout="constrained")
 for ax, (name, own) in zip(axes.flat, maps.items(), strict=True):
     own[6].plot(ax=ax, vmin=0, vmax=8, cmap="Blues", cbar_kwargs={"label": "mm/h"})
     ax.scatter(gauges["x"], gauges["y"], 6, "black")
-    ax.set(title=f"{name}: RMSE {errors[name]:.2f} mm/h", xlabel="", ylabel="", aspect=1)
+    ax.set(title=f"{name}: RMSE {errors[name]:.2f} mm/h", aspect=1)
+    ax.set(xlabel="", ylabel="", xticks=[], yticks=[])
 figure.savefig("radar_gauges.png")
 print("Wrote radar_gauges.png")

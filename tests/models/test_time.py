@@ -162,9 +162,11 @@ def test_a_station_s_long_gap_keeps_its_own_effect():
     close(filled["prediction"].where(~gap, 0), truth.where(~gap, 0), 0)
     table = truth.where(~gap).to_dataframe().dropna().reset_index()
     places = np.column_stack([table["x"], table["y"], (table["time"] - further.START).dt.days])
-    targets = crossed([cube["x"][4], cube["y"][4]], np.arange(45, 70))
+    targets = crossed(
+        [cube["x"][4], cube["y"][4]], np.arange(47, 70)
+    )  # past the last window with it
     mean, variance = krige(series, places, table["v"].values, targets)
-    found = pair(filled.isel(station=4, time=slice(45, None)))
+    found = pair(filled.isel(station=4, time=slice(47, None)))
     assert np.abs(found[0] - mean).max() < 0.6 * np.sqrt(variance.min())
     close(found[1] / variance, 1.1, 0.12)
 

@@ -62,8 +62,14 @@ class Offsets:
         basis = whitened @ orthonormalizer(whitened)[0]
         root -= basis @ (basis.T @ root)
         gain = own * (counts >= _FEWEST_READINGS)[:, None] * (root.T @ root)
-        self._map = gain @ to_levels
-        self.explained = own * gain.diagonal()  # of each one's variance
+        # A window without a station lacks the lasting field there too. That is its level, less the
+        # noise, less what the others say of it once their own offsets are off.
+        precision = root.T @ root
+        alone = 1 / np.maximum(precision.diagonal(), 1e-300)
+        signal = (alone - noise) * (counts >= _FEWEST_READINGS)
+        absent = signal[:, None] * precision + gain - alone[:, None] * (precision @ gain)
+        self._map = np.vstack([gain, absent]) @ to_levels
+        self.explained = np.append(np.zeros(len(places)), signal**2 / alone)  # of a variance
 
     @staticmethod
     def apply_to(samples: Observations, variogram: Variogram) -> bool:
@@ -78,21 +84,22 @@ class Offsets:
         return self._of_station.T @ self._centered(columns)
 
     def of(self, columns: Array) -> Array:
-        """The offsets (stations, columns) of columns that are given at the samples."""
+        """The offsets of columns that are given at the samples: a row for each station, and then
+        again for windows that lack it."""
         return self._map @ self._sums(columns)
 
-    def at(self, targets: Targets) -> tuple[Array, Array]:
-        """The targets that are at a station, and which that is."""
+    def at(self, targets: Targets, window: Array) -> tuple[Array, Array]:
+        """The targets that are at a station, and their offsets' rows, given a window's samples."""
         if targets.block:
             return np.empty(0, int), np.empty(0, int)
         found = self._tree.query(
             targets.centers[:, :-1], distance_upper_bound=self._tolerance + 1e-150
         )[1]
         rows = np.flatnonzero(found < self._tree.n)
-        return rows, found[rows]
+        return rows, found[rows] + self._tree.n * ~np.isin(found[rows], self.station[window])
 
-    def weights(self, target: Targets, weights: Array) -> Array:
+    def weights(self, target: Targets, window: Array, weights: Array) -> Array:
         """The weights of the values, from those of the values less their offsets."""
-        gap = -(self._of_station.T @ weights)
-        gap[self.at(target)[1]] += 1
+        gap = np.append(-(self._of_station.T @ weights), np.zeros(self._tree.n))
+        gap[self.at(target, window)[1]] += 1
         return weights + self._centered((self._of_station @ (gap @ self._map))[:, None])[:, 0]

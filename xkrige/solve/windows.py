@@ -117,11 +117,10 @@ class WindowSolver(NearestSolver):
             own = self._plain(targets[groups[index]])
             found = solver.solve(own, wanted, variance)
             if self._offsets:
-                at, station = self._offsets.at(own)
-                found.estimate.mean[:, at] += self._own[station][:, wanted].T
-                away = ~np.isin(station, self._offsets.station[rows])
-                for array in found.estimate[1:]:  # the window takes that effect as unknown
-                    array[at[away]] -= self._offsets.explained[station[away]]
+                at, offset = self._offsets.at(own, rows)
+                found.estimate.mean[:, at] += self._own[offset][:, wanted].T
+                for array in found.estimate[1:]:
+                    array[at] -= self._offsets.explained[offset]
             return found
 
         found = Solution.joined(thread_map(solve, range(len(times)))).take(np.argsort(order))
@@ -150,4 +149,6 @@ class WindowSolver(NearestSolver):
             return None
         weights, multipliers = np.zeros(len(self.pool)), np.zeros(self.pool.trend.shape[1])
         weights[rows], multipliers[: self.pool.constants] = solver.of_samples(found[0]), found[1]
-        return self._offsets.weights(target, weights) if self._offsets else weights, multipliers
+        if self._offsets:
+            weights = self._offsets.weights(target, rows, weights)
+        return weights, multipliers
