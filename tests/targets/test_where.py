@@ -52,7 +52,7 @@ def test_each_spelling_becomes_one_value(name, given, expected):
         ({"covariates": 5}, "covariates must be"),
         ({"chunks": False}, "chunk size"),
         ({"chunks": {"x": 1.5}}, "chunk size"),
-        ({"target": points((0, 0)), "chunks": 5}, "computed at once"),
+        ({"target": points((0, 0)), "block_weights": [1], "chunks": 5}, "or chunks"),
     ],
 )
 def test_bad_options_are_refused_without_samples(options, message):

@@ -16,6 +16,7 @@ from xkrige.targets.blocks import block_of, cuts_of, weighted_block
 from xkrige.targets.discretization import discretize_shape
 from xkrige.targets.placer import Placer
 from xkrige.targets.planning import covariates_at
+from xkrige.targets.small_shapes import in_batches
 from xkrige.targets.where import Where
 
 _ONE_PLACE = "weights takes exactly one point or shape, where every covariate has a value."
@@ -47,8 +48,16 @@ def _target(record: KrigingRecord, where: Where) -> Targets:
         raise InputError("Polygons and lines are their own blocks; leave out block=.")
     else:
         pilot = record.columns.pilot()
-        points = discretize_shape(placer, geometries[0], covariates, where.discretization, pilot)
-        target = placer.over(*points, covariates)
+        small = (
+            [] if where.discretization else list(in_batches(placer, geometries, pilot, covariates))
+        )
+        if small:
+            target = small[0].targets(placer, covariates)
+        else:
+            points = discretize_shape(
+                placer, geometries[0], covariates, where.discretization, pilot
+            )
+            target = placer.over(*points, covariates)
     if not placeable(target).all():
         raise InputError(_ONE_PLACE)
     return target

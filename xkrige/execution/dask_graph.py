@@ -54,19 +54,19 @@ def choose_chunks(job: GridJob, steps: Mapping[Hashable, int], given: ChunkSizes
     if unknown := set(asked) - {*steps, *space}:
         raise InputError(f"chunks names {listing(unknown)}; there are {listing([*steps, *space])}.")
     chunks = [
-        _split(length, asked.get(dim, "auto"), _SIDE)
+        split(length, asked.get(dim, "auto"), _SIDE)
         for dim, length in zip(space, job.grid.shape, strict=True)
     ]
     layers = sum(map(math.prod, job.sizes.values()))
     for dim, length in reversed(list(steps.items())):
         held = layers * math.prod(map(max, chunks))
-        chunks.insert(0, _split(length, asked.get(dim, "auto"), max(1, _CHUNK_VALUES // held)))
+        chunks.insert(0, split(length, asked.get(dim, "auto"), max(1, _CHUNK_VALUES // held)))
     limits.CHUNKS.check(math.prod(map(len, chunks)))
     check_memory(job.sizes, 1, math.prod(map(max, chunks)))
     return tuple(chunks)
 
 
-def _split(length: int, size: Size, default: int) -> tuple[int, ...]:
+def split(length: int, size: Size, default: int) -> tuple[int, ...]:
     if isinstance(size, str):
         size = default
     if not isinstance(size, int):

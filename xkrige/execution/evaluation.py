@@ -45,7 +45,7 @@ def evaluate(
     labels = labels.cut(cuts)
     if where.is_raster:
         return _on_grid(samples, predictor, cuts, labels, where, token)
-    return on_geometries(samples, predictor, cuts, labels, where)
+    return on_geometries(samples, predictor, cuts, labels, where, token)
 
 
 def run_job(

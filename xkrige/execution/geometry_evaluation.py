@@ -10,11 +10,12 @@ import xarray as xr
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError
 from xkrige.execution.geometry_job import GeometryJob, over_block, sort_geometries
-from xkrige.execution.results import Labels, vector_result
+from xkrige.execution.lazy_geometries import lazy_layers
+from xkrige.execution.results import Labels, SomeLayers, vector_result
 from xkrige.execution.sweep import Ground, Sweep
 from xkrige.geo import crs as crss
 from xkrige.geo.cf.units import length_unit
-from xkrige.methods.predictor import Layers, Predictor
+from xkrige.methods.predictor import Predictor
 from xkrige.samples.arrangement import Samples
 from xkrige.samples.extraction import geometries_of
 from xkrige.targets.bare_places import with_crs
@@ -26,7 +27,7 @@ from xkrige.targets.where import Where
 
 
 def on_geometries(
-    samples: Samples, predictor: Predictor, cuts: Cuts, labels: Labels, where: Where
+    samples: Samples, predictor: Predictor, cuts: Cuts, labels: Labels, where: Where, token: object
 ) -> xr.Dataset | gpd.GeoDataFrame:
     target = with_crs(where.target, samples.frame.crs)
     geometries = geometries_of(target, "the target")
@@ -68,12 +69,16 @@ def on_geometries(
     elif not shapes.any() and not block:
         labels = replace(labels, measure="")
     job = GeometryJob(geometries, sweep, len(labels.steps), covariates, block, where.discretization)
+    if where.chunks is not None and len(geometries):
+        dim = "geometry" if where.cube is None else str(*where.cube.dims)
+        lazy = lazy_layers(job, points & wanted, shapes & wanted, where.chunks, dim, token)
+        return _labeled(lazy, labels, target.geometry, where.cube)
     layers = job.compute(points & wanted, shapes & wanted, where.progress)
     return _labeled(layers, labels, target.geometry, where.cube)
 
 
 def _labeled(
-    layers: Layers, labels: Labels, target: gpd.GeoSeries, cube: xr.Dataset | None
+    layers: SomeLayers, labels: Labels, target: gpd.GeoSeries, cube: xr.Dataset | None
 ) -> xr.Dataset | gpd.GeoDataFrame:
     shape = *labels.steps.sizes.values(), len(target)
     layers = {name: array.reshape(*array.shape[:-2], *shape) for name, array in layers.items()}

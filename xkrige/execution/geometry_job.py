@@ -1,5 +1,6 @@
 """Predictions for points, lines and polygons."""
 
+import functools
 import math
 from dataclasses import dataclass
 
@@ -8,7 +9,7 @@ import shapely
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError, warn
-from xkrige.execution.grid_job import check_memory, with_totals
+from xkrige.execution.grid_job import Sizes, check_memory, with_totals
 from xkrige.execution.sweep import Ground, Slots, Sweep
 from xkrige.execution.tally import Tally
 from xkrige.execution.unreached import explain_unreached
@@ -20,8 +21,10 @@ from xkrige.targets.border import check_valid
 from xkrige.targets.discretization import discretize_shape
 from xkrige.targets.placer import Covariates, Rectangle
 from xkrige.targets.quadrature import Lattice
+from xkrige.targets.small_shapes import in_batches
 
 _LOADED_UP_TO = 50_000_000  # cells of a lazy covariate that are read at once for all shapes
+_SHAPES_AT_ONCE = 2_048
 _SHAPES = [
     shapely.GeometryType[name]
     for name in ("LINESTRING", "LINEARRING", "MULTILINESTRING", "POLYGON", "MULTIPOLYGON")
@@ -65,15 +68,19 @@ def _of_rows(covariates: Covariates, rows: Array) -> Covariates:
     }
 
 
+def complaints(tally: Tally, count: int, predictor: Predictor) -> list[str]:
+    """About targets that get NaN."""
+    unplaced = (
+        f"{tally.unplaced:,} of {count:,} targets get NaN: a covariate is missing or out of range "
+        "in them, they lack a level or a time, or they cannot be expressed in the samples' CRS."
+    )
+    found = [unplaced] if tally.unplaced else []
+    return [*found, explain_unreached(tally.lacking, predictor.columns)] if tally.lacking else found
+
+
 def _warn_of(tally: Tally, count: int, predictor: Predictor) -> None:
-    if tally.unplaced:
-        warn(
-            f"{tally.unplaced:,} of {count:,} targets get NaN: a covariate is missing or out "
-            "of range in them, they lack a level or a time, or they cannot be expressed in the "
-            "samples' CRS."
-        )
-    if tally.lacking:
-        warn(explain_unreached(tally.lacking, predictor.columns))
+    for message in complaints(tally, count, predictor):
+        warn(message)
     tally.warn_of_doubts()
 
 
@@ -100,39 +107,87 @@ class GeometryJob:
 
     def compute(self, points: Array, shapes: Array, progress: Progress) -> Layers:
         """Layers (*sizes, steps, geometries); NaN for those that are neither points nor shapes."""
-        count, predictor, placer = len(self.geometries), self.sweep.predictor, self.sweep.placer
-        sizes = with_totals(predictor.sizes, self.sweep.total)
-        check_memory(sizes, self.steps, count)
-        predictor.prepare()
-        out = {name: np.full((*size, self.steps, count), np.nan) for name, size in sizes.items()}
-        near, counts = self.covariates, []
-        if shapes.any() or (points.any() and self.steps > 1 and not self.block):
-            near = _near(near, self.geometries[points | shapes], placer.crs)
-        if points.any():
-            own = self.covariates if self.block else near
-            counts += thread_map(
-                lambda rows: self._at_points(out, rows, own), self._batches(points), progress
-            )
-        if shapes.any():
-            singles = list(np.flatnonzero(shapes)[:, None])
-            counts += thread_map(lambda rows: self._over_shape(out, rows, near), singles, progress)
-        repeats = len(placer.matcher.steps) if placer.by_step(near) else 1
-        _warn_of(Tally.total(counts), count * repeats * len(self.sweep.cuts), predictor)
+        out, tally = self.run(points, shapes, progress)
+        _warn_of(tally, self.tried, self.sweep.predictor)
         return out
 
-    def _batches(self, points: Array) -> list[Array]:
-        rows, cuts = np.flatnonzero(points), self.sweep.cuts
-        held = (len(self.block.offsets) if self.block else 1) * max(c.count for c in cuts.each)
+    @property
+    def sizes(self) -> Sizes:
+        return with_totals(self.sweep.predictor.sizes, self.sweep.total)
+
+    @property
+    def tried(self) -> int:
+        """How many targets are placed."""
+        placer = self.sweep.placer
+        repeats = len(placer.matcher.steps) if placer.by_step(self.covariates) else 1
+        return len(self.geometries) * repeats * len(self.sweep.cuts)
+
+    def run(self, points: Array, shapes: Array, progress: Progress) -> tuple[Layers, Tally]:
+        count, near = len(self.geometries), self.covariates
+        check_memory(self.sizes, self.steps, count)
+        self.sweep.predictor.prepare()
+        out = {
+            name: np.full((*size, self.steps, count), np.nan) for name, size in self.sizes.items()
+        }
+        counts: list[Tally] = []
+        if shapes.any() or (points.any() and self.steps > 1 and not self.block):
+            near = _near(near, self.geometries[points | shapes], self.sweep.placer.crs)
+        if points.any():
+            own = self.covariates if self.block else near
+            held = len(self.block.offsets) if self.block else 1
+            counts += thread_map(
+                lambda rows: self._at_points(out, rows, own), self._batches(points, held), progress
+            )
+        left = shapes.copy()
+        # Under a transform, a raster would be read at points that may lie just outside a shape.
+        exacting = self.sweep.placer.pointwise and any(
+            isinstance(own, Raster) for own in near.values()
+        )
+        if shapes.any() and self.discretization is None and not exacting:
+            counts += thread_map(
+                lambda rows: self._over_small(out, rows, near, left),
+                self._batches(shapes, 4),
+                progress,
+            )
+        singles = list(np.flatnonzero(left)[:, None])
+        if singles:
+            counts += thread_map(lambda rows: self._over_shape(out, rows, near), singles, progress)
+        return out, Tally.total(counts)
+
+    def _batches(self, wanted: Array, held: int) -> list[Array]:
+        """Of neighbors, which share their work. Each target holds so many points."""
+        rows, cuts = np.flatnonzero(wanted), self.sweep.cuts
         size = max(256, min(len(rows) // 16, 2**16 // math.isqrt(self.sweep.predictor.depth)))
-        size //= held
+        size //= held * max(cut.count for cut in cuts.each)
+        if shapely.get_dimensions(self.geometries[rows[0]]):
+            size = int(
+                np.clip(len(rows) // 8, size, _SHAPES_AT_ONCE // self.sweep.cuts.each[0].count)
+            )
         own = [s.low[rows] for s in cuts.spans if s.of_targets and s.axis.role == "time"]
-        if len(rows) > size and own:  # neighbors in a batch share their work
+        if len(rows) > size and own:
             rows = rows[np.argsort(own[0], kind="stable")]
         elif len(rows) > size:
-            x, y = shapely.get_coordinates(self.geometries[rows]).T
+            x, y = shapely.bounds(self.geometries[rows]).T[:2]
             strip = np.argsort(np.argsort(x)) * math.isqrt(len(rows) // max(size, 1)) // len(rows)
             rows = rows[np.lexsort((y, strip))]
         return [rows[batch] for batch in batches(len(rows), size)]
+
+    def _over_small(self, out: Layers, rows: Array, covariates: Covariates, left: Array) -> Tally:
+        """Fill the rows of those shapes that are small, and strike them from those `left`."""
+        sweep, tallies = self.sweep, []
+        placer = sweep.placer.at(sweep.cuts.each[0].of_rows(rows))
+        for batch in in_batches(
+            placer, self.geometries[rows], sweep.predictor.columns.pilot(), covariates
+        ):
+            done = rows[batch.rows]
+            own = _of_rows(covariates, done)
+            place = functools.partial(batch.targets, covariates=own)
+            ground = Ground(place, own, batch.points.weights.sum(axis=1), done)
+            tallies.append(
+                sweep.fill(Slots(out, (done,), done.shape), np.arange(self.steps), ground)
+            )
+            left[done] = False
+        return Tally.total(tallies)
 
     def _at_points(self, out: Layers, rows: Array, covariates: Covariates) -> Tally:
         """Fill some points' rows."""

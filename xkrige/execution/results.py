@@ -171,10 +171,10 @@ def level_name(level: object) -> str:
 
 
 def vector_result(
-    layers: Mapping[str, Array], labels: Labels, target: gpd.GeoSeries, cube: xr.Dataset | None
+    layers: SomeLayers, labels: Labels, target: gpd.GeoSeries, cube: xr.Dataset | None
 ) -> xr.Dataset | gpd.GeoDataFrame:
-    """A GeoDataFrame, or where there are steps a Dataset over them and `geometry`. For a target
-    that was a `cube`, it is one too."""
+    """A GeoDataFrame, or with steps or lazy layers a Dataset over the steps and `geometry`. For a
+    target that was a `cube`, it is one too."""
     if cube is not None:
         (dim,) = cube.dims
         result = labels.dataset(layers, (dim,)).assign_coords(cube.coords)
@@ -182,7 +182,7 @@ def vector_result(
             return with_geometries(result, dim, np.asarray(target.array), as_wkt(target.crs))
         return result
     result = labels.dataset(layers, ("geometry",))
-    if labels.steps.sizes:
+    if labels.steps.sizes or any(isinstance(own, da.Array) for own in layers.values()):
         index = target.index.to_flat_index()
         name = (
             index.name if index.name is not None and index.name not in result.variables else "index"

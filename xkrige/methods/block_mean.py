@@ -43,7 +43,7 @@ def _is_small(blocks: Targets, columns: Columns) -> bool:
     """Whether they are rectangles of few points, and so small against the range and the spacing.
     Under a count of neighbors, the points must also have about the same ones."""
     most = 256 if columns.rules.neighborhood.max_count is None else 64
-    return len(blocks.weights) <= most * blocks.nodes and not blocks.covered
+    return len(blocks.weights) <= most * blocks.nodes and (blocks.compact or not blocks.covered)
 
 
 def at_once(blocks: Targets, columns: Columns, sampled: bool) -> int:

@@ -174,14 +174,15 @@ class KrigingModel(Model[KrigingRecord]):
                 of a period's steps.
             covariates (Dataset | Mapping): Rasters for the trend's terms, in place of those given
                 at the fit.
-            chunks (SomeChunks): Makes a raster lazy: a size, (rows, columns), sizes by dimension,
-                or "auto".
+            chunks (SomeChunks): Makes the result lazy: a size, (rows, columns), sizes by dimension,
+                or "auto". Geometries are taken so many at a time.
             progress (bool | str): True, False, or "auto" for a bar on long work in a terminal or
                 notebook.
 
         Returns:
             For a raster, a Dataset with `prediction` and `variance` over (..., y, x). For
-                geometries, a GeoDataFrame with these columns, or for a series a Dataset over
+                geometries, a GeoDataFrame with these columns, or for a series or with `chunks` a
+                Dataset over
                 (..., geometry).
         """
         check_keywords(options, TargetOptions, "predict")

@@ -132,6 +132,7 @@ class Targets:
     block: bool = False  # the nugget averages out
     shape: Array | None = None  # (b, axes): the points about their center, if all blocks agree
     covered: bool = False  # a large block takes the neighbors of all its parts
+    compact: bool = False  # although covered, it is small against the range and the spacing
     point_trend: Array | None = None  # (m, b, terms), for what is not linear in the block
     beside: Array | None = None  # (m, rasters, cells, 3): x, y and the value of the cells around
     # Points along the further axes. Each place on the ground has them in turn, equally weighted.

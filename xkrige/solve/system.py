@@ -151,6 +151,21 @@ class System:
         found = self._solve_free(self.free(targets), columns, variance)
         return self._finished(found, targets.trend, columns)
 
+    def rough_variance(self, blocks: Targets) -> Array:
+        """From the nearest samples of each center, for a constant mean: enough to tell whether a
+        block has the points that it needs."""
+        return self._rough.solve(
+            replace(blocks, covered=False), np.zeros(1, int), True
+        ).estimate.variance
+
+    @functools.cached_property
+    def _rough(self) -> Solver:
+        samples = replace(self.samples, trend=np.ones((len(self.samples), 1)))
+        search = self._search(Neighborhood(max_count=16))
+        return NearestSolver(
+            self.model, samples, np.zeros((len(samples), 1)), search, self._trend, False
+        )
+
     def _solve_free(self, targets: Targets, columns: Array, variance: bool) -> Solution:
         if targets.nodes > 1 and not isinstance(self.solver, GlobalSolver):
             found = self._solve_prisms(targets, columns, variance)

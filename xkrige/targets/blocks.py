@@ -88,7 +88,7 @@ def weighted_block(
             "covariate. Give them a weight of 0 to do without them."
         )
     own = {n: c if isinstance(c, Raster) else c[None, used] for n, c in covariates.items()}
-    return Footprint(x[used], y[used], weights[used]), own
+    return Footprint(x[None, used], y[None, used], weights[None, used]), own
 
 
 def _anchors(samples: Samples) -> Array:

@@ -22,7 +22,7 @@ class Nodes(NamedTuple):
     is_mean: bool = False
     solid: bool = False  # they stand for a layer, out of which the nugget averages
 
-    def of_rows(self, rows: Array) -> "Nodes":
+    def of_rows(self, rows: Array | slice) -> "Nodes":
         if len(self.places) == 1:
             return self
         return self._replace(places=self.places[rows], measure=self.measure[rows])
@@ -56,7 +56,7 @@ class Cut:
         heights, times = (own.places for own in self.along)
         return [np.tile(heights, times.shape[1]), np.repeat(times, heights.shape[1], axis=1)]
 
-    def of_rows(self, rows: Array) -> "Cut":
+    def of_rows(self, rows: Array | slice) -> "Cut":
         return Cut(tuple(own.of_rows(rows) for own in self.along))
 
     def middle(self) -> "Cut":

@@ -149,7 +149,7 @@ def discretize_shape(
             points, weights = covered_cells(ground, low * stretch, size * stretch)
             points = points / stretch
             weights = weights * _length(shape, placer) / weights.sum()
-        return Footprint(points[:, 0], points[:, 1], weights)
+        return Footprint(points[None, :, 0], points[None, :, 1], weights[None])
 
     @functools.cache
     def about(count: int) -> Footprint:
@@ -162,7 +162,7 @@ def discretize_shape(
     if discretization is not None:
         given = nodes(np.where(high > low, high - low, 1) / lattice_within(discretization))
         return given, given
-    for_trend = _covariate_nodes(placer, shape, covariates)
+    for_trend = covariate_nodes(placer, shape, covariates)
     trend = placer.mean_terms(for_trend or about(_COUNTS[0]), covariates)
 
     @functools.cache
@@ -198,7 +198,7 @@ def _length(line: shapely.Geometry, placer: Placer) -> float:
     return float(np.linalg.norm(np.vstack(steps), axis=1).sum())
 
 
-def _covariate_nodes(
+def covariate_nodes(
     placer: Placer, shape: shapely.Geometry, covariates: Covariates
 ) -> Footprint | None:
     """Points and weights that give each cell of the finest covariate its share of a shape."""
@@ -216,4 +216,4 @@ def _covariate_nodes(
     corner = np.array(grid.bounds()[:2])
     points, shares = covered_cells(there, corner + (there.bounds[:2] - corner) // size * size, size)
     x, y = reproject(points[:, 0], points[:, 1], grid.crs, placer.frame.crs)
-    return Footprint(x, y, shares * meters_per_unit(points[:, 1], grid.crs)[0])
+    return Footprint(x[None], y[None], (shares * meters_per_unit(points[:, 1], grid.crs)[0])[None])

@@ -34,7 +34,8 @@ class Rectangle:
 
 
 class Footprint(NamedTuple):
-    """One block on the ground: places in the samples' CRS, with the area or length of each."""
+    """Blocks on the ground: places (blocks, points) in the samples' CRS, with the area or length of
+    each. To be solved together, all blocks must share out theirs alike."""
 
     x: Array
     y: Array
@@ -188,18 +189,18 @@ class Placer:
         return self._with_point_trend(self._in_cut(targets), *nodes, covariates)
 
     def mean_terms(self, footprint: Footprint, covariates: Covariates) -> Array:
-        terms = self.terms(footprint.x[None], footprint.y[None], covariates)
-        return np.average(terms, axis=1, weights=footprint.weights)
+        shares = footprint.weights / footprint.weights.sum(axis=1, keepdims=True)
+        return np.einsum("bp,bpt->bt", shares, self.terms(footprint.x, footprint.y, covariates))
 
     def outline(self, footprint: Footprint, trend: Array) -> Targets:
-        """One block that takes the neighbors of all its parts."""
-        places = self.frame(footprint.x[None], footprint.y[None])
-        weights = footprint.weights / footprint.weights.sum()
+        """Blocks that take the neighbors of all their parts."""
+        places = self.frame(footprint.x, footprint.y)
+        weights = footprint.weights[0] / footprint.weights[0].sum()
         return self._in_cut(Targets(weights @ places, trend, places, weights, True, covered=True))
 
     def over(self, points: Footprint, for_trend: Footprint, covariates: Covariates) -> Targets:
         block = self.outline(points, self.mean_terms(for_trend, covariates))
-        return self._with_point_trend(block, points.x[None], points.y[None], covariates)
+        return self._with_point_trend(block, points.x, points.y, covariates)
 
     def _with_point_trend(
         self, blocks: Targets, x: Array, y: Array, covariates: Covariates

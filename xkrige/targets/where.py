@@ -147,8 +147,6 @@ def _checked_target(
         raise InputError(f"The target sets the grid; leave out {listing(extra)}, or the target.")
     if not isinstance(target, Labeled | gpd.GeoDataFrame | gpd.GeoSeries):
         target = bare_geometries(target)
-    if options.get("chunks") is not None and not isinstance(target, Labeled):
-        raise InputError("chunks= makes a raster lazy; geometries are computed at once.")
     return target
 
 
@@ -158,11 +156,16 @@ def _checked_weights(
     given = options.get("block_weights")
     if given is None:
         return None
-    others = options.get("border"), options.get("block") or None, options.get("discretization")
+    others = (
+        options.get("border"),
+        options.get("block") or None,
+        options.get("discretization"),
+        options.get("chunks"),
+    )
     if target is None or isinstance(target, Labeled) or any(each is not None for each in others):
         raise InputError(
             "block_weights makes one block of the target's points, so it needs points, and no "
-            "border, block or discretization."
+            "border, block, discretization or chunks."
         )
     if isinstance(given, str):
         if not isinstance(target, gpd.GeoDataFrame) or given not in target:
