@@ -64,9 +64,12 @@ def main():
     real_data()
     simulated()
     vecchia()
-    for count, most in (500, 3), (2_000, 30), (100_000, 30):
+    times = {}
+    for count in 250, 500, 1_000, 2_000, 5_000, 20_000, 100_000:
         data = samples(count)
-        seconds, model = timed(lambda data=data: data.krige.fit("z"))
-        target(
-            f"automatic fit of {count:,} samples, {model.variogram}", seconds, high=most, unit=" s"
-        )
+        times[count] = timed(lambda data=data: data.krige.fit("z"), 2 if count < 20_000 else 1)[0]
+    print("  the automatic fit:", ", ".join(f"{n:,} samples {t:.1f} s" for n, t in times.items()))
+    target("the automatic fit of 2,000 samples", times[2_000], high=2.5, unit=" s")
+    target("that of 100,000", times[100_000], high=30, unit=" s")
+    seconds = np.array(list(times.values()))
+    target("a fit's time over that of more samples", (seconds[:-1] / seconds[1:]).max(), high=1.05)

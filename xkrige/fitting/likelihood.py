@@ -11,7 +11,7 @@ from scipy.optimize import Bounds, OptimizeResult, minimize, minimize_scalar
 from xkrige.compiled.jit import Array
 from xkrige.errors import IllConditionedError
 from xkrige.fitting.empirical import residuals
-from xkrige.fitting.scoring import Conditionals
+from xkrige.fitting.scoring import Conditionals, climb
 from xkrige.fitting.template import Template
 from xkrige.solve.observations import Observations
 from xkrige.solve.whitening import EXACT_UP_TO, Regression, Whitener, regress
@@ -21,7 +21,8 @@ from xkrige.variogram.packed import Packed
 _KNEE = 0.01  # variances are searched on a scale that is linear below this share, and log above
 _REFUSED = 1e10
 _MOST_VARIANCE = math.log1p(1e4 / _KNEE)
-_SCREEN_EXACT_UP_TO, _SCREEN_TERMS = 500, 4_000
+SCREEN_EXACT_UP_TO, _SCREEN_TERMS = 500, 4_000
+_SCORED_FROM = 1e-5  # a gain in log-likelihood; nearer the peak, scoring is the slower method
 _STRETCHES = np.geomspace(1 / 6, 6, 37)
 
 
@@ -138,7 +139,7 @@ class Likelihood:
 
 def screening(steps: Sequence[Observations], restricted: bool = True) -> Likelihood:
     """A likelihood that is cheap enough to compare rivals on."""
-    return Likelihood(steps, restricted, _SCREEN_EXACT_UP_TO, _SCREEN_TERMS)
+    return Likelihood(steps, restricted, SCREEN_EXACT_UP_TO, _SCREEN_TERMS)
 
 
 def box_cox(steps: Sequence[Observations], exponent: float) -> list[Observations]:
@@ -182,14 +183,21 @@ class Objective:
         self._unit = float(np.mean([spread_of(step) for step in steps]))
         self._level = 0.0
 
-    def evaluate(self, position: Array) -> Optimum:
+    def _model(self, position: Array) -> tuple[Variogram, float | None]:
         template = self.template
         size = len(template.parameters)
         amounts = _KNEE * np.expm1(position[size : size + self._variances])
         # When the sill is profiled out, the last variance is the measure of the others.
         amounts = np.append(amounts, 1.0) if self.profiled else amounts * self._unit
         variogram = template.variogram(template.structures(position[:size]), amounts)
-        exponent = float(position[-1]) if self.boxcox else None
+        return variogram, float(position[-1]) if self.boxcox else None
+
+    def _conditionals(self, position: Array) -> Conditionals:
+        profiled = self.profiled and not self.template.sill
+        return self.likelihood.conditionals(*self._model(position), profiled)
+
+    def evaluate(self, position: Array) -> Optimum:
+        template, (variogram, exponent) = self.template, self._model(position)
         terms = self.likelihood(variogram, exponent)
         factor = terms.factor if self.profiled and not template.sill else np.ones(1)
         value = float(terms.log_likelihood(factor).sum())
@@ -262,26 +270,31 @@ class Objective:
         )
         if not bounds or ranked[0][0] == _REFUSED:
             return self.evaluate(ranked[0][1])
+        tried = [start for _, start in ranked[: climbs or (2 if self.template.bumpy else 1)]]
+        if tolerance >= _SCORED_FROM:
+            usable = [start for depth, start in ranked[: len(tried)] if depth < _REFUSED]
+            peaks = [
+                climb(self._conditionals, own, np.transpose(bounds), tolerance) for own in usable
+            ]
+            return self.evaluate(max(peaks, key=lambda peak: round(peak[1], 4))[0])
         # Measured from the start, the objective and so the path are the same in any unit.
         self._level -= ranked[0][0] + 1000
         options = {"ftol": tolerance / 1000, "gtol": 1e-4, "eps": 1e-6, "maxiter": 100}
         low, high = np.transpose(bounds)
 
-        def climb(start: Array, reach: float = np.inf) -> OptimizeResult:
+        def descend(start: Array, reach: float = np.inf) -> OptimizeResult:
             box = Bounds(np.maximum(low, start - reach), np.minimum(high, start + reach))
             return minimize(self, start, method="L-BFGS-B", bounds=box, options=options)
 
         def from_start(start: Array) -> OptimizeResult:
-            run = climb(start)
+            run = descend(start)
             # The first step is as long as the gradient. If it ends on a singular model, the line
             # search gives up, and reports success.
             if np.abs(run.x - start).max() < 1e-3 and np.abs(run.jac).max() > 1:
-                return climb(climb(start, 1.5).x)
+                return descend(descend(start, 1.5).x)
             return run
 
-        runs = [
-            from_start(start) for _, start in ranked[: climbs or (2 if self.template.bumpy else 1)]
-        ]
+        runs = list(map(from_start, tried))
         return self.evaluate(min(runs, key=lambda run: round(run.fun, 4)).x)
 
 

@@ -10,13 +10,12 @@ import numpy as np
 from xkrige.errors import IllConditionedError
 from xkrige.fitting.empirical import residuals, sample_variogram
 from xkrige.fitting.least_squares import fit_least_squares, penalized
-from xkrige.fitting.likelihood import Likelihood, Objective, Optimum, screening
+from xkrige.fitting.likelihood import SCREEN_EXACT_UP_TO, Likelihood, Objective, Optimum, screening
 from xkrige.fitting.recipe import LeastSquares
 from xkrige.fitting.rivals import Rival
 from xkrige.fitting.template import AUTOMATIC, Template
 from xkrige.parallel import thread_map
 from xkrige.solve.observations import Observations
-from xkrige.solve.whitening import EXACT_UP_TO
 from xkrige.variogram.model import Variogram
 
 # Added to the AIC. Being the best of several tries, these win by chance more often than AIC allows.
@@ -100,7 +99,7 @@ class Heat(NamedTuple):
         if screen.exact:
             best = Objective(screen, best.template, boxcox).maximize([best.position], 1e-10)
         elif not self.contest.draft:  # to a thousandth, since large fits pay for each step
-            accurate = Likelihood(screen.steps, screen.restricted, EXACT_UP_TO, POLISH_TERMS)
+            accurate = Likelihood(screen.steps, screen.restricted, SCREEN_EXACT_UP_TO, POLISH_TERMS)
             best = Objective(accurate, best.template, boxcox).maximize([best.position], 1e-3)
         return Choice(best.template, best.variogram, best.exponent, self.candidates)
 
