@@ -71,24 +71,26 @@ def hold_warnings(held: dict[str, type[XkrigeWarning]]) -> None:
 
 
 @contextlib.contextmanager
-def unheard() -> Iterator[None]:
-    """Drop this thread's warnings, which are about something that is only being tried."""
-    token = _held.set({})
+def held_warnings() -> Iterator[dict[str, type[XkrigeWarning]]]:
+    """Collect this thread's warnings in place of giving them."""
+    held: dict[str, type[XkrigeWarning]] = {}
+    token = _held.set(held)
     try:
-        yield
+        yield held
     finally:
         _held.reset(token)
+
+
+def unheard() -> contextlib.AbstractContextManager[object]:
+    """Drop this thread's warnings, which are about something that is only being tried."""
+    return held_warnings()
 
 
 @contextlib.contextmanager
 def reworded(change: Callable[[str], str | None]) -> Iterator[None]:
     """Give this thread's warnings in other words when the block ends, or with None not at all."""
-    held: dict[str, type[XkrigeWarning]] = {}
-    token = _held.set(held)
-    try:
+    with held_warnings() as held:
         yield
-    finally:
-        _held.reset(token)
     for message, category in held.items():
         if text := change(message):
             warn(text, category)

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Literal, TypeVar
 
+import dask.system
 import scipy.linalg  # noqa: F401  (loads SciPy's BLAS, so that the controller finds it)
 from threadpoolctl import ThreadpoolController
 
@@ -26,17 +27,22 @@ _blas_lock = threading.Lock()
 _blas_users = 0
 _restore_blas: Callable[[], None]  # set by the first user, called by the last
 _controller = functools.cache(ThreadpoolController)
+_usable_cores = functools.cache(dask.system.cpu_count)
 
 
 def thread_count() -> int:
-    """`XKRIGE_THREADS`, or else the cores that this process may use."""
+    """`XKRIGE_THREADS`, or else the cores that this process may use, within a container's quota."""
     if setting := os.environ.get("XKRIGE_THREADS"):
         if not setting.isdecimal() or int(setting) < 1:
             raise InputError(f"XKRIGE_THREADS must be a whole number above 0, not {setting!r}.")
         return int(setting)
     if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+        return min(_usable_cores(), len(os.sched_getaffinity(0)))
+    return _usable_cores()
+
+
+def is_worker() -> bool:
+    return getattr(_busy, "value", False)
 
 
 def _aside(function: Callable[[], Result]) -> Result:
@@ -66,9 +72,22 @@ def serial_blas() -> Iterator[None]:
 
 
 @contextmanager
+def _blas_within_quota() -> Iterator[None]:
+    """BLAS counts the machine's cores, and would crowd the few that a container may use."""
+    if _blas_users or thread_count() >= (os.cpu_count() or 1):
+        yield
+        return
+    limits = _aside(lambda: _controller().limit(limits=thread_count(), user_api="blas"))
+    try:
+        yield
+    finally:
+        _aside(limits.restore_original_limits)
+
+
+@contextmanager
 def one_core() -> Iterator[None]:
     """Mark this thread as somebody's worker: what it runs starts no further threads."""
-    before = getattr(_busy, "value", False)
+    before = is_worker()
     _busy.value = True
     try:
         with serial_blas():
@@ -100,8 +119,11 @@ def thread_map(
     label: str = "kriging",
 ) -> list[Result]:
     """`function` of each item, in order, on all cores."""
-    if getattr(_busy, "value", False) or (len(items) < 2 and progress in (False, "auto")):
+    if is_worker():
         return [function(item) for item in items]
+    if len(items) < 2 and progress in (False, "auto"):
+        with _blas_within_quota():
+            return [function(item) for item in items]
 
     def work(item: Item) -> Result:
         with one_core():

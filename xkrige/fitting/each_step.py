@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from scipy.optimize import minimize_scalar
 
+from xkrige.cluster import cluster_map
 from xkrige.errors import FitError
 from xkrige.fitting.likelihood import Likelihood
 from xkrige.fitting.recipe import Recipe
@@ -58,7 +59,7 @@ def each_step(
         return Scaled(refit(step))
 
     if not recipe.pooled:
-        return thread_map(on_its_own, steps, "auto", "fitting")
+        return cluster_map(on_its_own, steps) or thread_map(on_its_own, steps, "auto", "fitting")
     if len(steps) == 1 and not (rival and steps[0].error.any()):
         if rival:
             return [Scaled(shape * choice.inflation)]

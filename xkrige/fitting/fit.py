@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from xkrige.cluster import cluster_map
 from xkrige.compiled.jit import Array
 from xkrige.errors import FitError, InputError
 from xkrige.fitting import automatic, bayes, selection
@@ -130,7 +131,11 @@ def _fit_further(
     variogram, own = found.variogram, [Scaled(found.variogram)] * len(chosen)
     count = found.parameters
     if not recipe.pooled and len(chosen) > 1:
-        own = [Scaled(fit_further([step], recipe, False).variogram) for step in chosen]
+
+        def on_its_own(step: Observations) -> Scaled:
+            return Scaled(fit_further([step], recipe, False).variogram)
+
+        own = cluster_map(on_its_own, chosen) or list(map(on_its_own, chosen))
         count *= len(chosen)
     elif found.free_sill and len(chosen) > 1:
         factors = most_likely_factors(chosen, variogram, recipe.method != "ml")

@@ -15,6 +15,7 @@ from xkrige.analysis.record import KrigingRecord
 from xkrige.analysis.several.options import options_of
 from xkrige.analysis.several.records import CokrigingRecord, SeveralRecord, near_cells
 from xkrige.analysis.several.secondaries import Input, cells_of, read_inputs
+from xkrige.cluster import cluster_map
 from xkrige.errors import FitWarning, InputError, XkrigeError, reworded, unheard, warn
 from xkrige.fitting import diagnostics
 from xkrige.fitting.joint_fit import JointFit, fit_jointly
@@ -48,10 +49,13 @@ def about(name: object) -> Iterator[None]:
 
 def fit_each(data: Data, names: Sequence[Name], options: Mapping[str, object]) -> SeveralRecord:
     settings = [make_settings(name, options_of(name, names, options)) for name in names]
-    parts = {}
-    for name, own in zip(names, settings, strict=True):
-        with about(name):
-            parts[str(name)] = fit_kriging(data, own)
+
+    def fit(own: Settings) -> KrigingRecord:
+        with about(own.selection.value):
+            return fit_kriging(data, own)
+
+    records = cluster_map(fit, settings) or list(map(fit, settings))
+    parts = dict(zip(map(str, names), records, strict=True))
     notes = [f"{name}: {note}" for name, part in parts.items() for note in part.notes]
     return SeveralRecord(parts, tuple(notes))
 
