@@ -49,7 +49,8 @@ from xkrige.fitting.recipe import (
 )
 from xkrige.geo.cf.coordinates import Labeled
 from xkrige.geo.rasters import Resampling, SomeCovariates
-from xkrige.io.write.geotiff import FloatType, write_geotiff
+from xkrige.io.write.formats import write_raster
+from xkrige.io.write.geotiff import FloatType
 from xkrige.methods.transforms import SomeTransform
 from xkrige.models.disjunctive import DisjunctiveModel
 from xkrige.models.indicator import IndicatorModel
@@ -449,12 +450,13 @@ class KrigeAccessor:
         name only once it has been read back whole, so a failure leaves an earlier one as it was.
 
         Args:
-            path: The file to write or replace.
+            path: The file to write or replace. For one that ends in ".vrt", the workers write
+                tiles into a folder beside it, and this process only the mosaic.
             cog: Write a Cloud Optimized GeoTIFF, with overviews.
             dtype: "float32" or "float64".
             progress: As in `KrigingModel.predict`.
         """
-        write_geotiff(self._data, path, cog, dtype, progress)
+        write_raster(self._data, path, cog, dtype, progress)
 
     def plot(
         self,

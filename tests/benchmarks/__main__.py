@@ -17,6 +17,7 @@ NAMES = [
     "speed",
     "seams",
     "options",
+    "polygons",
     "fitting",
     "surveys",
     "skew",
@@ -28,6 +29,7 @@ NAMES = [
     "gaps",
     "reading",
     "scale",
+    "mosaic",
     "startup",
 ]
 

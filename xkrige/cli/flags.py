@@ -251,7 +251,7 @@ writing = _group(
     option(
         "--chunks",
         type=int,
-        help="Stream in squares of this many cells; large grids always stream.",
+        help="Work in squares of this many cells, or on this many geometries, at a time.",
     ),
     option(
         "--scheduler",

@@ -39,7 +39,7 @@ from xkrige.geo.cf.coordinates import Labeled, raster_dims
 from xkrige.geo.rasters import is_lazy, layers_of
 from xkrige.io.read.raster_files import RASTER_SUFFIXES
 from xkrige.io.write import formats
-from xkrige.io.write.geotiff import NO_MESH
+from xkrige.io.write.bands import NO_MESH
 from xkrige.io.write.legal_names import free_name
 from xkrige.models.kriging import KrigingModel
 from xkrige.models.loading import AnyModel, model_of, model_of_several
@@ -155,6 +155,9 @@ def _map(outcome: Outcome, flags: Flags, method: str, options: Keywords) -> None
         options["covariates"] = covariates(flags)
     if flags.block_weights:
         result = make(target, **options)
+    elif on_shapes and (flags.chunks or flags.scheduler):
+        lazy = make(target, chunks=flags.chunks or "auto", **options)
+        result = _with_attributes(lazy.compute(), target)
     elif on_shapes:
         result = _with_attributes(make(target, **options), target)
     elif size < LARGE_FROM and not flags.chunks and not flags.scheduler:

@@ -166,4 +166,4 @@ for suffix in FORMATS:
         timeout=120,
         check=True,
     )
-    assert (len(done.stdout.split()), os.listdir(tmp_path)) == (6, [])
+    assert (len(done.stdout.split()), os.listdir(tmp_path)) == (7, [])

@@ -8,14 +8,15 @@ import xarray as xr
 
 from xkrige.errors import InputError, listing, require
 from xkrige.io.write.array_files import as_arrays, write_netcdf, write_zarr
-from xkrige.io.write.atomic import replacing
-from xkrige.io.write.geotiff import write_geotiff
+from xkrige.io.write.atomic import PathLike, replacing
+from xkrige.io.write.geotiff import FloatType, write_geotiff
+from xkrige.io.write.mosaic import write_mosaic
 from xkrige.io.write.table_files import as_table, write_csv, write_geopackage
 from xkrige.parallel import Progress
 
 Writable: TypeAlias = xr.Dataset | xr.DataArray | pd.DataFrame
 
-GEOTIFF = (".tif", ".tiff")
+GEOTIFF = (".tif", ".tiff", ".vrt")
 TABLES = (".gpkg", ".csv")
 FOR_GEOMETRIES = (".nc", ".zarr", *TABLES)
 FORMATS = (*GEOTIFF, *FOR_GEOMETRIES)
@@ -32,6 +33,13 @@ def check_suffix(path: Path, allowed: tuple[str, ...]) -> None:
         require(module, "io")
 
 
+def write_raster(
+    data: object, path: PathLike, cog: bool, dtype: FloatType | str, progress: Progress
+) -> None:
+    is_mosaic = Path(path).suffix.lower() == ".vrt"
+    (write_mosaic if is_mosaic else write_geotiff)(data, path, cog, dtype, progress)
+
+
 def write_result(
     result: Writable,
     path: Path,
@@ -41,7 +49,7 @@ def write_result(
 ) -> None:
     suffix = path.suffix.lower()
     if suffix in GEOTIFF:
-        write_geotiff(result, path, cog, dtype, progress)
+        write_raster(result, path, cog, dtype, progress)
         return
     if isinstance(result, xr.DataArray):
         result = _as_dataset(result)

@@ -4,12 +4,11 @@ Only this process writes, so there is no lock, and workers need not see the file
 """
 
 import functools
-import inspect
 import itertools
-import sys
+import time
 import uuid
 from collections.abc import Callable, Hashable, Iterator
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar, cast
 
 import dask.base
 import dask.config
@@ -20,6 +19,7 @@ from dask.highlevelgraph import HighLevelGraph
 from dask.optimization import cull
 from dask.typing import Key
 
+from xkrige.cluster import client_behind
 from xkrige.compiled.jit import Array
 from xkrige.errors import InputError
 from xkrige.execution.dask_graph import check_graphs_work
@@ -35,9 +35,11 @@ Writer = Callable[[Hashable, Region, Array], None]
 Graph = dict[Key, object]
 
 _SLAB_ROWS = 1_024
+_PAUSE = 0.2  # seconds between looks at a cluster, so that many answers are fetched at once
+Item = TypeVar("Item")
 
 
-class _Block(NamedTuple):
+class Block(NamedTuple):
     """One chunk of one variable."""
 
     variable: Hashable
@@ -46,13 +48,13 @@ class _Block(NamedTuple):
 
 
 class _Parcel(NamedTuple):
-    """Blocks that come from one solve. The list is emptied once they are written."""
+    """What one job gave. It is taken out of its list once it has been dealt with."""
 
     number: int
-    blocks: list[Array]
+    content: list[list[object]]
 
 
-def _cast(block: Array, dtype: str) -> Array:
+def cast_to(block: Array, dtype: str) -> Array:
     try:
         with np.errstate(over="raise", under="ignore"):
             return np.asarray(block, dtype)
@@ -60,15 +62,19 @@ def _cast(block: Array, dtype: str) -> Array:
         raise InputError(f'Some values are too large for {dtype}; use dtype="float64".') from error
 
 
-def _pack(number: int, dtype: str, blocks: list[Array]) -> _Parcel:
-    return _Parcel(number, [_cast(block, dtype) for block in blocks])
+def _cast_all(dtype: str, blocks: list[Array]) -> list[Array]:
+    return [cast_to(block, dtype) for block in blocks]
 
 
-def _blocks(name: Hashable, array: xr.DataArray) -> Iterator[_Block]:
+def _pack(number: int, job: Callable[[list[Array]], list[Item]], blocks: list[Array]) -> _Parcel:
+    return _Parcel(number, [list(job(blocks))])
+
+
+def _blocks(name: Hashable, array: xr.DataArray) -> Iterator[Block]:
     edges = [np.cumsum([0, *sizes]).tolist() for sizes in array.data.chunks]
     for index in itertools.product(*map(range, array.data.numblocks)):
         spans = (slice(edge[i], edge[i + 1]) for edge, i in zip(edges, index, strict=True))
-        yield _Block(name, (array.data.name, *index), dict(zip(array.dims, spans, strict=True)))
+        yield Block(name, (array.data.name, *index), dict(zip(array.dims, spans, strict=True)))
 
 
 def _slabs(array: xr.DataArray) -> Iterator[Region]:
@@ -82,10 +88,11 @@ def _slabs(array: xr.DataArray) -> Iterator[Region]:
         yield whole | {dim: slice(start, min(start + _SLAB_ROWS, rows))}
 
 
-def _groups(data: xr.Dataset, names: list[Hashable]) -> list[list[_Block]]:
+def groups_of(data: xr.Dataset) -> list[list[Block]]:
     """The variables' blocks, put together by place, so that a solve is needed only once."""
+    names = list(data.data_vars)
     shared = [dim for dim in data[names[0]].dims if all(dim in data[name].dims for name in names)]
-    groups: dict[tuple[int, ...], list[_Block]] = {}
+    groups: dict[tuple[int, ...], list[Block]] = {}
     for name in names:
         for block in _blocks(name, data[name]):
             corner = tuple(block.region[dim].start for dim in shared)
@@ -103,16 +110,34 @@ def stream(data: xr.Dataset, dtype: str, write: Writer, progress: Progress) -> N
 
     for name, array in data.drop_vars(lazy).data_vars.items():
         for region in _slabs(array):
-            put(name, region, _cast(array.variable.isel(region).to_numpy(), dtype))
+            put(name, region, cast_to(array.variable.isel(region).to_numpy(), dtype))
     if not lazy:
         return
+    groups = groups_of(data[lazy])
+
+    def deliver(number: int, blocks: list[Array]) -> None:
+        for block, values in zip(groups[number], blocks, strict=True):
+            put(block.variable, block.region, values)
+
+    jobs = [functools.partial(_cast_all, dtype)] * len(groups)
+    run_groups(data[lazy], list(zip(jobs, groups, strict=True)), deliver, progress, paced=True)
+
+
+def run_groups(
+    data: xr.Dataset,
+    jobs: list[tuple[Callable[[list[Array]], list[Item]], list[Block]]],
+    take: Callable[[int, list[Item]], None],
+    progress: Progress,
+    paced: bool,
+) -> None:
+    """Run each job on its blocks' values, wherever dask puts it, and `take` its number and what it
+    gives in this process. `paced` keeps a cluster from running ahead of that."""
     check_graphs_work()
-    groups = _groups(data, lazy)
-    arrays = [data[name].data for name in lazy]
+    arrays = [array.data for array in data.data_vars.values()]
     label = f"deliver-{uuid.uuid4().hex}"  # parcels are emptied, so none may be cached or shared
     tasks: Graph = {
-        (label, number): (functools.partial(_pack, number, dtype), [block.key for block in group])
-        for number, group in enumerate(groups)
+        (label, number): (functools.partial(_pack, number, job), [block.key for block in group])
+        for number, (job, group) in enumerate(jobs)
     }
     layers = HighLevelGraph.from_collections(label, tasks, dependencies=arrays)
     graph = dict(layers.cull(set(tasks)))
@@ -120,10 +145,8 @@ def stream(data: xr.Dataset, dtype: str, write: Writer, progress: Progress) -> N
     with progress_bar(len(tasks), progress, "writing") as bar:
 
         def deliver(parcel: _Parcel) -> None:
-            if parcel.blocks:
-                for block, values in zip(groups[parcel.number], parcel.blocks, strict=True):
-                    put(block.variable, block.region, values)
-                parcel.blocks.clear()
+            if parcel.content:
+                take(parcel.number, cast(list[Item], parcel.content.pop()))
                 bar.update()
 
         def after_task(key: Key, result: _Parcel, *_: object) -> None:
@@ -132,7 +155,7 @@ def stream(data: xr.Dataset, dtype: str, write: Writer, progress: Progress) -> N
 
         client = client_behind(scheduler)
         if client is not None:
-            _from_cluster(client, graph, list(tasks), deliver)
+            (_paced if paced else _all_at_once)(client, graph, list(tasks), deliver)
             return
         # Local schedulers hand each result to this thread before they start the next task.
         # Registered for the whole process, the callback would be taken by another thread's write.
@@ -141,22 +164,19 @@ def stream(data: xr.Dataset, dtype: str, write: Writer, progress: Progress) -> N
             deliver(parcel)
 
 
-def client_behind(scheduler: object) -> "Client | None":
-    """The client of a cluster, if dask's current scheduler is one."""
-    if "distributed" not in sys.modules:  # it is optional, and slow to import
-        return None
-    from distributed import Client, get_client
+def _all_at_once(
+    client: "Client", graph: Graph, keys: list[Key], deliver: Callable[[_Parcel], None]
+) -> None:
+    from distributed import as_completed
 
-    chosen = dask.config.get("scheduler", None)
-    if inspect.ismethod(chosen):  # the user set scheduler=client.get
-        chosen = chosen.__self__
-    if isinstance(chosen, Client):
-        return chosen
+    futures = client.get(graph, keys, sync=False)
     try:
-        client = get_client()
-    except ValueError:
-        return None
-    return client if scheduler == client.get else None
+        for batch in as_completed(futures, loop=client.loop).batches():
+            for parcel in client.gather(batch):
+                deliver(parcel)
+            time.sleep(_PAUSE * (len(batch) < len(futures)))
+    finally:
+        client.cancel(futures)
 
 
 def _needed_by_several(graph: Graph, keys: list[Key]) -> list[Key]:
@@ -169,7 +189,7 @@ def _needed_by_several(graph: Graph, keys: list[Key]) -> list[Key]:
     return list(needs & common)
 
 
-def _from_cluster(
+def _paced(
     client: "Client", graph: Graph, keys: list[Key], deliver: Callable[[_Parcel], None]
 ) -> None:
     """Keeps a few chunks per thread under way, so that the cluster cannot outrun the writer."""
