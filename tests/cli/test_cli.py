@@ -329,3 +329,12 @@ def test_other_kinds_of_model(meuse, flags, fit):
     assert "skill" in run("validate a.xkrige --folds 3").stdout
     run("simulate a.xkrige b.tif --resolution 200 --seed 1 --report b.html", 0 if indicator else 1)
     assert "leave out '--exact'" in run(f"validate meuse.csv {flags} --exact", 1).stderr
+
+
+@pytest.mark.parametrize("name", main.commands)
+def test_help_lists_every_flag_under_a_topic(name):
+    text = CliRunner().invoke(main, [name, "--help"]).output
+    flags = [flag.opts[0] for flag in main.commands[name].params if flag.opts[0].startswith("-")]
+    assert [flag for flag in flags if f"  {flag}" not in text] == []
+    assert "Running:" in text
+    assert "Options:" not in text

@@ -12,6 +12,7 @@ import click
 from xkrige._version import __version__
 from xkrige.cli import flags
 from xkrige.cli.rewording import in_flags
+from xkrige.cli.topics import format_flags
 from xkrige.errors import XkrigeError
 
 
@@ -44,6 +45,9 @@ class _Command(click.Command):
                     names = " or ".join([*flag.opts, *flag.secondary_opts])
                     raise click.UsageError(f"{names} is given more than once; keep one.", context)
         return super().parse_args(context, arguments)
+
+    def format_options(self, context: click.Context, formatter: click.HelpFormatter) -> None:
+        format_flags(self, context, formatter)
 
 
 class _Group(click.Group):
@@ -84,8 +88,8 @@ def predict(**given: object) -> None:
     """Krige SAMPLES onto a grid, points or polygons.
 
     SAMPLES is a CSV, Excel, GSLIB, GeoPackage, Shapefile, KML, Parquet, NetCDF or GeoTIFF file,
-    any other that GDAL reads, or a saved model. The suffix of OUT picks its format: .tif, .nc,
-    .zarr, .gpkg or .csv.
+    any other that GDAL reads, or a saved model. The suffix of OUT picks its format: .tif, .vrt,
+    .nc, .zarr, .gpkg or .csv.
     """
     _run("predict", given)
 
