@@ -13,8 +13,8 @@ from scipy.linalg.blas import dtrmm
 
 # samples, cells along a side, neighbors, each peer's stride, and the least lead over the fastest
 WORKLOADS = {
-    "local": (10_000, 1000, 32, {"boitata": 1, "krigekit": 1, "pykrige": 4, "gstat": 3}, 25),
-    "dense": (200_000, 500, 32, {"boitata": 1, "krigekit": 1, "gstat": 2}, 4),
+    "local": (10_000, 1000, 32, {"boitata": 1, "krigekit": 1, "pykrige": 4, "gstat": 3}, 40),
+    "dense": (200_000, 500, 32, {"boitata": 1, "krigekit": 1, "gstat": 2}, 10),
     "global": (2_000, 200, None, {"pykrige": 1, "krigekit": 4, "gstat": 4}, 1),
 }
 

@@ -6,14 +6,16 @@ import sys
 import tempfile
 from pathlib import Path
 
-from harness import target, timed
+import numpy as np
+from harness import samples, target, timed
 
-FIRST_PREDICTION = """
-import time, xkrige as xk
-meuse, model = xk.datasets.meuse(), xk.Nugget(1e4) + xk.Spherical(partial_sill=1e5, range=900)
-meuse.krige
+FIRST_MAP = """
+import time, warnings, geopandas, numpy, xkrige
+warnings.simplefilter("ignore")
+x, y, z = numpy.load("samples.npy")
+data = geopandas.GeoDataFrame({"z": z}, geometry=geopandas.points_from_xy(x, y))
 start = time.perf_counter()
-meuse.krige.predict("zinc", variogram=model, neighbors=32, resolution=100)
+data.krige.predict("z")
 print(time.perf_counter() - start)
 """
 
@@ -28,13 +30,11 @@ def main():
                 command, cwd=folder, env=environment, check=True, capture_output=True
             ).stdout
 
-        target(
-            "first local prediction, compiling",
-            float(run("-c", FIRST_PREDICTION)),
-            high=15,
-            unit=" s",
-        )
-        target("the same from the cache", float(run("-c", FIRST_PREDICTION)), high=1, unit=" s")
+        data = samples(10_000)
+        np.save(Path(folder, "samples.npy"), [data.geometry.x, data.geometry.y, data["z"]])
+        cold, warm = (float(run("-c", FIRST_MAP)) for _ in range(2))
+        print(f"  a default map from 10,000 samples: {cold:.1f} s at first, and then {warm:.1f} s")
+        target("what an empty cache adds to it", cold - warm, high=10, unit=" s")
         target(
             "xkrige --help", timed(lambda: run("-m", "xkrige", "--help"), 3)[0], high=1.5, unit=" s"
         )

@@ -1,5 +1,6 @@
 """How functions are compiled: on first use, cached on disk, without the GIL."""
 
+import contextlib
 import functools
 import math
 import zlib
@@ -10,6 +11,8 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from xkrige.compiled.first_run import temporary_cache
 
 Function = TypeVar("Function", bound=Callable[..., object])
 Array = NDArray[Any]
@@ -34,10 +37,10 @@ def _shared_code() -> str:
 def kernel(function: Function) -> Function:
     """An entry point, called from Python with contiguous arrays."""
     function.__qualname__ += "_" + _shared_code()
-    try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # no folder to cache in, as on a read-only cluster image
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+    for folder in contextlib.nullcontext, temporary_cache:
+        with contextlib.suppress(RuntimeError, OSError), folder():  # it cannot be written
+            return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**_OPTIONS)(function))
 
 
 def routine(function: Function) -> Function:

@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from xkrige.compiled.first_run import wait_for
 from xkrige.compiled.jit import Array, floats
 from xkrige.parallel import batches, thread_map
 from xkrige.search.patches import Walk, start_walk
@@ -85,6 +86,7 @@ class SmoothSolver:
         self, targets: Targets, columns: Array, variance: bool, left_out: Array
     ) -> tuple[Walk, Problem, Asked, Work, Sums]:
         """The kernel's inputs for the columns, and then for the trend's terms but the constant."""
+        wait_for(blend_patches)  # type: ignore[arg-type]
         search, count = self._search, len(targets)
         columns = np.concatenate([columns, self._slopes]).astype(np.int64)
         problem = Problem(

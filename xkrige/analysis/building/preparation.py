@@ -21,6 +21,7 @@ from xkrige.methods.transforms import BoxCox, Log, NormalScore, SomeTransform, T
 from xkrige.samples.arrangement import Samples, arrange, read_samples
 from xkrige.samples.extraction import Data
 from xkrige.samples.long_table import Source
+from xkrige.solve import head_start
 from xkrige.solve.observations import Observations
 from xkrige.solve.rules import Rules, SomeNeighbors, choose_neighborhood
 
@@ -145,6 +146,7 @@ def make_rules(
     else:
         known = _known_coefficients(mean, samples)
     neighborhood = choose_neighborhood(neighbors, samples.steps, pooled)
+    head_start.expect(neighborhood)
     return Rules(neighborhood, known, neighbors == "auto", unit=samples.unit)
 
 
