@@ -48,6 +48,12 @@ def routine(function: Function) -> Function:
     return cast(Function, numba.njit(**_INNER)(function))
 
 
+def stage(function: Function) -> Function:
+    """A routine with one caller and much code beneath it. It is pasted in, since numba would
+    optimize all of that code once more for it."""
+    return cast(Function, numba.njit(inline="always", **_INNER)(function))
+
+
 def inline(function: Function) -> Function:
     """A part of a kernel's innermost loop."""
     return cast(Function, numba.njit(forceinline=True, **_INNER)(function))
