@@ -1,6 +1,9 @@
+import os
+
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 import xkrige as xk
 
@@ -14,6 +17,15 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _share_the_cores():
+    """The idle BLAS threads of one test process would spin on the core of another."""
+    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS)
+
+    with threadpool_limits(1 if "PYTEST_XDIST_WORKER" in os.environ else None, "blas"):
+        yield
 
 
 @pytest.fixture
