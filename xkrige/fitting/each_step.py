@@ -19,8 +19,7 @@ from xkrige.variogram.model import Variogram
 def most_likely_factors(
     steps: list[Observations], shape: Variogram, restricted: bool
 ) -> list[float]:
-    if not any(step.error.any() for step in steps):
-        return Likelihood(steps, restricted)(shape).factor.tolist()
+    """In closed form, or for a step with measurement errors by a search."""
 
     def rescale(step: Observations) -> float:
         likelihood = Likelihood([step], restricted, terms=POLISH_TERMS)
@@ -31,7 +30,11 @@ def most_likely_factors(
         )
         return math.exp(found.x)
 
-    return thread_map(rescale, steps, "auto", "fitting")
+    exact = [step for step in steps if not step.error.any()]
+    noisy = [step for step in steps if step.error.any()]
+    known = Likelihood(exact, restricted)(shape).factor.tolist() if exact else []
+    found = iter(known), iter(thread_map(rescale, noisy, "auto", "fitting"))
+    return [next(found[bool(step.error.any())]) for step in steps]
 
 
 def each_step(

@@ -18,7 +18,7 @@ from xkrige.fitting.recipe import Recipe
 from xkrige.fitting.selection import Candidate, Choice, Contest
 from xkrige.fitting.sites import Repeats
 from xkrige.fitting.template import Template, check_on_the_ground
-from xkrige.parallel import serial_blas, thread_map
+from xkrige.parallel import one_core, serial_blas, thread_map
 from xkrige.solve.columns import Scaled
 from xkrige.solve.observations import Observations
 from xkrige.variogram.model import Nugget, Variogram
@@ -26,6 +26,7 @@ from xkrige.variogram.structures import Family
 from xkrige.variogram.tables import check_formulas
 
 _SPARE_SAMPLES = 4  # beyond the trend's terms
+_THREADS_ABOVE = 400  # samples; with fewer, threads only wait for each other in Python
 _POOLED_LAYOUTS = 24  # a long series gets its shape from so many steps, spread over it
 
 
@@ -100,7 +101,8 @@ def _fit(steps: Sequence[Observations], recipe: Recipe, boxcox: bool) -> Fit:
             f"samples at different places (and 50 or more to be reliable); there are "
             f"{len(largest)}. Add samples, or give the variogram: variogram=xk.Spherical(...)."
         )
-    with serial_blas():  # small factorizations run faster so, and round alike on any machine size
+    # Small factorizations run faster on one BLAS thread, and round alike on any machine size.
+    with one_core() if max(map(len, steps)) <= _THREADS_ABOVE and recipe.pooled else serial_blas():
         if further:
             return _fit_further(steps, useful, flat, recipe, boxcox)
         choice, own = _fit_useful([steps[i] for i in useful], rivals, recipe, boxcox)

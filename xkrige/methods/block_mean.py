@@ -64,8 +64,10 @@ def _smoothed(transform: Transform, scores: Array, nugget: float, unit: float) -
     if not nugget:
         return transform.inverse(scores)
     step = math.sqrt(unit) / 128
-    table = np.arange(math.floor(scores.min() / step), math.ceil(scores.max() / step) + 1) * step
-    return np.interp(scores, table, transform.expectation(table, nugget))
+    below = np.floor(scores / step)
+    table = transform.expectation(np.arange(below.min(), below.max() + 2) * step, nugget)
+    rows = (below - below.min()).astype(np.intp)  # np.interp would search for each
+    return table[rows] + (scores / step - below) * np.diff(table)[rows]
 
 
 def _draws(
