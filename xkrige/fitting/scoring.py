@@ -59,15 +59,27 @@ def _step(slope: Array, curvature: Array, damping: float, room: Array) -> Array:
     return step
 
 
+def _corrected(curvature: Array, step: Array, fall: Array) -> Array:
+    """With the curvature that the last step met, by which the slope fell. Among few samples it is
+    far from the expected one, and steps would creep or swing."""
+    expected = curvature @ step
+    if not 0.01 * (step @ expected) < step @ fall < 100 * (step @ expected):
+        return curvature
+    met = np.outer(fall, fall) / (step @ fall)
+    return curvature + met - np.outer(expected, expected) / (step @ expected)
+
+
 def climb(evaluate: Evaluate, start: Array, bounds: Array, tolerance: float) -> tuple[Array, float]:
     """The position (within `bounds` (2, parameters)) and the log-likelihood, once a step gains less
     than the `tolerance`."""
     position, here, damping = start, evaluate(start), 0.3
+    step = earlier = np.zeros(len(start))
     for _ in range(_MOST_STEPS if len(start) else 0):
         try:
             slope, curvature = _slope_and_curvature(evaluate, position, here, bounds[1])
         except IllConditionedError:
             break
+        curvature, earlier = _corrected(curvature, step, earlier - slope), slope
         room = np.clip(bounds - position, -_LONGEST_STEP, _LONGEST_STEP)
         gain = 0.0
         for _ in range(8):
