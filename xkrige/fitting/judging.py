@@ -1,6 +1,7 @@
 """How well variograms predict samples from as far away as a map's cells are."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -68,7 +69,7 @@ def _as_map(part: Part, most: int) -> _Task:
     cells = hull_cells([samples], cell_count(min(len(samples), most)))
     ((holes, weights),) = map_trials([samples], cells, most).values()
     rules = Rules(Neighborhood(smooth=len(samples) > GLOBAL_UP_TO))
-    tested = samples[holes.rows]
+    tested, holes = samples[holes.rows], replace(holes, surroundings={})
     clumps = in_cells(tested.coordinates, 2 * spacings(samples, cells[:500])[0] or samples.extent)[
         1
     ]

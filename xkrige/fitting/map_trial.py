@@ -125,7 +125,8 @@ def _trial(step: Observations, cells: Array, most: int | None) -> MapTrial:
 
 def _trial_by_site(step: Observations, cells: Array, most: int | None) -> MapTrial:
     """Whole holes or stations are left out, and their samples share their weight."""
-    (_, radii), weights = _trial(_sites(step), cells, None)
+    holes, weights = _trial(_sites(step), cells, None)
+    radii = holes.radii
     site, rows = step.sites[1], np.arange(len(step))
     weights = (weights / np.bincount(site))[site]
     if most is not None:

@@ -123,11 +123,12 @@ def by_likelihood(
 ) -> Heat:
     boxcox = contest.boxcox
     screen = screening(steps, contest.method != "ml")
+    tolerance = 1e-4 if screen.exact else 1e-2  # an approximate score is no finer than that
 
     def climb(template: Template) -> list[Optimum]:
         objective = Objective(screen, template, boxcox)
         try:
-            found = [objective.maximize(tolerance=1e-4)]
+            found = [objective.maximize(tolerance=tolerance)]
         except IllConditionedError:
             if template is rivals[0]:
                 raise
@@ -137,7 +138,7 @@ def by_likelihood(
         if contest.weigh_anisotropy and template.families:
             start = np.insert(found[0].position, len(template.parameters), [0, 0])
             found.append(
-                Objective(screen, _with_anisotropy(template), boxcox).maximize([start], 1e-4)
+                Objective(screen, _with_anisotropy(template), boxcox).maximize([start], tolerance)
             )
         return found
 

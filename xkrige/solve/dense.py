@@ -73,6 +73,17 @@ def orthonormalizer(columns: Array) -> tuple[Array, Array]:
     return mix[:, kept], mix[:, ~kept]
 
 
+def _solved(matrices: Array, columns: Array, floor: Array) -> Array:
+    """NaN where a pivot is below its floor, as when hidden samples alone determine a trend term."""
+    found, pivots = np.full((2, *columns.shape), np.nan)
+    for number, matrix in enumerate(matrices):
+        root, failed = lapack.dpotrf(matrix.T, overwrite_a=True, clean=False)
+        if not failed:
+            found[number], pivots[number] = lapack.dpotrs(root, columns[number])[0], root.diagonal()
+    found[(pivots**2 < floor).any(axis=1)] = np.nan
+    return found
+
+
 class DenseSolver:
     """Kriging of `values` (n, columns) from all the samples."""
 
@@ -179,16 +190,21 @@ class DenseSolver:
         duals = np.hstack([self._trend_dual, self._dual])
         terms = self._trend_dual.shape[1]
         variance, sums = np.full(len(rows), np.nan), np.zeros((len(rows), duals.shape[1]))
-        for number, (row, others) in enumerate(zip(rows, hidden, strict=True)):
-            own, place = duals[others], others.index(row)
-            block = plain[np.ix_(others, others)]
-            diagonal = block.diagonal().copy()
-            block -= own[:, :terms] @ own[:, :terms].T
-            factor, failed = lapack.dpotrf(block.T, overwrite_a=True, clean=False)
-            if failed or (factor.diagonal() ** 2 < 1e-12 * diagonal).any():
-                continue  # the hidden samples alone determine a trend term
-            column = lapack.dpotrs(factor, np.eye(1, len(others), place)[0])[0]
-            variance[number], sums[number] = column[place], column @ own
+        sizes = np.array([len(others) for others in hidden], int)
+        for size in np.unique(sizes).tolist():  # holes of one size are solved together
+            alike = np.flatnonzero(sizes == size)
+            for batch in batches(len(alike), 2**20 // size**2):
+                chosen = alike[batch]
+                others = np.array([hidden[number] for number in chosen])
+                own, blocks = duals[others], plain[others[:, :, None], others[:, None]]
+                floor = 1e-12 * np.einsum("bii->bi", blocks)
+                blocks -= own[..., :terms] @ own[..., :terms].mT
+                units = others == rows[chosen, None]
+                columns = _solved(blocks, units, floor)
+                variance[chosen], sums[chosen] = (
+                    columns[units],
+                    np.einsum("bi,bik->bk", columns, own),
+                )
         leverage = np.vecdot(sums[:, :terms], samples.trend[rows] @ self._to_basis)
         mean = np.where(np.isnan(variance), np.nan, (self._values[rows] - sums[:, terms:]).T)
         error = samples.error[rows]

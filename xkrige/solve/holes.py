@@ -32,11 +32,16 @@ def around_holes(
     pool = Observations(means.of(samples.coordinates), pooled[:, 0], constant, means.error)
 
     def solve(batch: slice) -> Solution:
-        rows, radii = holes.take(batch)
+        rows, radii = holes.of(batch)
         targets = Targets.at(samples.coordinates[rows], samples.trend[rows, : samples.constants])
-        found = surroundings(
-            groups, metric, targets.centers, radii, neighborhood.radius or math.inf
+        kept, key = (
+            {} if holes.surroundings is None else holes.surroundings,
+            (metric.tobytes(), batch.start),
         )
+        if key not in kept:
+            reach = neighborhood.radius or math.inf
+            kept[key] = surroundings(groups, metric, targets.centers, radii, reach)
+        found = kept[key]
         listed = np.arange(found.rows.shape[1]) < found.counts[:, None]
         places = groups.places[np.where(listed, found.rows, 0)].sum(axis=1, where=listed)
         found.counts[places < neighborhood.min_count] = 0

@@ -9,6 +9,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from xkrige.compiled.jit import Array
+from xkrige.search.nearest import Neighbors
 from xkrige.variogram.dimensions import Dimensions
 
 Rows = slice | Array | list[int]
@@ -208,15 +209,21 @@ class Targets:
         )
 
 
-class Holes(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Holes:
     """Samples to predict, each without itself and all that are nearer to it than its radius.
     With kinds, there may be a radius for each."""
 
     rows: Array
     radii: Array
+    # To keep the groups around them, by metric and batch, while variograms are compared.
+    surroundings: dict[tuple[bytes, int], Neighbors] | None = None
 
     def take(self, which: Rows) -> "Holes":
-        return Holes(self.rows[which], self.radii[which])
+        return Holes(*self.of(which))
+
+    def of(self, which: Rows) -> tuple[Array, Array]:
+        return self.rows[which], self.radii[which]
 
 
 class Estimate(NamedTuple):

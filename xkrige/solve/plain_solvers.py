@@ -131,12 +131,12 @@ class NearestSolver(_OnSamples):
         within = within_blocks(model, targets)
         every = np.array_equal(columns, np.arange(self.values.shape[1]))
         values = self.values if every else self.values[:, columns]
-        found = self._search.find(targets.centers, skip)
+        found = self._search.find(targets.centers, skip.of(slice(None)) if skip else None)
         estimate, odd, pivot = solve_local(model, samples, values, targets, within, found)
         check_pivot(pivot)
         if odd.any():
             # Each is a tile of its own, so that which terms it drops depends on no other target.
-            found = self._search.find(targets.centers[odd], skip.take(odd) if skip else None)
+            found = self._search.find(targets.centers[odd], skip.of(odd) if skip else None)
             alone = found._replace(tiles=np.arange(odd.sum() + 1))
 
             def redo(values: Array) -> Estimate:
