@@ -28,6 +28,14 @@ def _share_the_cores():
         yield
 
 
+@pytest.fixture(autouse=True)
+def _few_threads(request, monkeypatch):
+    """The same for xkrige's own, but in the rooms that put threads to work."""
+    threaded = request.path.parent.name in ("execution", "solve", "search", "targets", "write")
+    if "PYTEST_XDIST_WORKER" in os.environ and not threaded:
+        monkeypatch.setenv("XKRIGE_THREADS", "1")
+
+
 @pytest.fixture
 def meuse():
     return xk.datasets.meuse()

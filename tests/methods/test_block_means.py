@@ -5,7 +5,7 @@ import oracle
 import pytest
 import shapely
 from helpers import MEUSE, close, pair, points, scattered, xy
-from scipy import special
+from scipy import ndimage, special
 
 import xkrige as xk
 
@@ -47,7 +47,8 @@ def drawn_means(model, data, nodes):
         special.ndtri(np.arange(0.5, 400) / 400),
     )
     smoothed = model.transform.inverse(table[:, None] + variogram.nugget**0.5 * noise).mean(axis=1)
-    return np.interp(scores, table, smoothed).mean(axis=0)
+    places = (scores - table[0]) / (table[1] - table[0])
+    return ndimage.map_coordinates(smoothed, places[None], order=1, mode="nearest").mean(axis=0)
 
 
 @pytest.mark.parametrize("side", [40, 200, 800, "hull"])
