@@ -338,3 +338,13 @@ def test_help_lists_every_flag_under_a_topic(name):
     assert [flag for flag in flags if f"  {flag}" not in text] == []
     assert "Running:" in text
     assert "Options:" not in text
+
+
+@pytest.mark.parametrize("more", ["", "--value half", "--value half --kind cokriging --covariance"])
+def test_chunks_change_nothing_in_a_table(more):
+    table = pd.read_csv("meuse.csv")
+    table.assign(half=table["zinc"] ** 0.5).to_csv("two.csv", index=False)
+    flags = f"--value zinc {more} --src-crs EPSG:28992 --variogram exponential --blocks fields.gpkg"
+    for name, chunks in ("a", ""), ("b", "--chunks 1"):
+        run(f"predict two.csv {name}.csv {flags} --quantile 0.9 --total {chunks}")
+    pd.testing.assert_frame_equal(pd.read_csv("a.csv"), pd.read_csv("b.csv"))

@@ -33,7 +33,8 @@ from xkrige.cli.outcome import FIGURES, Outcome, print_outcome, write_report
 from xkrige.cli.rewording import in_flags
 from xkrige.cli.target_options import read_border, read_target, target_options
 from xkrige.compiled.jit import Array
-from xkrige.errors import FileError, InputError, XkrigeWarning, listing, require, warn
+from xkrige.errors import FileError, InputError, XkrigeWarning, listing, require, unheard, warn
+from xkrige.execution.results import as_frame
 from xkrige.fitting.empirical import Binning
 from xkrige.geo.cf.coordinates import Labeled, raster_dims
 from xkrige.geo.rasters import is_lazy, layers_of
@@ -155,9 +156,13 @@ def _map(outcome: Outcome, flags: Flags, method: str, options: Keywords) -> None
         options["covariates"] = covariates(flags)
     if flags.block_weights:
         result = make(target, **options)
-    elif on_shapes and (flags.chunks or flags.scheduler):
-        lazy = make(target, chunks=flags.chunks or "auto", **options)
-        result = _with_attributes(lazy.compute(), target)
+    elif isinstance(target, gpd.GeoDataFrame) and (flags.chunks or flags.scheduler):
+        result = make(target, chunks=flags.chunks or "auto", **options).compute()
+        with unheard():
+            first = make(target.iloc[:1], **options)
+        if isinstance(first, gpd.GeoDataFrame):  # the table is the same however it was computed
+            result = as_frame(cast(xr.Dataset, result), first, target.geometry)
+        result = _with_attributes(result, target)
     elif on_shapes:
         result = _with_attributes(make(target, **options), target)
     elif size < LARGE_FROM and not flags.chunks and not flags.scheduler:

@@ -8,6 +8,7 @@ _OPTIONS = (
     "|bins|spacing|estimator|weights|censored|vertical|time|levels|times|lags"
 )
 _PHRASES = {
+    "fit_indicator": "--kind indicator",
     "vertical=True": "--vertical z",
     "as_map=True": "--as-map",
     "exact=False": "--no-exact",

@@ -1,5 +1,6 @@
 """Layers of numbers as labeled results."""
 
+import itertools
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import TypeAlias
@@ -201,4 +202,18 @@ def vector_result(
     frame = gpd.GeoDataFrame(columns, index=target.index, geometry=target.array)
     frame.attrs = {**result.attrs, "units": units}
     del frame.attrs["Conventions"]
+    return frame
+
+
+def as_frame(result: xr.Dataset, like: gpd.GeoDataFrame, target: gpd.GeoSeries) -> gpd.GeoDataFrame:
+    """A result over geometries that was lazy, with the columns of one that was not."""
+    columns = {}
+    for name, layer in result.data_vars.items():
+        dims = sorted(layer.dims[:-1], key=lambda dim: dim != VARIABLE)
+        for labels in itertools.product(*(layer[dim].values for dim in dims)):
+            column = "_".join([str(name), *map(level_name, labels)])
+            columns[column] = layer.sel(dict(zip(dims, labels, strict=True))).to_numpy()
+    wanted = {name: columns[name] for name in like.columns.drop(like.geometry.name)}
+    frame = gpd.GeoDataFrame(wanted, index=target.index, geometry=target.array)
+    frame.attrs = like.attrs
     return frame
