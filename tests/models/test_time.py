@@ -370,3 +370,20 @@ def test_files_have_the_axis(tmp_path):
 def test_refusals(call, words):
     with pytest.raises(xk.InputError, match=words):
         call(network()[0])
+
+
+@pytest.mark.parametrize("times", ["2024-03", slice("2024-03-01", "2024-03-05")])
+def test_what_selects_many_steps_in_xarray_is_not_taken_for_an_instant(times):
+    model = network(8, 6)[0].krige.fit(time="time", variogram=SERIES)
+    with pytest.raises(xk.InputError, match=r"is a stretch. For its mean, give times=\[\('2024-03"):
+        model.predict(times=times, **GRID)
+
+
+def test_a_dataset_s_only_variable_needs_no_name():
+    cube = network(8, 6)[0].rename("v")
+    found, expected = (
+        own.krige.fill(time="time", variogram=SERIES) for own in (cube.to_dataset(), cube)
+    )
+    assert found.identical(expected)
+    with pytest.raises(xk.InputError, match="Name the variable"):
+        cube.to_dataset().assign(w=cube).krige.fit()

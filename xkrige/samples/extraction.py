@@ -284,10 +284,12 @@ def _step_labels(labels: pd.Index) -> Array:
 
 
 def array_of(data: Labeled, value: Name | None) -> xr.DataArray:
-    """The variable to krige."""
+    """The variable to krige; a Dataset's only one needs no name."""
     if isinstance(data, xr.Dataset):
-        _check_name(value, [name for name in data.data_vars if data[name].ndim], "variable")
-        return variable_of(data, value)
+        known = [name for name in data.data_vars if data[name].ndim]
+        name = known[0] if value is None and len(known) == 1 else value
+        _check_name(name, known, "variable")
+        return variable_of(data, name)
     if value is not None and value != data.name:
         raise InputError(f"A DataArray is its own value; leave out {value!r:.60}.")
     return data

@@ -1,6 +1,7 @@
 """Where along one further axis the targets lie: at places, or over layers or periods."""
 
 import math
+import re
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
@@ -74,12 +75,25 @@ def _as_pair(item: object) -> tuple[object, ...] | None:
     return tuple(item) if isinstance(item, tuple | list | np.ndarray) else None
 
 
+def _check_instants(axis: Axis, items: list[object]) -> None:
+    """What selects many steps in xarray could mean each of them here, or their mean."""
+    for item in items:
+        is_month = isinstance(item, str) and re.fullmatch(r"\d{4}(-\d\d)?", item)
+        if isinstance(item, slice) or (is_month and axis.clock.kind == DATES):
+            ends = (item.start, item.stop) if isinstance(item, slice) else (item, item)
+            raise InputError(
+                f"{item!r} is a stretch. For its mean, give {axis.option}=[{ends!r}]; for a map of "
+                "each step in it, list those."
+            )
+
+
 def given_spans(axis: Axis, given: object) -> Spans:
     """From `levels=` or `times=`."""
     if isinstance(given, xr.DataArray):
         given = given.to_numpy()[()]
     scalar = isinstance(given, str) or not isinstance(given, Iterable)
     items = list(given) if isinstance(given, Iterable) and not scalar else [given]
+    _check_instants(axis, items)
     pairs = [pair for pair in map(_as_pair, items) if pair is not None]
     if not items or (pairs and [len(pair) for pair in pairs] != [2] * len(items)):
         raise InputError(
