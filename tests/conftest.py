@@ -1,3 +1,4 @@
+import gc
 import os
 
 import matplotlib
@@ -17,6 +18,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # or each collection walks all the libraries and tests again
+    gc.set_threshold(20_000)
 
 
 @pytest.fixture(scope="session", autouse=True)
