@@ -24,6 +24,7 @@ plugins:
 nav:
   - index.md
   - tutorial.md
+  - choosing.md
   - Guides:
       - guides/maps.md
       - guides/variograms.md

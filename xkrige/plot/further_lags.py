@@ -81,12 +81,14 @@ def plot_lags(
             "vertical",
         )
         top.set_xlabel(with_unit("vertical lag", units["vertical"]), color="#c2410c")
-    ax.set_ylim(0, 1.12 * bins.semivariance.max() or 1)
+    ax.set_ylim(0, 1.45 * bins.semivariance.max() or 1)  # with room for the legend
     ax.legend(
         handles=handles,
         title="larger dots hold more pairs",
         frameon=False,
-        loc="lower right",
+        loc="upper left",
+        ncols=2,
+        fontsize="small",
         title_fontsize="x-small",
     )
     label(ax, f"Variogram of {name}", with_unit("distance", units["distance"]), "semivariance")
