@@ -7,6 +7,9 @@ from scipy.spatial import KDTree
 
 from xkrige.compiled.jit import Array, floats
 from xkrige.compiled.lanes import WIDTH
+from xkrige.parallel import thread_map
+
+_HALVED_FROM = 2**17
 
 
 class Tree(NamedTuple):
@@ -20,12 +23,23 @@ class Tree(NamedTuple):
     columns: Array  # the points transposed, with a vector to spare
 
 
+def _order(points: Array, leaf_size: int) -> Array:
+    """Many points are halved here, so that both halves are sorted at once."""
+    if len(points) < _HALVED_FROM:
+        return KDTree(points, leaf_size, compact_nodes=False).indices
+    longest = np.argmax([np.ptp(column) for column in points.T])
+    halves = np.split(np.argpartition(points[:, longest], len(points) // 2), [len(points) // 2])
+    return np.concatenate(
+        thread_map(lambda half: half[_order(points.take(half, axis=0), leaf_size)], halves)
+    )
+
+
 def build_tree(points: Array, leaf_size: int = 16) -> Tree:
     """Index the points. Boxes come from the points themselves, so any order would be correct."""
     count, axes = points.shape
     # Ties, as on a lattice, would move SciPy's splits off the middle. Only the order is kept.
     nudge = np.arange(count) * 0.6180339887498949 % 1 * (1e-11 * np.abs(points).max())
-    rows = KDTree(points + nudge[:, None], leaf_size, compact_nodes=False).indices
+    rows = _order(points + nudge[:, None], leaf_size)
     ordered = floats(points.take(rows, axis=0))
     edges = np.array([0, count])
     while np.diff(edges).max() > leaf_size:

@@ -297,6 +297,15 @@ def add_semivariances(
     It takes several short passes: in one, each vector would wait on its own long chain of steps.
     """
     axes, kinds, run = int(model[_AXES]), int(model[_KINDS]), (count + WIDTH) & -WIDTH
+    if is_plain(model):
+        nugget, partial = weight * model[_NUGGET], weight * model[_HEADER + _AMOUNT]
+        same = -1.0 if apart else model[_PLAIN]
+        for j in range(0, count, WIDTH):
+            store(scratch, j, sqrt(_squared(left, shifted(right, j), stride, axes, axes)))
+        for j in range(0, count, WIDTH):
+            lag = load(scratch, j)
+            store(out, j, load(out, j) + if_less(same, lag, nugget + partial * rise(lag), 0.0))
+        return
     sums, so_far = shifted(scratch, run), shifted(scratch, 2 * run)
     same_place = -1.0 if apart else model[_SAME_PLACE]
     mixing, theirs = shifted(model, int(model[_MIXING])), shifted(right, axes * stride)
