@@ -66,6 +66,13 @@ def smooth(name, data, side):
     return seconds
 
 
+def beside_peak(seconds):
+    """What the machine could have multiplied and added in a cell's time."""
+    matrix = np.random.default_rng(0).normal(size=(2, 2_000, 2_000))
+    peak = 2 * 2_000**3 / timed(lambda: matrix[0] @ matrix[1], 4)[0]
+    print(f"    at the peak of {peak / 1e9:.0f} GFLOP/s, that is {peak * seconds:,.0f} operations")
+
+
 def kriging(name, count, side, neighbors, strides, lead):
     data = samples(count)
     (seconds, result), memory = isolated(ours, data, side, neighbors)
@@ -76,6 +83,8 @@ def kriging(name, count, side, neighbors, strides, lead):
         triangle, block = (np.asfortranarray(rng.normal(size=(count, n))) for n in (count, side**2))
         bare = timed(lambda: dtrmm(1e-2, triangle, block, lower=True, overwrite_b=True), 3)[0]
         target("global, over its bare triangular product", seconds / bare, high=1.3, unit="×")
+    else:
+        beside_peak(seconds / side**2)
     blended = smooth(name, data, side)
     ratios, differences = [], []
     for peer in filter(available, strides):
