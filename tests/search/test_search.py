@@ -5,6 +5,7 @@ import oracle
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from xkrige.search import tree
 from xkrige.search.nearest import find_neighbors
 from xkrige.search.tree import build_tree
 
@@ -41,6 +42,16 @@ def test_the_same_neighbors(seed, kinds, count, targets, most, radius, sectors, 
         expected = oracle.nearest(places, target, most, radius, sectors)
         rows = found.rows[entry, : found.counts[entry]]
         assert sorted(rows) == sorted(expected)
+
+
+def test_a_tree_that_is_sorted_in_halves_has_the_same_leaves(monkeypatch):
+    places = layout(np.random.default_rng(0), "clustered", 1501, 2) * [3, 1]
+    whole = build_tree(places)
+    monkeypatch.setattr(tree, "_HALVED_FROM", 1000)
+    halved = build_tree(places)
+    assert sorted(halved.rows) == list(range(1501))
+    assert np.array_equal(halved.points, places[halved.rows])
+    assert np.array_equal(halved.boxes[1:], whole.boxes[1:])
 
 
 def test_more_samples_on_the_targets_than_neighbors():
