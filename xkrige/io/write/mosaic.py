@@ -72,10 +72,9 @@ def _write_tile(shared: _Shared, tile: _Tile, values: Array) -> int:
         else {"driver": "GTiff", "predictor": 3, **tiling}
     )
     count, height, width = values.shape
-    place = {
-        "crs": shared.crs,
-        "transform": shared.transform * Affine.translation(*tile.window[:2]),
-    }
+    a, b, c, d, e, f = shared.transform[:6]
+    column, row = tile.window[:2]
+    shifted = Affine(a, b, c + a * column + b * row, d, e, f + d * column + e * row)
     with gdal_writing(), rasterio.Env(GDAL_PAM_ENABLED=False):
         with rasterio.open(
             draft,
@@ -86,7 +85,8 @@ def _write_tile(shared: _Shared, tile: _Tile, values: Array) -> int:
             dtype=shared.dtype,
             nodata=math.nan,
             compress="deflate",
-            **place,
+            crs=shared.crs,
+            transform=shifted,
             **options,
         ) as file:
             file.write(values)
