@@ -138,7 +138,8 @@ class KrigeAccessor:
         variogram, and with `time` that over both lags.
 
         Args:
-            value: The column or variable. A list gives their direct and cross variograms.
+            value: The column or variable; a Dataset's only one needs no name. A list gives their
+                direct and cross variograms.
             bins: How many, or their edges. A bin includes its upper edge.
             max_distance: By default a third of the bounding box's diagonal.
             spacing: "width" for bins of equal width, "count" for about equally many pairs.
@@ -199,9 +200,9 @@ class KrigeAccessor:
         """Build a kriging model.
 
         Args:
-            value: The column or variable. Of a list, each is fitted on its own; `transform`,
-                `trend`, `variogram`, `mean`, `error_variance` and `censored` may then be mappings
-                by name.
+            value: The column or variable; a Dataset's only one needs no name. Of a list, each is
+                fitted on its own; `transform`, `trend`, `variogram`, `mean`, `error_variance` and
+                `censored` may then be mappings by name.
 
         Other Args:
             variogram (SomeVariogram): "auto" weighs several families and anisotropy. A variogram

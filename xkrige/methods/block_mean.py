@@ -40,7 +40,7 @@ class _Member(NamedTuple):
 
 
 def _is_small(blocks: Targets, columns: Columns) -> bool:
-    """Whether they are rectangles of few points, and so small against the range and the spacing.
+    """Whether they are blocks of few points, and so small against the range and the spacing.
     Under a count of neighbors, the points must also have about the same ones."""
     most = 256 if columns.rules.neighborhood.max_count is None else 64
     return len(blocks.weights) <= most * blocks.nodes and (blocks.compact or not blocks.covered)
