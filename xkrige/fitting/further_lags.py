@@ -34,13 +34,20 @@ def _lag_edges(layout: Layout, name: str, given: int | Array | None) -> Array:
 
 @kernel
 def _sum_pairs(
-    points: Array, values: Array, edges: Array, cone: Array, roots: bool, rows: Array, out: Array
+    points: Array,
+    values: Array,
+    edges: Array,
+    most: Array,
+    cone: Array,
+    roots: bool,
+    rows: Array,
+    lags: Array,
+    out: Array,
 ) -> None:
     """`points` are sorted by their last coordinate. `edges` has the upper ones for the distance and
-    for each further axis, padded with infinity. `out` is (classes of each..., sums)."""
+    for each further axis, and `most` their numbers. `lags` is scratch. `out` is (classes of
+    each..., sums)."""
     further, ground = len(edges) - 1, points.shape[1] - len(edges) + 1
-    most = np.array([np.sum(own < math.inf) for own in edges])
-    lags = np.empty(len(edges))
     for i in rows:
         for j in range(i + 1, len(points)):
             for axis in range(further):
@@ -85,9 +92,11 @@ def _sums(
             points,
             values,
             table,
+            np.isfinite(table).sum(axis=1),
             cone,
             options.estimator == "cressie",
             rows[task::_TASKS].copy(),
+            np.empty(len(edges)),
             out,
         )
         return out

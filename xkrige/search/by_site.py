@@ -11,6 +11,8 @@ from xkrige.search.neighborhood import Neighborhood, Search
 from xkrige.search.tree import Tree
 from xkrige.search.walk import SLACK, box_distance, sort_key, squared_distance
 
+_DEEPEST = 128  # nodes that wait in a walk of the tree
+
 
 class SearchBySite(Search):
     """`site` numbers each sample's. Few targets meet the limit, so it is applied afterward."""
@@ -26,13 +28,16 @@ class SearchBySite(Search):
     def find(self, points: Array, holes: tuple[Array, Array] | None = None) -> Neighbors:
         found = super().find(points, holes)
         uses = np.zeros(len(self._places), np.int32)
-        entries = np.flatnonzero(_crowded(found, self._site, self._quota, uses))
+        crowded = np.zeros(len(found.counts), np.bool_)
+        _mark_crowded(found, self._site, self._quota, uses, crowded)
+        entries = np.flatnonzero(crowded)
         if not len(entries):
             return found
         targets = found.order[entries]
         skipped, radii = holes or (np.full(len(points), -1), np.zeros(len(points)))
         rows = np.empty((len(entries), found.rows.shape[1]), np.int32)
-        counts = _nearest_by_site(
+        counts = np.zeros(len(entries), np.int32)
+        _nearest_by_site(
             self._tree,
             floats(self.project(points[targets])),
             floats(np.column_stack([points[targets, : self._places.shape[1]], radii[targets]])),
@@ -42,7 +47,10 @@ class SearchBySite(Search):
             self._site,
             self._quota,
             uses,
+            np.empty(rows.shape[1]),
+            np.empty(_DEEPEST, np.int64),
             rows,
+            counts,
         )
         # The default limit gives way where no other site has samples to take their place.
         if not self.neighborhood.max_per_site:
@@ -54,9 +62,8 @@ class SearchBySite(Search):
 
 
 @kernel
-def _crowded(found: Neighbors, site: Array, quota: int, uses: Array) -> Array:
+def _mark_crowded(found: Neighbors, site: Array, quota: int, uses: Array, crowded: Array) -> None:
     """The entries with more than the `quota` from one site."""
-    crowded = np.zeros(len(found.counts), np.bool_)
     for entry in range(len(crowded)):
         rows, count, shared = pointer(found.rows[entry]), found.counts[entry], found.shared[entry]
         # The rows past the shared ones mostly rise, and then a site's are in one run.
@@ -70,7 +77,6 @@ def _crowded(found: Neighbors, site: Array, quota: int, uses: Array) -> Array:
         for i in range(count if doubt else 0):
             crowded[entry] |= uses[site[rows[i]]] > quota
             uses[site[rows[i]]] = 0
-    return crowded
 
 
 @routine
@@ -107,13 +113,15 @@ def _nearest_by_site(
     site: Array,
     quota: int,
     uses: Array,
+    keys: Array,
+    nodes: Array,
     out: Array,
-) -> Array:
-    """Fill `out`, and return the counts. `holes` has each target's place on the ground, and then
-    the radius within which sites are left out."""
+    counts: Array,
+) -> None:
+    """Fill `out` and `counts`. `holes` has each target's place on the ground, and then the radius
+    within which sites are left out. `uses`, `keys` and `nodes` are scratch."""
     axes, ground, leaves = targets.shape[1], places.shape[1], len(tree.edges) - 1
-    keys, nodes = np.empty(out.shape[1]), np.empty(128, np.int64)
-    counts, limit = np.zeros(len(out), np.int32), sort_key(min(radius * radius, 1e300))
+    limit = sort_key(min(radius * radius, 1e300))
     for target in range(len(out)):
         point, hole = shifted(pointer(targets), target * axes), pointer(holes[target])
         nodes[0], depth, count = 1, 1, int(counts[target])
@@ -139,4 +147,3 @@ def _nearest_by_site(
         for i in range(count):
             uses[site[out[target, i]]] = 0
         counts[target] = count
-    return counts
