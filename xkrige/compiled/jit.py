@@ -12,6 +12,7 @@ import numba
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from xkrige.compiled import pipeline
 from xkrige.compiled.first_run import temporary_cache
 
 Function = TypeVar("Function", bound=Callable[..., object])
@@ -20,8 +21,10 @@ Array = NDArray[Any]
 # The keywords of `numba.njit`, whose overloads accept no narrower mapping.
 _Options = dict[str, Any]
 
-_OPTIONS: _Options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-_INNER: _Options = _OPTIONS | {"no_cpython_wrapper": True}
+# Kernels are handed all their memory, so they need no reference counts (`_nrt`).
+_SHARED: _Options = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, "_nrt": False}
+_OPTIONS: _Options = _SHARED | {"pipeline_class": pipeline.KERNEL}
+_INNER: _Options = _SHARED | {"pipeline_class": pipeline.ROUTINE, "no_cpython_wrapper": True}
 
 
 @functools.cache
@@ -44,14 +47,8 @@ def kernel(function: Function) -> Function:
 
 
 def routine(function: Function) -> Function:
-    """A part of a kernel. It has no Python wrapper, which halves its compile time."""
+    """A part of a kernel. It cannot be called from Python."""
     return cast(Function, numba.njit(**_INNER)(function))
-
-
-def stage(function: Function) -> Function:
-    """A routine with one caller and much code beneath it. It is pasted in, since numba would
-    optimize all of that code once more for it."""
-    return cast(Function, numba.njit(inline="always", **_INNER)(function))
 
 
 def inline(function: Function) -> Function:

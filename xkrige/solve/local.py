@@ -15,7 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from xkrige.compiled.cholesky import dot, eliminate, factor_lockstep
-from xkrige.compiled.jit import Array, aligned, floats, kernel, routine, stage
+from xkrige.compiled.jit import Array, aligned, floats, kernel, routine
 from xkrige.compiled.lanes import (
     WHOLE,
     WIDTH,
@@ -204,7 +204,7 @@ def _local_basis(problem: _Problem, order: Pointer, tile: _Tile, work: _Work) ->
             store(basis, row + i, load(basis, row + i) * (scale if varies or i >= width else 0.0))
 
 
-@stage
+@routine
 def _fill_matrix(problem: _Problem, order: Pointer, tile: _Tile, work: _Work) -> float:
     """Set up the tile's matrix; returns the covariance at distance 0."""
     model, matrix, scratch = pointer(problem.model), pointer(work.matrix), pointer(work.scratch)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xkrige.compiled.jit import Array, kernel, routine, stage
+from xkrige.compiled.jit import Array, kernel, routine
 from xkrige.compiled.lanes import WIDTH, Pointer, load, padded, pointer, shifted, store
 from xkrige.compiled.panels import ROWS, product, solve_backward, solve_forward
 from xkrige.search.groups import Groups
@@ -85,7 +85,7 @@ class _Rows(NamedTuple):
     points: Pointer
 
 
-@stage
+@routine
 def _fill_rows(task: _Rows, first: int, last: int, rows: Pointer) -> None:
     """A few targets' covariances with the members."""
     points, axes, size = task.points, task.axes, padded(task.listed)
@@ -113,7 +113,7 @@ def _mark_rows(
             rows[i * size + j] = j < task.listed and members[j] == own[task.order[first + i]]
 
 
-@stage
+@routine
 def _add_patch(
     problem: Problem,
     asked: Asked,

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from xkrige.compiled.jit import Array, floats, routine, stage
+from xkrige.compiled.jit import Array, floats, routine
 from xkrige.compiled.lanes import (
     WIDTH,
     Lanes,
@@ -90,7 +90,7 @@ def _strictness(problem: Problem, variances: Lanes, count: int, work: Work) -> L
     return 1.0 + _STRICTER * gap * problem.noise / (problem.noise + variances)
 
 
-@stage
+@routine
 def _solve_probes(problem: Problem, count: int, work: Work) -> tuple[Lanes, float]:
     """Fill `work.weights` with the probes' kriging weights, and then L⁻¹1. Returns the probes'
     variances without the nugget, and the variance of the mean."""
@@ -119,7 +119,7 @@ def _solve_probes(problem: Problem, count: int, work: Work) -> tuple[Lanes, floa
     return signal / _strictness(problem, signal, count, work), doubt
 
 
-@stage
+@routine
 def _compare_halves(
     problem: Problem, i: int, count: int, variances: Lanes, work: Work
 ) -> tuple[float, float]:
@@ -144,7 +144,7 @@ def _compare_halves(
     return total(load(small, 0) * load(small, 0) / variances) / WIDTH, small[WIDTH + ROWS + i]
 
 
-@stage
+@routine
 def _find_gains(groups: Groups, members: Array, problem: Problem, count: int, work: Work) -> float:
     """Each group's gain, as a share of the probes' variance. Returns their sum."""
     size, rows, points = padded(count), pointer(work.rows), pointer(work.points)
@@ -182,7 +182,7 @@ def _find_gains(groups: Groups, members: Array, problem: Problem, count: int, wo
     return overall
 
 
-@stage
+@routine
 def refine(
     groups: Groups, walk: Walk, problem: Problem, count: int, work: Work
 ) -> tuple[int, float]:

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from xkrige.compiled.jit import Array, aligned, inline, routine, stage
+from xkrige.compiled.jit import Array, aligned, inline, routine
 from xkrige.compiled.lanes import (
     WIDTH,
     Pointer,
@@ -101,7 +101,7 @@ def add_to_row(
         row[j] = 0.0
 
 
-@stage
+@routine
 def factor_members(problem: Problem, members: Array, count: int, work: Work) -> float:
     """Returns the smallest pivot. Rows are padded with independent dummies to whole vectors."""
     matrix, point, size = pointer(work.matrix), pointer(work.points), padded(count)
