@@ -1,5 +1,8 @@
 """What the client and the scheduler spend on a chunk, each in a process of its own."""
 
+import contextlib
+import subprocess
+import sys
 import tempfile
 import time
 from pathlib import Path
@@ -8,7 +11,6 @@ import dask.array as da
 import numpy as np
 import rasterio
 from distributed import Client, wait
-from distributed.deploy.subprocess import SubprocessCluster
 from harness import BOUNDS, MODEL, SIDE, samples, target, timed
 
 
@@ -54,8 +56,24 @@ def scheduling(client):
     )
 
 
+@contextlib.contextmanager
+def cluster():
+    """A LocalCluster would run its scheduler in the client's process."""
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
+        address = str(Path(folder, "scheduler.json"))
+        shared = ["--scheduler-file", address, "--host", "127.0.0.1", "--no-dashboard"]
+        shared += ["--dashboard-address", "127.0.0.1:0"]
+        worker = ["worker", "--nthreads", "1", "--no-nanny"]
+        for role in ["scheduler", "--port", "0"], worker, worker:
+            command = [sys.executable, "-m", "dask", *role, *shared]
+            process = stack.enter_context(subprocess.Popen(command, stderr=subprocess.DEVNULL))
+            stack.callback(process.kill)
+        client = stack.enter_context(Client(scheduler_file=address))
+        client.wait_for_workers(2, timeout=120)
+        yield client
+
+
 def main():
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "threads_per_worker": 1}
-    with SubprocessCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
+    with cluster() as client:
         writing(client)
         scheduling(client)
