@@ -13,6 +13,7 @@ import numpy as np
 from harness import target
 from scipy import linalg
 from scipy.spatial.distance import cdist
+from threadpoolctl import threadpool_limits
 
 import xkrige as xk
 
@@ -41,7 +42,8 @@ def global_solve(places, covariance, nugget, cells, probes):
     """A field at the places, its map, and the variance at some cells, by SciPy alone."""
     matrix = in_batches(lambda part: covariance(part, places), places)
     matrix[np.diag_indices(len(places))] += nugget
-    factor = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
+    with threadpool_limits(1, "blas"):  # threaded OpenBLAS can crash on a matrix this large
+        factor = linalg.cholesky(matrix.T, lower=True, overwrite_a=True, check_finite=False)
     whiten = functools.partial(linalg.solve_triangular, factor, lower=True, check_finite=False)
     noise, ones = np.random.default_rng(0).normal(size=len(places)), whiten(np.ones(len(places)))
     mean = ones @ noise / (ones @ ones)

@@ -4,9 +4,14 @@ import ctypes
 import functools
 from collections.abc import Callable
 
+import numpy as np
 from numba.extending import get_cython_function_address
 
 from xkrige.compiled.jit import Array
+
+# OpenBLAS's threaded symmetric product, which its Cholesky uses too, overruns a buffer and kills
+# the process on large matrices: from about 16,000 rows with two threads and AVX-512.
+PANEL = 4_096
 
 
 @functools.cache
@@ -28,7 +33,8 @@ def _call(library: str, name: str, *arguments: bytes | int | float | ctypes.c_in
         elif isinstance(argument, ctypes.c_int):
             passed.append(ctypes.byref(argument))
         else:
-            passed += [argument.ctypes.data, ctypes.byref(ctypes.c_int(argument.shape[1]))]
+            stride = ctypes.c_int(argument.strides[0] // argument.itemsize)
+            passed += [argument.ctypes.data, ctypes.byref(stride)]
     _function(library, name, len(passed))(*passed)
 
 
@@ -38,8 +44,28 @@ def _call(library: str, name: str, *arguments: bytes | int | float | ctypes.c_in
 def cholesky(matrix: Array) -> int:
     """Overwrite with Lᵀ. Returns the row at which it failed, or -1."""
     status = ctypes.c_int()
-    _call("lapack", "dpotrf", b"L", len(matrix), matrix, status)
-    return status.value - 1
+    for start in range(0, len(matrix), PANEL):
+        stop = min(start + PANEL, len(matrix))
+        size, rest = stop - start, len(matrix) - stop
+        above, corner, right = matrix[:, start:], matrix[start:, start:], matrix[start:, stop:]
+        _call("blas", "dsyrk", b"L", b"N", size, start, -1.0, above, 1.0, corner)
+        _call("lapack", "dpotrf", b"L", size, corner, status)
+        if status.value:
+            return start + status.value - 1
+        if rest:
+            far = matrix[:, stop:]
+            _call("blas", "dgemm", b"N", b"T", rest, size, start, -1.0, far, above, 1.0, right)
+            _call("blas", "dtrsm", b"R", b"L", b"T", b"N", rest, size, 1.0, corner, right)
+    return -1
+
+
+def times_transpose(upper: Array) -> Array:
+    """U · Uᵀ, of a square matrix with zeros below its diagonal."""
+    product = np.empty(upper.shape)
+    for start in range(0, len(upper), PANEL):
+        rows = slice(start, start + PANEL)
+        np.matmul(upper[rows, start:], upper[:, start:].T, out=product[rows])
+    return product
 
 
 def invert_triangle(matrix: Array) -> None:

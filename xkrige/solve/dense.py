@@ -186,7 +186,7 @@ class DenseSolver:
         """Each of the rows without its `hidden` samples, among which it is. As above, with P's
         block for those samples in place of one entry."""
         upper = self._inverse[:, : self._count]
-        plain = upper @ upper.T
+        plain = blas.times_transpose(upper)
         duals = np.hstack([self._trend_dual, self._dual])
         terms = self._trend_dual.shape[1]
         variance, sums = np.full(len(rows), np.nan), np.zeros((len(rows), duals.shape[1]))
