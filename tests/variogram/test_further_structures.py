@@ -1,5 +1,7 @@
 """Structures over height and time, and their products."""
 
+import math
+
 import further
 import numpy as np
 import pytest
@@ -56,6 +58,27 @@ def test_a_product_multiplies_the_covariances(one, other, sill, further_sill):
     )
     close((space * time).covariance(h, time=t), expected, 1e-12)
     close((space * time).nugget, one * other, 1e-14)
+
+
+FACTORS = [
+    (ONE.over("space"), lambda h, t: np.exp(-h / 10)),
+    (ONE.over("time"), lambda h, t: np.exp(-t / 10)),
+    (xk.Gaussian(partial_sill=1, scale=10).over("time"), lambda h, t: np.exp(-((t / 10) ** 2))),
+    (xk.Exponential(partial_sill=1, scale=3).over("space"), lambda h, t: np.exp(-h / 3)),
+    (xk.Wave(partial_sill=1, scale=4).over("space"), lambda h, t: np.sinc(h / 4 / np.pi)),
+    (xk.Nugget(1).over("space"), lambda h, t: h == 0),
+]
+
+
+@given(st.lists(st.lists(st.sampled_from(FACTORS), min_size=1, max_size=3), min_size=1, max_size=4))
+def test_the_kernel_takes_factors_that_come_again(terms):
+    h, t = np.hypot(*LAGS.T[:2]), np.abs(LAGS[:, 2])
+    variogram, expected = xk.Nugget(0.0), 0.0
+    for amount, term in enumerate(terms, 1):
+        variogram += math.prod((factor for factor, _ in term), start=amount)
+        expected += amount * (1 - math.prod(formula(h, t) for _, formula in term))
+    model = Packed(variogram, Dimensions(2, False, True))
+    close(model.between(np.zeros((1, 3)), LAGS)[0], expected, 1e-12)
 
 
 def test_zonal_structures_see_one_lag():

@@ -36,7 +36,7 @@ from xkrige.compiled.lanes import (
 from xkrige.variogram.dimensions import Dimensions
 from xkrige.variogram.model import OwnEffect, Variogram
 from xkrige.variogram.structures import Exponential, Wave, wave_formula
-from xkrige.variogram.tables import table
+from xkrige.variogram.tables import Curve, table
 
 # The header is followed by an entry for each factor, the embedding, the kinds' matrices, and the
 # tables.
@@ -48,6 +48,7 @@ _PLAIN, _HEADER = (
 # An entry: the amount, the table's offset, the first embedded row and their number, and its role.
 _AMOUNT, _TABLE, _FIRST, _COUNT, _ROLE, _ENTRY = range(6)
 _WAVE, _OWN_PLACE, _OWN_TIME = 0, -1, -2  # in place of a table
+_REPEATED = -3  # likewise; in place of its first row, the entry then names the one that it repeats
 _ALONE, _OPENS, _FOLLOWS, _CLOSES = range(4)  # a product
 RUN = 256  # points that are worked on at once
 
@@ -57,7 +58,9 @@ _wave = inline(wave_formula)
 def _laid_out(variogram: Variogram, dimensions: Dimensions) -> tuple[Array, Array, list[Array]]:
     """The factors' entries, the embedding, and a table for each entry whose offset is above 0."""
     plain = dimensions.total + bool(variogram.mixing)
-    entries, rows, tables = [], [np.eye(plain)], []
+    entries: list[list[float]] = []
+    rows, tables = [np.eye(plain)], []
+    known: dict[tuple[Curve, bytes], int] = {}
     for structure in variogram.structures:
         roles = [_OPENS, *[_FOLLOWS] * (len(structure.factors) - 2), _CLOSES]
         for factor, role in zip(structure.factors, roles, strict=False):
@@ -67,9 +70,13 @@ def _laid_out(variogram: Variogram, dimensions: Dimensions) -> tuple[Array, Arra
             else:
                 copy = factor.matrix(dimensions) @ np.eye(dimensions.total, plain)
                 is_wave = isinstance(factor, Wave) and not factor.custom
-                found = [_WAVE if is_wave else 1, sum(map(len, rows)), len(copy)]
-                rows.append(copy)
-                tables += [] if is_wave else [table(factor, dimensions)]
+                earliest = known.setdefault((Curve.of(factor), copy.tobytes()), len(entries))
+                if earliest < len(entries):  # as in a product-sum, where each factor is twice
+                    found = [_REPEATED, earliest, 0]
+                else:
+                    found = [_WAVE if is_wave else 1, sum(map(len, rows)), len(copy)]
+                    rows.append(copy)
+                    tables += [] if is_wave else [table(factor, dimensions)]
             entries.append([structure.amount, *found, _ALONE if factor is structure else role])
     return np.reshape(entries, (-1, _ENTRY)).astype(float), np.vstack(rows), tables
 
@@ -147,7 +154,8 @@ class Packed:
 
     def scratch(self) -> Array:
         """The work space of `add_row`."""
-        return aligned(len(self.embedding) * WIDTH + 3 * (RUN + WIDTH))
+        rows = 2 + int(self.data[_FACTORS])
+        return aligned(len(self.embedding) * WIDTH + rows * (RUN + WIDTH))
 
     def embed(self, points: Array) -> Array:
         """Points (n, axes) as embedded rows, padded to whole vectors."""
@@ -292,7 +300,8 @@ def add_semivariances(
     out: Pointer,
 ) -> None:
     """Add weight · γ to `out`, lane by lane, between one vector of embedded points and each of the
-    vectors that hold `count` points in rows `stride` apart. `scratch` has room for three such rows.
+    vectors that hold `count` points in rows `stride` apart. `scratch` has room for two such rows,
+    and one for each factor.
 
     It takes several short passes: in one, each vector would wait on its own long chain of steps.
     """
@@ -306,7 +315,7 @@ def add_semivariances(
             lag = load(scratch, j)
             store(out, j, load(out, j) + if_less(same, lag, nugget + partial * rise(lag), 0.0))
         return
-    sums, so_far = shifted(scratch, run), shifted(scratch, 2 * run)
+    sums, so_far = scratch, shifted(scratch, run)
     same_place = -1.0 if apart else model[_SAME_PLACE]
     mixing, theirs = shifted(model, int(model[_MIXING])), shifted(right, axes * stride)
     own = load(left, axes * WIDTH) * model[_KINDS] + 0.25 if kinds else splat(0.0)  # is truncated
@@ -323,16 +332,20 @@ def add_semivariances(
         amount, offset, role = splat(entry[_AMOUNT]), int(entry[_TABLE]), int(entry[_ROLE])
         first, rows = int(entry[_FIRST]), int(entry[_COUNT])
         same = same_place if offset == _OWN_PLACE else model[_SAME_PLACE]
-        for j in range(0, count, WIDTH):
+        curves = shifted(scratch, (2 + (first if offset == _REPEATED else term)) * run)
+        for j in range(0, 0 if offset == _REPEATED else count, WIDTH):
             squared = _squared(left, shifted(right, j), stride, first, rows)
-            store(scratch, j, squared if offset < 0 else within_table(squared))
+            store(curves, j, squared if offset < 0 else within_table(squared))
         for j in range(0, count, WIDTH):
             if offset > 0:
-                curve = piecewise(shifted(model, offset), scratch, j)
+                curve = piecewise(shifted(model, offset), curves, j)
+            elif offset == _REPEATED:
+                curve = load(curves, j)
             elif offset == _WAVE:
-                curve = _wave(sqrt(load(scratch, j)))
+                curve = _wave(sqrt(load(curves, j)))
             else:
-                curve = if_less(same, load(scratch, j), 1.0, 0.0)
+                curve = if_less(same, load(curves, j), 1.0, 0.0)
+            store(curves, j, curve)
             if role > _OPENS:
                 curve += load(so_far, j) * (1.0 - curve)
             if role in (_OPENS, _FOLLOWS):
