@@ -1,22 +1,29 @@
-"""A shorter way through numba's compiler, which takes a third off the time of a first run.
+"""A shorter way through numba's compiler, which speeds up a first run.
 
 numba optimizes every function together with all that it calls, twice, and makes machine code of
 it. A routine five calls deep is so compiled five times, though only the kernel's copy ever runs.
 Here a routine stays as it was lowered, and a kernel is optimized once.
 """
 
+import contextlib
 import types
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import llvmlite.binding as llvm
 import numba
 from llvmlite import ir
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult
+from numba.core.compiler_machinery import PassManager
+from numba.core.types import Dispatcher, Type, unliteral
+from numba.core.typing import Context, Signature
 
 # The methods replaced here are private to numba. Releases that were not tried go its own way.
 _TRIED = (0, 62) <= numba.version_info.short <= (0, 68)
 _STACK_SLOTS = 2**17
+# Passes for closures, array expressions and dead code, each of which walks the whole function.
+_NEEDLESS = {"inline_closure_likes", "nopython_rewrites", "generic_rewrites", "dead_branch_prune"}
+_signatures: dict[tuple[object, tuple[Type, ...]], Signature] = {}
 
 
 class _Library(JITCodeLibrary):
@@ -46,13 +53,48 @@ class _RoutineLibrary(_Library):
         self._shared_module, self._final_module = code, llvm.parse_assembly(str(pointers))
 
 
+@contextlib.contextmanager
+def _remembered_calls(context: Context) -> Iterator[None]:
+    """numba tries every overload of an operator anew at each use, and compiles a routine anew for
+    each literal argument. Here each call is resolved once, and a routine's without literals."""
+    if "resolve_function_type" in vars(context):  # a routine within a kernel
+        yield
+        return
+    resolve = context.resolve_function_type
+
+    def remembered(
+        function: Type, arguments: Sequence[Type], keywords: Mapping[str, Type]
+    ) -> Signature:
+        if isinstance(function, Dispatcher):
+            arguments = tuple(map(unliteral, arguments))
+        if keywords:
+            return resolve(function, arguments, keywords)
+        key = function, tuple(arguments)
+        if key not in _signatures:
+            _signatures[key] = resolve(function, arguments, keywords)
+        return _signatures[key]
+
+    context.resolve_function_type = remembered  # type: ignore[method-assign, assignment]
+    try:
+        yield
+    finally:
+        del context.resolve_function_type
+
+
 class _KernelCompiler(Compiler):
     library_class: type[_Library] = _KernelLibrary
+
+    def define_pipelines(self) -> list[PassManager]:
+        (manager,) = super().define_pipelines()
+        manager.passes = [each for each in manager.passes if each[0].name() not in _NEEDLESS]
+        manager.finalize()
+        return [manager]
 
     def compile_extra(self, func: types.FunctionType) -> CompileResult:
         self.state.library = self.library_class(self.state.targetctx.codegen(), func.__qualname__)
         self.state.library.enable_object_caching()
-        return _with_room(super().compile_extra, func)
+        with _remembered_calls(self.state.typingctx):
+            return _with_room(super().compile_extra, func)
 
 
 class _RoutineCompiler(_KernelCompiler):

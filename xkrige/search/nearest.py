@@ -275,7 +275,7 @@ def _search(
     sectors, quota = work.keys.shape
     limit = sort_key(min(radius * radius, 1e300))
     together = sectors == 1 and len(skip.rows) == 0
-    nobody = -len(targets) - 1  # no sample's row; numba would compile anew for a literal
+    nobody = -1  # no sample's row
     start = tiles = 0
     pending[0] = len(targets)
     depth = 1 if len(targets) else 0

@@ -392,7 +392,7 @@ def _solve(
     problem: _Problem, found: Neighbors, work: _Work, out: Array, unestimable: Array
 ) -> float:
     order, extras = pointer(found.order), len(work.basis) + problem.values.shape[1]
-    smallest, start = 1.0, int(found.tiles[0])  # 0, but numba compiles anew for a literal
+    smallest, start = 1.0, 0
     for stop in found.tiles:
         while start < stop:
             count, size, core = _gather_members(found, start, stop, work)

@@ -101,7 +101,7 @@ def _solve_probes(problem: Problem, count: int, work: Work) -> tuple[Lanes, floa
     members = others(problem, work, work.members)
     for i in range(WIDTH):
         probe = shifted(pointer(work.probes), i)
-        add_to_row(probe, members, count, -1.0, np.True_, shifted(weights, i * size))
+        add_to_row(probe, members, count, -1.0, True, shifted(weights, i * size))
     for j in range(count):
         ones[j] = 1.0
     for first in range(0, WIDTH + ROWS, ROWS):
@@ -134,9 +134,9 @@ def _compare_halves(
     members, probes = others(problem, work, work.members), others(problem, work, work.probes)
     for half in range(2):
         point, sign = shifted(one, half * ROWS), 2.0 * half - 1.0
-        add_to_row(point, members, count, sign, np.True_, row)
-        add_to_row(point, probes, lanes, sign, np.True_, small)
-    add_to_row(one, others(problem, work, work.points), lanes, 1.0, np.True_, shifted(small, WIDTH))
+        add_to_row(point, members, count, sign, True, row)
+        add_to_row(point, probes, lanes, sign, True, small)
+    add_to_row(one, others(problem, work, work.points), lanes, 1.0, True, shifted(small, WIDTH))
     for first in range(0, WIDTH, ROWS):
         kriged = times_rows(row, shifted(pointer(work.weights), first * size), size)
         for probe in range(ROWS):

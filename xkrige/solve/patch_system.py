@@ -85,18 +85,11 @@ def others(problem: Problem, work: Work, points: Array) -> Others:
 
 @routine
 def add_to_row(
-    point: Pointer,
-    to: Others,
-    count: int,
-    weight: float,
-    apart: bool | np.bool_,  # for a plain True or False it would be compiled anew
-    row: Pointer,
+    point: Pointer, to: Others, count: int, weight: float, apart: bool, row: Pointer
 ) -> None:
     """Add weight · γ between a point of `work.points` or `work.probes` and `count` others. The rest
     of the last vector becomes 0, as the covariance with a dummy is."""
-    add_row(
-        to.model, point, WIDTH, to.points, to.stride, 0, count, weight, bool(apart), to.scratch, row
-    )
+    add_row(to.model, point, WIDTH, to.points, to.stride, 0, count, weight, apart, to.scratch, row)
     for j in range(count, padded(count)):
         row[j] = 0.0
 
@@ -117,7 +110,7 @@ def factor_members(problem: Problem, members: Array, count: int, work: Work) -> 
         if i < count:
             for k in range(len(work.members)):
                 point[k * WIDTH] = work.members[k, i]
-            add_to_row(point, to, min(end, count), -1.0, np.False_, row)
+            add_to_row(point, to, min(end, count), -1.0, False, row)
         row[i] = problem.sill + problem.error[members[i]] if i < count else problem.sill
     return factor_panels(matrix, size, pointer(work.panels))
 

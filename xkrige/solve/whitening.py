@@ -237,7 +237,7 @@ def _vecchia(
                 size * WIDTH,
                 j * WIDTH,
                 -1.0,
-                bool(np.False_),  # numba would compile anew for a literal
+                False,
                 shifted(left, rows * WIDTH),
                 entries,
             )

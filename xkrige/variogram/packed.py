@@ -473,7 +473,6 @@ def _pair_sums(
 ) -> None:
     points, weight, row = pointer(embedded), pointer(weights), pointer(sums)
     size, stride = weights.shape[1], embedded.shape[1]
-    start, apart = 0, True  # as variables, since numba compiles anew for each literal
     for pair in range(len(pairs)):
         first, second = pairs[pair, 0] * size, pairs[pair, 1] * size
         result = splat(0.0)
@@ -485,10 +484,10 @@ def _pair_sums(
                     stride,
                     shifted(points, second),
                     stride,
-                    start,
+                    0,
                     size,
                     weight[i],
-                    apart,
+                    True,
                     pointer(scratch),
                     row,
                 )
