@@ -22,7 +22,7 @@ from numba.core.typing import Context, Signature
 _TRIED = (0, 62) <= numba.version_info.short <= (0, 68)
 _STACK_SLOTS = 2**17
 # Passes for closures, array expressions and dead code, each of which walks the whole function.
-_NEEDLESS = {"inline_closure_likes", "nopython_rewrites", "generic_rewrites", "dead_branch_prune"}
+_NEEDLESS = {"inline_closure_likes", "nopython_rewrites", "dead_branch_prune"}
 _signatures: dict[tuple[object, tuple[Type, ...]], Signature] = {}
 
 
