@@ -280,13 +280,10 @@ PIECE_BITS = 4
 OCTAVES = 100
 
 
-@_instruction("ppi")
-def piecewise(builder: Builder, table: Value, values: Value, offset: Value) -> Value:
-    """Evaluate a table of degree-7 polynomials, 16 to each octave from 2⁻¹⁰⁰ to 2¹⁰⁰.
-
-    A float's leading bits are its piece and the rest its place within the piece. The values are
-    read from memory, where that needs no vector work, and must lie within the table.
-    """
+def _pieces(
+    builder: Builder, table: Value, values: Value, offset: Value
+) -> tuple[list[Value], Value]:
+    """Each lane's coefficients, and its place within its piece."""
     bits = builder.bitcast(builder.load(_address(builder, values, offset), align=8), _BITS)
     words = builder.bitcast(builder.gep(values, [offset]), _INT64.as_pointer())
     starts = []
@@ -317,9 +314,34 @@ def piecewise(builder: Builder, table: Value, values: Value, offset: Value) -> V
         for which in 0, 1:
             picks = [i - i % 2 + which + WIDTH * (i % 2) for i in range(WIDTH)]
             rows.append(_shuffle(builder, [even, odd], picks))
+    return rows, place
+
+
+def _polynomial(builder: Builder, rows: list[Value], place: Value) -> Value:
     fuse = {"flags": ("contract",)}
     while len(rows) > 1:
-        pairs = zip(rows[::2], rows[1::2], strict=True)
-        rows = [builder.fadd(a, builder.fmul(b, place, **fuse), **fuse) for a, b in pairs]
+        pairs = zip(rows[::2], rows[1::2], strict=False)
+        sums = [builder.fadd(a, builder.fmul(b, place, **fuse), **fuse) for a, b in pairs]
+        rows = sums + rows[2 * len(sums) :]
         place = builder.fmul(place, place)
     return rows[0]
+
+
+@_instruction("ppi")
+def piecewise(builder: Builder, table: Value, values: Value, offset: Value) -> Value:
+    """Evaluate a table of degree-7 polynomials, 16 to each octave from 2⁻¹⁰⁰ to 2¹⁰⁰.
+
+    A float's leading bits are its piece and the rest its place within the piece. The values are
+    read from memory, where that needs no vector work, and must lie within the table.
+    """
+    return _polynomial(builder, *_pieces(builder, table, values, offset))
+
+
+@_instruction("ppi")
+def piecewise_slope(builder: Builder, table: Value, values: Value, offset: Value) -> Value:
+    """The derivative of `piecewise`. Called beside it, it shares its loads."""
+    rows, place = _pieces(builder, table, values, offset)
+    rows = [builder.fmul(rows[k], ir.Constant(_FLOATS, [k] * WIDTH)) for k in range(1, len(rows))]
+    bits = builder.bitcast(builder.load(_address(builder, values, offset), align=8), _BITS)
+    per_piece = builder.sub(_bits((2046 + PIECE_BITS) << 52), builder.and_(bits, _bits(2047 << 52)))
+    return builder.fmul(_polynomial(builder, rows, place), builder.bitcast(per_piece, _FLOATS))

@@ -21,7 +21,7 @@ from xkrige.fitting.likelihood import (
     spread_of,
 )
 from xkrige.fitting.recipe import Recipe
-from xkrige.fitting.scoring import Conditionals, climb
+from xkrige.fitting.scoring import climb
 from xkrige.fitting.selection import Candidate
 from xkrige.solve.observations import Observations
 from xkrige.variogram.model import Variogram
@@ -82,12 +82,11 @@ class _Climber:
         return variogram, exponent
 
     def climb(self, form: Form, start: _Peak | None = None, tolerance: float = 0.2) -> _Peak:
-        def evaluate(position: Array) -> Conditionals:
-            return self._likelihood.conditionals(*self._model(form, position), self._profiled(form))
+        evaluate = self._likelihood.over(lambda at: self._model(form, at), self._profiled(form))
 
         def height(position: Array) -> float:
             try:
-                return evaluate(position).log_likelihood
+                return evaluate(position).here.log_likelihood
             except IllConditionedError:
                 return -math.inf
 

@@ -1,7 +1,7 @@
 """The Gaussian likelihood, profiled over the trend's coefficients and the sill, and its maximum."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -11,10 +11,12 @@ from scipy.optimize import Bounds, OptimizeResult, minimize, minimize_scalar
 from xkrige.compiled.jit import Array
 from xkrige.errors import IllConditionedError
 from xkrige.fitting.empirical import residuals
-from xkrige.fitting.scoring import Conditionals, climb
+from xkrige.fitting.scoring import Conditionals, Evaluate, Point, climb
 from xkrige.fitting.template import Template
+from xkrige.parallel import thread_map
 from xkrige.solve.observations import Observations
-from xkrige.solve.whitening import EXACT_UP_TO, Regression, Whitener, regress
+from xkrige.solve.whitening import EXACT_UP_TO, Regression, Whitened, Whitener, regress
+from xkrige.variogram.changes import Changes, has_slopes
 from xkrige.variogram.model import Variogram
 from xkrige.variogram.packed import Packed
 
@@ -24,6 +26,15 @@ _MOST_VARIANCE = math.log1p(1e4 / _KNEE)
 SCREEN_EXACT_UP_TO, _SCREEN_TERMS = 500, 4_000
 _SCORED_FROM = 1e-5  # a gain in log-likelihood; nearer the peak, scoring is the slower method
 _STRETCHES = np.geomspace(1 / 6, 6, 37)
+
+Model = tuple[Variogram, float | None]  # with the Box-Cox exponent
+
+
+class _Group(NamedTuple):
+    """Steps that have their places in common."""
+
+    whitened: Whitened
+    level: Array | float  # what was taken from the values
 
 
 class Terms(NamedTuple):
@@ -73,23 +84,26 @@ class Likelihood:
     def exact(self) -> bool:
         return all(whitener.sets is None for whitener, _, _ in self._groups)
 
-    def regressions(
-        self, variogram: Variogram, exponent: float | None = None
-    ) -> tuple[Terms, list[Regression]]:
-        """Each step's terms and trend; with an `exponent`, of its Box-Cox transform."""
-        model = Packed(variogram, self.steps[0].dimensions, self.steps[0].tolerance)
-        terms = np.empty((3, len(self.steps)))
-        fits, logs = {}, {}
-        for whitener, rows, values in self._groups:
-            trend = whitener.samples.trend
+    def _whitened(self, model: Model, with_duals: bool = False) -> list[_Group]:
+        variogram, exponent = model
+        packed = Packed(variogram, self.steps[0].dimensions, self.steps[0].tolerance)
+        found = []
+        for whitener, _, values in self._groups:
             values = values if exponent is None else special.boxcox(values, exponent)
             # A large mean would cost digits; the trend takes it back, if there is one.
             level = values.mean(axis=0) if whitener.samples.constants else 0.0
-            columns, deviations = whitener(model, np.hstack([trend, values - level]))
-            determinant = 2 * deviations.sum()
-            fit = regress(columns, trend.shape[1])
+            columns = np.hstack([whitener.samples.trend, values - level])
+            found.append(_Group(whitener(packed, columns, with_duals), level))
+        return found
+
+    def _regressed(self, groups: Sequence[_Group]) -> tuple[Terms, list[Regression]]:
+        terms = np.empty((3, len(self.steps)))
+        fits, logs = {}, {}
+        for (whitener, rows, _), (whitened, level) in zip(self._groups, groups, strict=True):
+            determinant = 2 * whitened.log_deviations.sum()
+            fit = regress(whitened.columns, whitener.samples.trend.shape[1])
             fit.coefficients[:1] += level
-            freedom = len(columns)
+            freedom = len(whitened.columns)
             if self.restricted:
                 freedom -= fit.rank
                 determinant += fit.log_information
@@ -100,17 +114,20 @@ class Likelihood:
                 fits[row] = fit._replace(
                     coefficients=fit.coefficients[:, column], residuals=fit.residuals[:, column]
                 )
-                logs[row] = deviations
+                logs[row] = whitened.log_deviations
         steps = range(len(self.steps))
         return Terms(terms[0], terms[1], terms[2], [logs[row] for row in steps]), [
             fits[row] for row in steps
         ]
 
-    def conditionals(
-        self, variogram: Variogram, exponent: float | None, profiled: bool
-    ) -> Conditionals:
-        """If `profiled`, with each step's most likely sill."""
-        terms, fits = self.regressions(variogram, exponent)
+    def regressions(
+        self, variogram: Variogram, exponent: float | None = None
+    ) -> tuple[Terms, list[Regression]]:
+        """Each step's terms and trend; with an `exponent`, of its Box-Cox transform."""
+        return self._regressed(self._whitened((variogram, exponent)))
+
+    def _conditionals(self, groups: Sequence[_Group], profiled: bool) -> Conditionals:
+        terms, fits = self._regressed(groups)
         factors = terms.factor if profiled else np.ones(len(fits))
         each = list(zip(fits, terms.log_deviations, np.sqrt(factors), strict=True))
         return Conditionals(
@@ -118,6 +135,37 @@ class Likelihood:
             np.concatenate([fit.residuals / scale for fit, _, scale in each]),
             np.concatenate([logs + math.log(scale) for _, logs, scale in each]),
         )
+
+    def _beside(
+        self, model: Model, groups: Sequence[_Group], others: Sequence[Model]
+    ) -> list[list[_Group]]:
+        """The groups under models close by: from derivatives where there are such, else anew."""
+        derived: dict[int, list[_Group]] = {}
+        if all(group.whitened.duals is not None for group in groups):
+            changes = Changes(model[0], self.steps[0].dimensions, self.steps[0].tolerance)
+            numbers = [i for i, (v, e) in enumerate(others) if e == model[1] and changes.add(v)]
+            program = changes.program()
+            for (whitener, _, _), (whitened, level) in zip(self._groups, groups, strict=True):
+                for number, own in zip(numbers, whitener.changed(whitened, program), strict=True):
+                    derived.setdefault(number, []).append(_Group(own, level))
+        rest = [i for i in range(len(others)) if i not in derived]
+        derived |= zip(rest, thread_map(lambda i: self._whitened(others[i]), rest), strict=True)
+        return [derived[i] for i in range(len(others))]
+
+    def over(self, model_at: Callable[[Array], Model], profiled: bool) -> Evaluate:
+        """As a function of a position. If `profiled`, with each step's most likely sill."""
+
+        def evaluate(position: Array) -> Point:
+            model = model_at(position)
+            groups = self._whitened(model, has_slopes(model[0]))
+
+            def beside(positions: Array) -> list[Conditionals]:
+                others = self._beside(model, groups, list(map(model_at, positions)))
+                return [self._conditionals(own, profiled) for own in others]
+
+            return Point(self._conditionals(groups, profiled), beside)
+
+        return evaluate
 
     def __call__(self, variogram: Variogram, exponent: float | None = None) -> Terms:
         return self.regressions(variogram, exponent)[0]
@@ -183,7 +231,7 @@ class Objective:
         self._unit = float(np.mean([spread_of(step) for step in steps]))
         self._level = 0.0
 
-    def _model(self, position: Array) -> tuple[Variogram, float | None]:
+    def _model(self, position: Array) -> Model:
         template = self.template
         size = len(template.parameters)
         amounts = _KNEE * np.expm1(position[size : size + self._variances])
@@ -191,10 +239,6 @@ class Objective:
         amounts = np.append(amounts, 1.0) if self.profiled else amounts * self._unit
         variogram = template.variogram(template.structures(position[:size]), amounts)
         return variogram, float(position[-1]) if self.boxcox else None
-
-    def _conditionals(self, position: Array) -> Conditionals:
-        profiled = self.profiled and not self.template.sill
-        return self.likelihood.conditionals(*self._model(position), profiled)
 
     def evaluate(self, position: Array) -> Optimum:
         template, (variogram, exponent) = self.template, self._model(position)
@@ -273,9 +317,8 @@ class Objective:
         tried = [start for _, start in ranked[: climbs or (2 if self.template.bumpy else 1)]]
         if tolerance >= _SCORED_FROM:
             usable = [start for depth, start in ranked[: len(tried)] if depth < _REFUSED]
-            peaks = [
-                climb(self._conditionals, own, np.transpose(bounds), tolerance) for own in usable
-            ]
+            evaluate = self.likelihood.over(self._model, self.profiled and not self.template.sill)
+            peaks = [climb(evaluate, own, np.transpose(bounds), tolerance) for own in usable]
             return self.evaluate(max(peaks, key=lambda peak: round(peak[1], 4))[0])
         # Measured from the start, the objective and so the path are the same in any unit.
         self._level -= ranked[0][0] + 1000

@@ -11,7 +11,6 @@ import numpy as np
 
 from xkrige.compiled.jit import Array
 from xkrige.errors import IllConditionedError
-from xkrige.parallel import thread_map
 
 _NUDGE = 1e-5
 _LONGEST_STEP = 1.5
@@ -24,22 +23,28 @@ class Conditionals(NamedTuple):
     log_deviations: Array
 
 
-Evaluate = Callable[[Array], Conditionals]
+class Point(NamedTuple):
+    """The conditionals at a position, and a way to those beside it, right to first order."""
+
+    here: Conditionals
+    beside: Callable[[Array], list[Conditionals]]
 
 
-def _slope_and_curvature(
-    evaluate: Evaluate, position: Array, here: Conditionals, high: Array
-) -> tuple[Array, Array]:
-    def change(number: int) -> tuple[float, Array]:
-        nudge = _NUDGE if position[number] + _NUDGE <= high[number] else -_NUDGE
-        there = evaluate(position + nudge * (np.arange(len(position)) == number))
+Evaluate = Callable[[Array], Point]
+
+
+def _slope_and_curvature(point: Point, position: Array, high: Array) -> tuple[Array, Array]:
+    here, nudges = point.here, np.where(position + _NUDGE <= high, _NUDGE, -_NUDGE)
+
+    def change(there: Conditionals, nudge: float) -> tuple[float, Array]:
         spread = (there.log_deviations - here.log_deviations) / nudge
         mean = (there.residuals - here.residuals) / nudge + here.residuals * spread
         return (there.log_likelihood - here.log_likelihood) / nudge, np.append(
             mean, 2**0.5 * spread
         )
 
-    slopes, rows = zip(*thread_map(change, range(len(position))), strict=True)
+    beside = point.beside(position + np.diag(nudges))
+    slopes, rows = zip(*map(change, beside, nudges), strict=True)
     return np.array(slopes), np.array(rows) @ np.transpose(rows)
 
 
@@ -72,11 +77,11 @@ def _corrected(curvature: Array, step: Array, fall: Array) -> Array:
 def climb(evaluate: Evaluate, start: Array, bounds: Array, tolerance: float) -> tuple[Array, float]:
     """The position (within `bounds` (2, parameters)) and the log-likelihood, once a step gains less
     than the `tolerance`."""
-    position, here, damping = start, evaluate(start), 0.3
+    position, point, damping = start, evaluate(start), 0.3
     step = earlier = np.zeros(len(start))
     for _ in range(_MOST_STEPS if len(start) else 0):
         try:
-            slope, curvature = _slope_and_curvature(evaluate, position, here, bounds[1])
+            slope, curvature = _slope_and_curvature(point, position, bounds[1])
         except IllConditionedError:
             break
         curvature, earlier = _corrected(curvature, step, earlier - slope), slope
@@ -87,7 +92,7 @@ def climb(evaluate: Evaluate, start: Array, bounds: Array, tolerance: float) -> 
             moved, hoped = np.clip(position + step, *bounds), step @ (slope - curvature @ step / 2)
             try:
                 there = evaluate(moved)
-                gain = there.log_likelihood - here.log_likelihood
+                gain = there.here.log_likelihood - point.here.log_likelihood
             except IllConditionedError:
                 gain = -np.inf
             if gain > 0.25 * hoped:
@@ -99,7 +104,7 @@ def climb(evaluate: Evaluate, start: Array, bounds: Array, tolerance: float) -> 
             if gain > 0 or 0 <= hoped < tolerance / 4:
                 break
         if gain > 0:
-            position, here = moved, there
+            position, point = moved, there
         if gain <= 0 or (gain < tolerance and hoped < 2 * tolerance):
             break
-    return position, here.log_likelihood
+    return position, point.here.log_likelihood

@@ -7,18 +7,22 @@ from scipy import linalg, sparse
 from scipy.spatial import KDTree
 
 from xkrige.compiled import blas
-from xkrige.compiled.cholesky import factor_lockstep
-from xkrige.compiled.jit import Array, aligned, floats, kernel
-from xkrige.compiled.lanes import WIDTH, lane, load, pointer, shifted, store
+from xkrige.compiled.jit import Array, aligned, floats
+from xkrige.compiled.lanes import WIDTH, pad
 from xkrige.parallel import batches, thread_count, thread_map
 from xkrige.solve.dense import check_pivot, factor, orthonormalizer, padded_rows
 from xkrige.solve.observations import Observations
-from xkrige.variogram.packed import Packed, add_semivariances
+from xkrige.solve.vecchia import condition, differentiate
+from xkrige.variogram.changes import ONES, ROW, Program
+from xkrige.variogram.packed import Packed
 
 EXACT_UP_TO = 2_000
-CONDITIONING = 30  # its vectors must fit in the scratch space of `Packed`
+# Its vectors must fit in the scratch space of `Packed`, and its pairs fill whole rows of `Changes`.
+CONDITIONING = 30
 _ALONG = 0.5  # a step along a further axis, in distances between sites
 _MANY_COLUMNS = 16  # from which it pays to work out each conditional once, for all
+_MOST_DUALS = 7  # columns; each takes 250 bytes a conditional
+_BATCH = 256  # eights of conditionals
 
 
 class Whitened(NamedTuple):
@@ -26,6 +30,7 @@ class Whitened(NamedTuple):
 
     columns: Array
     log_deviations: Array
+    duals: Array | None = None  # as `condition` gives them
 
 
 class Whitener:
@@ -45,61 +50,94 @@ class Whitener:
             self._used, self.sets = _conditioning_sets(samples, terms)
             self._places, self._error = samples.coordinates[self._used], samples.error[self._used]
 
-    def __call__(self, model: Packed, columns: Array) -> Whitened:
+    def __call__(self, model: Packed, columns: Array, with_duals: bool = False) -> Whitened:
+        """The duals are kept only where they make `changed` cheaper than whitening anew."""
         samples, sets = self.samples, self.sets
         if sets is None:
             matrix, _, _ = factor(model, samples)
             rows = padded_rows(columns)
             blas.solve_rows(matrix, rows)
             return Whitened(rows[:, : len(samples)].T, np.log(matrix.diagonal()))
-        if columns.shape[1] <= _MANY_COLUMNS:
-            return self._conditionals(model, sets, columns, np.empty((0, 0)))
-        filters = np.empty(sets.shape)
-        logs = self._conditionals(model, sets, columns[:, :1], filters).log_deviations
-        starts = np.arange(0, sets.size + 1, sets.shape[1])
-        entries = np.where(sets >= 0, filters, 0).ravel(), self._used[sets].ravel(), starts
-        return Whitened(sparse.csr_array(entries, (len(sets), len(samples))) @ columns, logs)
+        count = columns.shape[1]
+        if count <= _MANY_COLUMNS:
+            kept = 1 + count if with_duals and count <= _MOST_DUALS else 0
+            return self._conditionals(model, sets, columns, kept)
+        filters, logs = self._filters(model, sets)
+        return Whitened(filters @ columns, logs)
 
     def solve(self, model: Packed, column: Array) -> Array:
         """C⁻¹ times a column, for the C that the whitening stands for."""
-        count, sets = len(self.samples), self.sets
-        if sets is None:
+        if self.sets is None:
             matrix, _, _ = factor(model, self.samples)
-            return linalg.cho_solve((matrix[:, :count], False), column)
-        filters = np.empty(sets.shape)
-        whitened = self._conditionals(model, sets, column[:, None], filters).columns
-        return np.bincount(self._used[sets[sets >= 0]], (filters * whitened)[sets >= 0], count)
+            return linalg.cho_solve((matrix[:, : len(self.samples)], False), column)
+        filters, _ = self._filters(model, self.sets)
+        return filters.T @ (filters @ column)
 
-    def _conditionals(self, model: Packed, sets: Array, columns: Array, filters: Array) -> Whitened:
-        """`filters`, unless it is empty, gets what each conditional multiplies its samples by."""
-        samples = self.samples
+    def changed(self, whitened: Whitened, program: Program) -> list[Whitened]:
+        """To first order, after each of the program's changes. It takes the duals."""
+        sets, duals = self.sets, whitened.duals
+        assert sets is not None
+        assert duals is not None
+        points, size = floats(self._places), sets.shape[1]
+        pairs = np.stack(np.tril_indices(size), axis=1, dtype=np.int64)
+        out = aligned(len(duals), len(program.results), duals.shape[1], WIDTH)
+
+        def work(eights: slice) -> None:
+            rows = aligned(program.rows, ROW)
+            rows[ONES] = 1
+            own = sets[eights.start * WIDTH : eights.stop * WIDTH]
+            places, weights = aligned(points.shape[1], size, WIDTH), aligned(duals.shape[1], ROW)
+            differentiate(
+                program, points, own, duals[eights], pairs, places, rows, weights, out[eights]
+            )
+
+        thread_map(work, batches(len(out), _BATCH))
+        return [
+            Whitened(whitened.columns - own[:, 1:], whitened.log_deviations + own[:, 0] / 2)
+            for own in (_by_term(each, len(sets)) for each in out.swapaxes(0, 1))
+        ]
+
+    def _filters(self, model: Packed, sets: Array) -> tuple[sparse.csr_array, Array]:
+        """What each conditional multiplies the samples by, and the logarithms of the deviations."""
+        _, logs, duals = self._conditionals(model, sets, np.empty((len(self.samples), 0)), 1)
+        assert duals is not None
+        starts = np.arange(0, sets.size + 1, sets.shape[1])
+        entries = _by_term(duals[:, 0], len(sets)).ravel(), self._used[sets].ravel(), starts
+        return sparse.csr_array(entries, (len(sets), len(self.samples))), logs
+
+    def _conditionals(self, model: Packed, sets: Array, columns: Array, kept: int) -> Whitened:
+        """With so many rows of duals, the first of which is the filter."""
         points = floats(self._places @ model.embedding.T)
-        columns, error = floats(columns.take(self._used, axis=0)), floats(self._error)
-        size = sets.shape[1]
-        sill = model.ceiling(0.0 if model.bounded else largest_semivariance(model, samples))
-        out, deviations = np.empty((len(sets), columns.shape[1])), np.empty(len(sets))
+        columns, error = floats(columns.take(self._used, axis=0)), floats(self._error[:, None])
+        size, count = sets.shape[1], pad(len(sets)) // WIDTH
+        sill = model.ceiling(0.0 if model.bounded else largest_semivariance(model, self.samples))
+        out = aligned(count, 1 + columns.shape[1], WIDTH, zeroed=False)
+        duals = aligned(count, kept, size, WIDTH, zeroed=False)
 
-        def whiten(batch: slice) -> float:
-            places = aligned(points.shape[1], size, WIDTH)
-            systems = aligned(size + columns.shape[1], size, WIDTH)
-            return _vecchia(
+        def work(eights: slice) -> float:
+            return condition(
                 model.data,
                 sill,
                 points,
                 error,
                 columns,
-                sets[batch],
-                places,
-                systems,
-                aligned(size, WIDTH),
+                sets[eights.start * WIDTH : eights.stop * WIDTH],
+                aligned(points.shape[1], size, WIDTH),
+                aligned(size + columns.shape[1], size, WIDTH),
+                aligned(2, size, WIDTH),
                 model.scratch(),
-                out[batch],
-                deviations[batch],
-                filters[batch],
+                out[eights],
+                duals[eights],
             )
 
-        check_pivot(min(thread_map(whiten, batches(len(sets), 2048))) / sill)
-        return Whitened(out, np.log(deviations))
+        check_pivot(min(thread_map(work, batches(count, _BATCH))) / sill)
+        found = _by_term(out, len(sets))
+        return Whitened(found[:, 1:], np.log(found[:, 0]), duals if kept else None)
+
+
+def _by_term(eights: Array, count: int) -> Array:
+    """(eights, rows, lanes) as (terms, rows)."""
+    return eights.swapaxes(1, 2).reshape(-1, eights.shape[1])[:count]
 
 
 class Regression(NamedTuple):
@@ -192,67 +230,3 @@ def _conditioning_sets(samples: Observations, terms: int | None) -> tuple[Array,
     numbers = np.full(count + 1, -1, np.int32)
     numbers[used] = np.arange(len(used))
     return order[used], numbers[sets[np.argsort(numbers[ranks])]]
-
-
-@kernel
-def _vecchia(
-    data: Array,
-    sill: float,
-    points: Array,
-    error: Array,
-    columns: Array,
-    sets: Array,
-    places: Array,
-    systems: Array,
-    present: Array,
-    scratch: Array,
-    out: Array,
-    deviations: Array,
-    filters: Array,
-) -> float:
-    model, matrix, real = pointer(data), pointer(systems), pointer(present)
-    left, right = pointer(scratch), pointer(places)
-    size, rows, smallest = sets.shape[1], points.shape[1], sill
-    for first in range(0, len(sets), WIDTH):
-        for i in range(WIDTH):
-            term = min(first + i, len(sets) - 1)
-            for j in range(size):
-                sample = max(sets[term, j], 0)
-                present[j, i] = sets[term, j] >= 0
-                systems[j, j, i] = sill + error[sample]
-                for row in range(rows):
-                    places[row, j, i] = points[sample, row]
-                for column in range(columns.shape[1]):
-                    systems[size + column, j, i] = columns[sample, column]
-        for j in range(size):
-            entries = shifted(matrix, j * size * WIDTH)
-            for row in range(rows):
-                store(left, row * WIDTH, load(right, (row * size + j) * WIDTH))
-            for k in range(0, j * WIDTH, WIDTH):
-                store(entries, k, sill)
-            add_semivariances(
-                model,
-                left,
-                right,
-                size * WIDTH,
-                j * WIDTH,
-                -1.0,
-                False,
-                shifted(left, rows * WIDTH),
-                entries,
-            )
-            for k in range(0, j * WIDTH, WIDTH):
-                store(entries, k, load(entries, k) * load(real, k) * load(real, j * WIDTH))
-        pivots = factor_lockstep(matrix, size, len(systems))
-        for i in range(min(WIDTH, len(sets) - first)):
-            smallest = min(smallest, lane(pivots, i))
-            deviations[first + i] = systems[size - 1, size - 1, i]
-            for column in range(columns.shape[1]):
-                out[first + i, column] = systems[size + column, size - 1, i]
-            if len(filters):  # the last row of L⁻¹
-                for j in range(size - 1, -1, -1):
-                    rest = 1.0 if j == size - 1 else 0.0
-                    for k in range(j + 1, size):
-                        rest -= systems[k, j, i] * filters[first + i, k]
-                    filters[first + i, j] = rest / systems[j, j, i]
-    return smallest
