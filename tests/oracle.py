@@ -3,6 +3,7 @@
 import numpy as np
 import pyproj
 from scipy import special
+from scipy.spatial.distance import cdist
 
 CURVES = {
     "Spherical": lambda u, s: np.where(u < 1, 1.5 * u - 0.5 * u**3, 1),
@@ -25,18 +26,17 @@ CURVES = {
 def components(lags, azimuth=0.0, ratio=1.0):
     """Along the major axis, along the minor over the ratio, and any further axes."""
     sine, cosine = np.sin(np.radians(azimuth)), np.cos(np.radians(azimuth))
-    major, minor = lags[..., :2] @ [sine, cosine], lags[..., :2] @ [cosine, -sine] / ratio
+    east, north = lags[..., 0], lags[..., 1]
+    major, minor = east * sine + north * cosine, (east * cosine - north * sine) / ratio
     return np.concatenate([major[..., None], minor[..., None], lags[..., 2:]], axis=-1)
 
 
 def between(variogram, first, second, apart=False):
-    lags = first[:, None] - second
-    total = variogram.nugget * (apart | (np.linalg.norm(lags, axis=-1) > 1e-7))
+    ends = first - first[0], second - first[0]  # large coordinates would cost digits
+    total = variogram.nugget * (apart | (cdist(*ends) > 1e-7))
     for s in variogram.structures:
-        parts = components(lags, s.azimuth, s.ratio)
-        u = (np.abs(parts[..., 0]) if s.zonal else np.linalg.norm(parts, axis=-1)) / getattr(
-            s, "scale", 1
-        )
+        parts = (components(end, s.azimuth, s.ratio)[:, : 1 if s.zonal else None] for end in ends)
+        u = cdist(*parts) / getattr(s, "scale", 1)
         curve = np.where(u > 0, CURVES[type(s).__name__](np.where(u > 0, u, 1), s), 0)
         total = total + curve * (s.partial_sill if hasattr(s, "scale") else s.slope)
     return total
