@@ -8,7 +8,9 @@ BIN = $(VENV)/bin
 demo: $(VENV)/.plot
 	$(BIN)/xkrige demo demo --overwrite
 
+# Many tests start a fresh Python, which would each time compile the sources if it may not keep them.
 test: $(VENV)/.dev
+	$(BIN)/python -m compileall -q xkrige
 	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.dev
