@@ -28,7 +28,8 @@ _MOST_TURNS = 1e6  # across the data; faster waves would lose their phase to rou
 def _directions(rng: np.random.Generator) -> Array:
     """Unit vectors (3, WAVES), each uniform, of which any run is spread evenly: independent ones
     would give a single realization an anisotropy of its own at every scale."""
-    bearing, height = (np.outer(_IRRATIONAL, np.arange(WAVES)) + rng.random((2, 1))) % 1
+    steps = np.outer(_IRRATIONAL, np.arange(WAVES)) + rng.random((2, 1))
+    bearing, height = steps - np.floor(steps)  # many times as fast as % 1
     ring = np.sqrt(1 - height**2)
     return np.array(
         [

@@ -87,8 +87,7 @@ def _is_plain(variogram: Variogram, dimensions: Dimensions) -> bool:
         return False
     (only,) = variogram.structures
     return (
-        type(only) is Exponential
-        and np.linalg.matrix_rank(only.matrix(dimensions)) == dimensions.total
+        type(only) is Exponential and only.matrix(dimensions).any(axis=1).sum() == dimensions.total
     )
 
 
@@ -124,7 +123,7 @@ class Packed:
         used = _HEADER + entries.size + self.embedding.size + mixing.size
         offsets = pad(used) + np.cumsum([0, *map(len, tables)])
         entries[entries[:, _TABLE] > 0, _TABLE] = offsets[:-1]
-        self.data = aligned(offsets[-1])
+        self.data = aligned(offsets[-1], zeroed=False)
         parts = [np.array(header), entries.ravel(), self.embedding.ravel(), mixing.ravel()]
         np.concatenate([*parts, np.zeros(pad(used) - used), *tables], out=self.data)
 
