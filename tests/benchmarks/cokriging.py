@@ -99,7 +99,7 @@ def local(side=1000):
         cells = np.stack(np.meshgrid(part.x, part.y), axis=-1).reshape(-1, 2)
         (theirs, answer), _ = isolated(getattr(peers, f"{peer}_cokriging"), arrays, cells, 16)
         ratios.append(theirs / len(cells) / (seconds / side**2))
-        differences.append(np.abs(part.to_dataarray().values.reshape(2, -1) - answer).max())
+        differences.append(np.abs(part.to_dataarray("layer").values.reshape(2, -1) - answer).max())
         print(
             f"    {peer:8} {theirs / len(cells) * 1e6:8.2f} µs a cell {ratios[-1]:7.1f}×, "
             f"answers within {differences[-1]:.0e}"
