@@ -92,10 +92,11 @@ class _Climber:
 
         tail = [start.position[-1] if start else 0.3] if self._boxcox else []
         if start:
-            starts = [form.moved_from(start.form, start.position[: start.form.bounds.shape[1]])]
+            moved = form.moved_from(start.form, start.position[: start.form.bounds.shape[1]])
+            best = np.append(moved, tail)
         else:
             starts = [form.start(*change) for change in itertools.product([-2, 0], [-2, 0, 1.5])]
-        best = max((np.append(own, tail) for own in starts), key=height)
+            best = max((np.append(own, tail) for own in starts), key=height)
         bounds = np.hstack([form.bounds, [[-3], [3]]]) if self._boxcox else form.bounds
         return _Peak(form, *climb(evaluate, best, bounds, tolerance))
 
