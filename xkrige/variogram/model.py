@@ -319,11 +319,11 @@ class Structure(Variogram, _Value):
 
     def formula(self, u: Array) -> Array:
         """The semivariance for a sill of 1 at each element of u = lag / `scale`, all above 0."""
-        raise NotImplementedError
+        raise NotImplementedError("Each family defines its formula; a product uses its factors'.")
 
     def spectrum(self, tail: Array, rng: np.random.Generator) -> Spectrum:
         """Radial frequencies in 3-D and their weights, for uniform `tail`; high near tail 0."""
-        raise NotImplementedError
+        raise NotImplementedError("Each built-in family defines its spectrum; a user's is fitted.")
 
     def further_spread(self, radius: Array, rng: np.random.Generator) -> Array | None:
         """Given radial frequencies in 3-D, draws of the standard deviation of those along further
